@@ -1,0 +1,39 @@
+"""Cognitive beamforming: learn a primary link blindly, and send in its null space.
+
+The names below are the public interface. They load on first use, so that `core` and `studies`
+import on a machine without GNU Radio.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "CogbeamError": "errors",
+    "run": "blocks.running",
+    "item_bytes": "core.items",
+    "NoiseFloor": "core.noise",
+    "covariance_accumulator": "blocks.accumulator",
+    "eic_estimator": "blocks.estimator",
+    "precoder": "blocks.precoder",
+    "transmit_gate": "blocks.gate",
+    "transmitter": "blocks.transmitter",
+    "learning_controller": "blocks.controller",
+    "recording_source": "recordings.source",
+    "recording_sink": "recordings.sink",
+    "link_transmitter": "link.transmitter",
+    "link_receiver": "link.receiver",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *_HOMES])

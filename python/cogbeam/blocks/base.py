@@ -1,0 +1,132 @@
+"""What every Python block here needs from GNU Radio's gateway, written once.
+
+The gateway hangs the flowgraph when `work` raises, and crashes when the last Python reference to a
+connected block goes. `Block` guards against both.
+"""
+
+import ctypes
+import functools
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..core.arrays import Array
+from ..errors import CogbeamError
+from .blas import use_one_thread
+
+DONE = -1
+"""What `general_work` returns to end its stream."""
+
+connected: dict[int, "Block"] = {}
+"""Keeps connected blocks alive until `run` hands them to their flowgraph."""
+
+supervised: list[gr.top_block] = []
+"""The flowgraphs inside `run`, which raises their errors, so that they need not be logged."""
+
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
+_WRITABLE = 0x200
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def guarded(method: Method) -> Method:
+    """Wrap a message handler or `start`, so that an error ends the flowgraph and not the thread."""
+
+    @functools.wraps(method)
+    def wrapper(self: "Block", *args: Any) -> Any:
+        try:
+            return method(self, *args)
+        except BaseException as error:
+            self.fail(error)
+            return True
+
+    return wrapper  # type: ignore[return-value]
+
+
+def buffer_items(ports: int, most: int = 1 << 19) -> int:
+    """Samples to buffer on each of `ports` streams: a Python block's cost is mostly per call."""
+    return max(1 << 14, min(most, (1 << 21) // ports))
+
+
+class Block(gr.basic_block):
+    """A general block whose errors end the flowgraph and reach the caller of `cogbeam.run`.
+
+    Subclasses write `general_work(inputs, outputs)`, and `forecast` where the default of one
+    item on each input does not fit. A port's type may be any NumPy dtype, records included.
+    Tags are not passed on unless a subclass asks for it.
+
+    Attributes:
+        error: the exception that ended this block, or None.
+    """
+
+    def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        self._input_types = [np.dtype(kind) for kind in inputs]
+        self._output_types = [np.dtype(kind) for kind in outputs]
+        super().__init__(name, self._input_types, self._output_types)
+        self.error: BaseException | None = None
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        use_one_thread()
+
+    def to_basic_block(self) -> Any:
+        connected[id(self)] = self
+        return super().to_basic_block()
+
+    def on_message(self, port: str, handler: Callable[[Any], Any]) -> None:
+        """Open a message input. `handler` must be a `guarded` method of this block."""
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), handler)
+
+    def fail(self, error: BaseException) -> None:
+        """Record and log `error`, and end this block."""
+        if self.error is None:
+            self.error = error
+            if not supervised:
+                plain = isinstance(error, CogbeamError)
+                text = str(error) if plain else "".join(traceback.format_exception(error))
+                gr.logger(self.alias()).error(text)
+        self.post_message("system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+    def post_message(self, port: str, message: Any) -> None:
+        """Queue `message` on this block's own input `port`."""
+        super().to_basic_block()._post(pmt.intern(port), message)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        try:
+            return self.forecast(noutput_items, ninputs)
+        except BaseException as error:
+            self.fail(error)
+            return [0] * ninputs
+
+    def handle_general_work(
+        self, space: int, available: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        # The gateway's own version defines a new class for each port on each call.
+        if self.error is not None:
+            return DONE
+        try:
+            return int(
+                self.general_work(
+                    list(map(_view, inputs, self._input_types, available)),
+                    list(map(_view, outputs, self._output_types, [space] * len(outputs))),
+                )
+            )
+        except BaseException as error:
+            self.fail(error)
+            return DONE
+
+
+def _view(capsule: Any, kind: np.dtype, items: int) -> Array:
+    memory = _memory(_address(capsule, None), items * kind.itemsize, _WRITABLE)
+    return np.frombuffer(memory, kind)

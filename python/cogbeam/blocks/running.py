@@ -1,0 +1,78 @@
+"""Runs a flowgraph so that an error in one of our blocks reaches the caller."""
+
+import threading
+import time
+from collections.abc import Callable
+
+from gnuradio import gr
+
+from .base import Block, connected, supervised
+
+_POLL_S = 0.05
+
+
+def run(
+    flowgraph: gr.top_block,
+    *,
+    timeout_s: float | None = None,
+    poll: Callable[[], object] | None = None,
+) -> bool:
+    """Run `flowgraph` to its end, like `flowgraph.run()`, and raise the first error of a block.
+
+    Args:
+        timeout_s: stop the flowgraph and raise TimeoutError after this long.
+        poll: called in this thread about 20 times a second; returning True stops the flowgraph.
+
+    Returns:
+        False if Ctrl-C stopped it, else True.
+    """
+    supervised.append(flowgraph)
+    try:
+        flowgraph.start()
+        blocks = _adopt(flowgraph)
+        completed = _watch(flowgraph, blocks, timeout_s, poll)
+    finally:
+        supervised.remove(flowgraph)
+    for block in blocks:
+        if block.error is not None:
+            raise block.error
+    return completed
+
+
+def _watch(
+    flowgraph: gr.top_block,
+    blocks: list[Block],
+    timeout_s: float | None,
+    poll: Callable[[], object] | None,
+) -> bool:
+    ended = threading.Event()
+
+    def wait() -> None:
+        gr.top_block_wait_unlocked(flowgraph._impl)
+        ended.set()
+
+    threading.Thread(target=wait, daemon=True).start()
+    deadline = None if timeout_s is None else time.monotonic() + timeout_s
+    try:
+        while not ended.wait(_POLL_S):
+            if any(block.error for block in blocks) or (poll and poll() is True):
+                break
+            if deadline is not None and time.monotonic() > deadline:
+                raise TimeoutError(f"the flowgraph did not end within {timeout_s:g} s")
+    except KeyboardInterrupt:
+        return False
+    finally:
+        flowgraph.stop()
+        ended.wait()
+    return True
+
+
+def _adopt(flowgraph: gr.top_block) -> list[Block]:
+    """Tie the lives of the running flowgraph's blocks to its own, so that both can be freed."""
+    edges = (flowgraph.edge_list() + flowgraph.msg_edge_list()).replace("->", "\n")
+    names = {end.rpartition(":")[0] for end in edges.splitlines()}
+    owned = vars(flowgraph).setdefault("_cogbeam_blocks", [])
+    for key, block in list(connected.items()):
+        if block.alias() in names:
+            owned.append(connected.pop(key))
+    return owned

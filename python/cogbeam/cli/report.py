@@ -1,0 +1,48 @@
+"""What a subcommand hands back, and the helpers that they share to show it."""
+
+import math
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Report:
+    """A command's result: `document` for `--json`, `text` for people, and the exit status."""
+
+    document: dict[str, Any]
+    text: str
+    status: int = 0
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's types. JSON has no NaN or infinity, so those become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def table(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels and values in two aligned columns."""
+    rows = list(rows)
+    width = max((len(label) for label, _ in rows), default=0)
+    return "\n".join(f"  {label:<{width}}  {value}" for label, value in rows)
+
+
+def shown(value: float | None, unit: str = "dB", digits: int = 1) -> str:
+    """A figure with its unit, or a dash where nothing was measured."""
+    return "-" if value is None or not math.isfinite(value) else f"{value:.{digits}f} {unit}"
+
+
+def progress_bar(total: float | None, unit: str) -> Any:
+    """A tqdm bar on standard error, shown only on a terminal."""
+    from tqdm import tqdm
+
+    return tqdm(total=total, unit=unit, unit_scale=True, file=sys.stderr, disable=None, leave=False)

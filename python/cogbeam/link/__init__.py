@@ -1,0 +1,1 @@
+"""The modem of the secondary link."""

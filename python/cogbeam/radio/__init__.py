@@ -1,0 +1,1 @@
+"""USRP set-up and reciprocity calibration."""

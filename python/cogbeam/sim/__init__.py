@@ -1,0 +1,1 @@
+"""Scenarios, primary links, channels, meters and the virtual radio."""

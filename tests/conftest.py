@@ -1,0 +1,57 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of outside data beside the checkout. CI must have it; a user's clone need not."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "recordings").is_dir():
+        reason = "the over-the-air recordings are not in ../shared/recordings"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder
+
+
+class Command:
+    """Runs `cogbeam` as a user would, in a scratch folder."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def line(self, *args):
+        return [sys.executable, "-m", "gnuradio.cogbeam", *map(str, args)]
+
+    def __call__(self, *args, timeout=150):
+        return subprocess.run(
+            self.line(*args), cwd=self.folder, capture_output=True, text=True, timeout=timeout
+        )
+
+    def json(self, *args):
+        done = self(*args, "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def refusal(self, *args):
+        """The one message with which the command refuses a user's mistake."""
+        done = self(*args)
+        assert done.returncode == 2, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr
+        assert done.stdout == ""
+        return done.stderr
+
+
+@pytest.fixture
+def cli(tmp_path):
+    return Command(tmp_path)
