@@ -1,0 +1,79 @@
+"""Find the learning time that gives the highest throughput.
+
+Each learning sample earns GAMMA of transmit power, up to the power limit, and takes a sample from
+the burst. This is the paper's optimisation, in whole samples.
+"""
+
+import argparse
+import math
+
+from ..errors import CogbeamError, decibels
+from .report import Report, shown, table
+
+EXAMPLES = """\
+  cogbeam plan --frame 1000 --gains 4,1 --tx-power-db 20 --gamma 0.6
+  cogbeam plan --frame 1e5 --gains 4,1 --gamma 0.01 --constraint average --gap 500"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--frame", type=float, default=1000, metavar="N", help="samples in a frame (1000)")
+    add(
+        "--gains",
+        default="1",
+        metavar="G,G,...",
+        help="power gains over noise of the secondary channel in the null space, not in dB (1)",
+    )
+    add("--tx-power-db", type=float, default=20, metavar="DB", help="transmit power limit (20)")
+    add(
+        "--gamma",
+        type=float,
+        default=math.inf,
+        help="transmit power that each learning sample earns, not in dB (no leakage limit)",
+    )
+    add(
+        "--constraint",
+        default="peak",
+        metavar="peak|average",
+        help="whether the power limit holds for the burst, or on average over the frame (peak)",
+    )
+    add("--min-learn", type=float, default=1, metavar="N", help="least learning time (1)")
+    add("--gap", type=float, default=0, metavar="N", help="samples from listening to sending (0)")
+
+
+def run(args: argparse.Namespace) -> Report:
+    from ..core.arrays import from_db, to_db
+    from ..core.tradeoff import Tradeoff
+
+    power = from_db(decibels("--tx-power-db", args.tx_power_db))
+    tradeoff = Tradeoff(
+        _gains(args.gains), args.frame, power, args.gamma, args.constraint, args.gap
+    )
+    plan = tradeoff.plan(args.min_learn)
+    crossover = tradeoff.crossover()
+    rate_bits, power_db = plan.rate_nats / math.log(2), to_db(plan.power)
+    streams = int((plan.shares > 0).sum())
+    document = {
+        "learn": plan.learn,
+        "rate_nats": plan.rate_nats,
+        "rate_bits": rate_bits,
+        "tx_power_db": power_db,
+        "streams": streams,
+        "stream_powers": plan.shares,
+        "limited_by": plan.limited_by,
+        "full_power_learn": crossover,
+    }
+    rows = [
+        ("throughput", f"{plan.rate_nats:.4g} nats, or {rate_bits:.4g} bits, a sample"),
+        ("burst power", f"{shown(power_db)}, set by the {plan.limited_by} limit"),
+        ("streams", str(streams)),
+        ("full power", "never" if crossover is None else f"after {crossover:.1f} samples"),
+    ]
+    return Report(document, f"Listen for {plan.learn} of {tradeoff.frame} samples.\n{table(rows)}")
+
+
+def _gains(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise CogbeamError(f"--gains must be numbers with commas between, not {text!r}") from None
