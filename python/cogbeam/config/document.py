@@ -1,0 +1,134 @@
+"""Turns a YAML file into dicts, lists and strings, within limits of size and nesting.
+
+Scalars stay text: only the schema knows whether `no` is a word or `010` a number.
+"""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import CogbeamError
+
+MAX_BYTES = 1 << 18
+MAX_DEPTH = 12
+MAX_VALUES = 20_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_AS_TYPED = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None})
+
+
+def key_name(key: object) -> str:
+    """A key as a field spells it: `Tx-Power dB` is `tx_power_db`."""
+    return "_".join(str(key).lower().replace("-", " ").split())
+
+
+def read(path: Path) -> Any:
+    """The one YAML document in the file at `path`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise CogbeamError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise CogbeamError(f"is larger than {MAX_BYTES // 1024} KiB, the limit for settings")
+    return parse(_decode(data))
+
+
+def parse(text: str) -> Any:
+    """The one YAML document in `text`, or None if it is empty."""
+    try:
+        events = yaml.parse(text.translate(_AS_TYPED).expandtabs(2), Loader=yaml.BaseLoader)
+        documents = [
+            _Composer(events).node(next(events), 0)
+            for event in events
+            if isinstance(event, yaml.DocumentStartEvent)
+        ]
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise CogbeamError(f"line {line} is not valid YAML: {error.problem}") from None
+    except yaml.YAMLError:
+        raise CogbeamError("is not a text file") from None
+    documents = [document for document in documents if document is not None]
+    if len(documents) > 1:
+        raise CogbeamError(f"holds {len(documents)} YAML documents, and must hold one")
+    return documents[0] if documents else None
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # Another code page can only matter in a value, where the schema refuses the stand-in.
+    return data.decode(encoding, errors="replace").rstrip("\x1a")
+
+
+class _Composer:
+    """Builds one document from the parser's events, counting what aliases expand to."""
+
+    def __init__(self, events: Iterator[Any]) -> None:
+        self._events = events
+        self._anchors: dict[str, Any] = {}
+        self._values = 0
+
+    def node(self, event: Any, depth: int) -> Any:
+        line = event.start_mark.line + 1
+        value: Any
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise CogbeamError(f"line {line}: *{event.anchor} names nothing before it")
+            value = self._anchors[str(event.anchor)]
+            self._count(value, depth, line)
+            return value
+        self._count(None, depth, line)
+        if event.tag and not event.tag.endswith((":str", ":int", ":float", ":bool")):
+            raise CogbeamError(f"line {line}: YAML tags such as {event.tag} are not supported")
+        if isinstance(event, yaml.ScalarEvent):
+            empty = not event.style and event.value.lower() in ("", "~", "null")
+            value = None if empty else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self.node(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
+        else:
+            value = self._mapping(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = value
+        return value
+
+    def _mapping(self, depth: int) -> dict[str, Any]:
+        result: dict[str, Any] = {}
+        for event in self._until(yaml.MappingEndEvent):
+            line = event.start_mark.line + 1
+            key = self.node(event, depth)
+            if not isinstance(key, str):
+                raise CogbeamError(f"line {line}: a key must be a word")
+            if key_name(key) in result:
+                raise CogbeamError(f"line {line}: {key} is given twice")
+            result[key_name(key)] = self.node(next(self._events), depth)
+        inherited = result.pop("<<", [])
+        for parent in inherited if isinstance(inherited, list) else [inherited]:
+            if not isinstance(parent, dict):
+                raise CogbeamError("<< must name a group of settings")
+            result = parent | result
+        return result
+
+    def _until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), end):
+            yield event
+
+    def _count(self, value: Any, depth: int, line: int) -> None:
+        self._values += 1
+        if depth > MAX_DEPTH:
+            raise CogbeamError(f"line {line} is nested more than {MAX_DEPTH} deep")
+        if self._values > MAX_VALUES:
+            raise CogbeamError(f"holds more than {MAX_VALUES} values by line {line}")
+        if isinstance(value, dict | list):
+            for item in value.values() if isinstance(value, dict) else value:
+                self._count(item, depth + 1, line)
