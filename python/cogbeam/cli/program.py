@@ -4,11 +4,15 @@ import argparse
 import contextlib
 import json
 import os
+import re
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import CogbeamError
@@ -24,12 +28,24 @@ COMMANDS = (
     "testbed",
     "calibrate",
     "doctor",
+    "completion",
 )
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """The parser of `cogbeam` and all its subcommands."""
-    parser = argparse.ArgumentParser(
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation in someone's script would break when a similar option is added.
+        super().__init__(allow_abbrev=False, **settings)
+        # argparse takes -1e1 and -10,-5 for options.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
+    """The parser of `cogbeam` and the subcommands `names`."""
+    parser = _Parser(
         prog="cogbeam",
         description="Cognitive beamforming: learn a primary link blindly, and send beside it.",
     )
@@ -37,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     json_help = "print one JSON document on standard output, and nothing else"
     parser.add_argument("--json", action="store_true", help=json_help)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name in COMMANDS:
+    for name in names:
         if find_spec(f".{name}", __package__) is None:
             continue
         module = import_module(f".{name}", __package__)
@@ -59,10 +75,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `cogbeam` and return its exit status: 2 for a user's mistake."""
-    args = build_parser().parse_args(argv)
-    prefix = f"cogbeam {args.command}"
+    words = list(sys.argv[1:] if argv is None else argv)
+    # Loading one command alone is quicker, and lets `doctor` run where the others cannot.
+    named = [word for word in words if word != "--json"][:1]
+    named = [word for word in named if word in COMMANDS]
+    prefix = " ".join(["cogbeam", *named])
     try:
-        with _output_to_stderr(), warnings.catch_warnings():
+        args = build_parser(named or COMMANDS).parse_args(words)
+        with _output_to_stderr(), _terminate_as_interrupt(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(
                 f"{prefix}: warning: {message}", file=sys.stderr
             )
@@ -73,6 +93,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error
         print(f"{prefix}: {cause}", file=sys.stderr)
+        return 2
+    except ImportError as error:
+        print(f"{prefix}: {error}. `cogbeam doctor` gives the cure.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(f"{prefix}: interrupted", file=sys.stderr)
@@ -97,3 +120,13 @@ def _output_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
+
+
+@contextlib.contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Make `kill` stop a radio and clear away partial files, as Ctrl-C does."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield

@@ -1,0 +1,20 @@
+# gr-cogbeam is all Python, so this only copies files: it needs no compiler.
+cmake_minimum_required(VERSION 3.16)
+project(gr-cogbeam LANGUAGES NONE)
+
+include(cmake/FindGnuradioPython.cmake)
+
+set(package_dir ${GR_PYTHON_DIR}/gnuradio/cogbeam)
+set(shipped FILES_MATCHING PATTERN "*.py" PATTERN "*.yml" PATTERN "*.grc"
+            PATTERN "__pycache__" EXCLUDE)
+
+# The package holds its own examples and GRC entries, as it does in a wheel.
+install(DIRECTORY python/cogbeam/ examples grc DESTINATION ${package_dir} ${shipped})
+# These are the places where GRC and its users look.
+install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks ${shipped})
+install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/cogbeam ${shipped})
+
+configure_file(cmake/cogbeam.in cogbeam @ONLY)
+install(PROGRAMS ${PROJECT_BINARY_DIR}/cogbeam DESTINATION bin)
+
+add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake)

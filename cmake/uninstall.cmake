@@ -1,0 +1,25 @@
+# Removes what the last installation from this build folder put in place.
+if(NOT EXISTS install_manifest.txt)
+    message(FATAL_ERROR "Nothing has been installed from this build folder.")
+endif()
+
+file(STRINGS install_manifest.txt files ENCODING UTF-8)
+foreach(file IN LISTS files)
+    set(file "$ENV{DESTDIR}${file}")
+    file(REMOVE "${file}")
+    get_filename_component(folder "${file}" DIRECTORY)
+    if(folder MATCHES "^(.*/gnuradio/(examples/)?cogbeam)(/[a-z_]+)?$")
+        list(APPEND folders "${folder}")
+    endif()
+endforeach()
+
+# A folder left behind would still import, as an empty package. Users' own files in it stay.
+list(REMOVE_DUPLICATES folders)
+list(SORT folders ORDER DESCENDING)
+foreach(folder IN LISTS folders)
+    file(REMOVE_RECURSE "${folder}/__pycache__")
+    file(GLOB left "${folder}/*")
+    if(NOT left)
+        execute_process(COMMAND rmdir "${folder}")
+    endif()
+endforeach()

@@ -1,0 +1,215 @@
+"""Finds the usual faults of an installation, and their cures.
+
+Each probe runs in a process of its own: a broken library may crash whoever imports it.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from .resources import grc_blocks_dir
+
+_PYTHON = shlex.quote(sys.executable)
+_PIP = f"{_PYTHON} -m pip"
+
+# Module, its name for pip and for apt, and what needs it.
+_PACKAGES = (
+    ("scipy", "scipy", "python3-scipy", None),
+    ("yaml", "pyyaml", "python3-yaml", None),
+    ("tqdm", "tqdm", "python3-tqdm", None),
+    ("matplotlib", "matplotlib", "python3-matplotlib", "plots"),
+    ("sigmf", "sigmf", None, "SigMF recordings"),
+    ("h5py", "h5py", "python3-h5py", "MATLAB 7.3 files"),
+    ("pyqtgraph", "pyqtgraph", "python3-pyqtgraph", "the dashboard"),
+    ("distributed", "'dask[distributed]'", "python3-distributed", "sweeps on a cluster"),
+)
+
+_GNURADIO = "from gnuradio import gr; print(gr.version())"
+
+# Importing is not enough: bindings built for another NumPy may fail only on the first array.
+_ARRAYS = """
+import numpy, pmt
+from gnuradio import blocks
+assert list(blocks.vector_source_f(numpy.ones(1, "f")).output_signature().sizeof_stream_items())
+assert pmt.to_python(pmt.to_pmt(numpy.ones(1, "F")))[0] == 1
+"""
+
+_GRC_PATHS = """
+from gnuradio import gr
+from gnuradio.grc.core.Config import Config
+print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+"""
+
+_BLAS = """
+import os, time, numpy
+samples = numpy.ones((32, 4096), "F")
+best = 1e9
+for _ in range(5):
+    start = time.thread_time()
+    samples @ samples.conj().T
+    best = min(best, time.thread_time() - start)
+print(8e-9 * 32 * samples.size / max(best, 1e-6))
+if os.path.exists("/proc/self/maps"):
+    print(*{line.split(None, 5)[-1].strip() for line in open("/proc/self/maps")}, sep="\\n")
+"""
+_FAST_BLAS = ("openblas", "mkl", "blis", "flexiblas", "atlas", "armpl")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check. `state` is "ok", "warning" (a part will not work) or "failed" (little will)."""
+
+    name: str
+    state: str
+    detail: str
+    cure: str = ""
+
+
+def diagnose() -> list[Finding]:
+    """Check this Python's GNU Radio and libraries."""
+    pmt, gnuradio = _pmt(), _probe(_ARRAYS + _GNURADIO)
+    numpy = _numpy(gnuradio)
+    findings = [pmt, numpy]
+    # Either fault stops GNU Radio from importing, and one cause should get one cure.
+    if gnuradio.ok or "failed" not in (pmt.state, numpy.state):
+        findings.insert(0, _gnuradio(gnuradio))
+    if numpy.state == "ok":
+        findings.append(_blas())
+    if gnuradio.ok:
+        findings += [_grc_blocks(), _grc_python()]
+    return findings + [_package(*package) for package in _PACKAGES]
+
+
+@dataclass(frozen=True)
+class _Answer:
+    ok: bool
+    lines: list[str]
+    errors: str
+
+    @property
+    def cause(self) -> str:
+        return self.errors.strip().rpartition("\n")[2] or "it crashed"
+
+
+def _probe(code: str, python: str = sys.executable) -> _Answer:
+    try:
+        done = subprocess.run(
+            [python, "-c", f"import sys; sys.path = [p for p in sys.path if p]\n{code}"],
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=120,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return _Answer(False, [], str(error))
+    return _Answer(done.returncode == 0, done.stdout.splitlines(), done.stderr)
+
+
+def _gnuradio(answer: _Answer) -> Finding:
+    install = "install GNU Radio 3.10 (Debian: apt-get install gnuradio)"
+    if answer.ok:
+        version = answer.lines[-1]
+        if version.lstrip("v").startswith(("3.7.", "3.8.", "3.9.")):
+            return Finding("GNU Radio", "failed", f"{version} is too old", install)
+        return Finding("GNU Radio", "ok", f"{version}, in {sys.executable}")
+    detail = f"{sys.executable} cannot import it: {answer.cause}"
+    for python in (shutil.which("python3"), "/usr/bin/python3", "/usr/local/bin/python3"):
+        if python and _probe(_GNURADIO, python).ok:
+            cure = (
+                f"this is the wrong Python; {python} has GNU Radio. Install gr-cogbeam into an "
+                f"environment made by: {shlex.quote(python)} -m venv --system-site-packages FOLDER"
+            )
+            return Finding("GNU Radio", "failed", detail, cure)
+    return Finding("GNU Radio", "failed", detail, install)
+
+
+def _pmt() -> Finding:
+    spec = find_spec("pmt")
+    if spec is None:
+        return Finding("pmt", "warning", "missing; it comes with GNU Radio, never from pip")
+    place = Path(spec.origin or next(iter(spec.submodule_search_locations or ["pmt"])))
+    if any(place.parent.glob("pmt_python*")):
+        return Finding("pmt", "ok", f"GNU Radio's, in {place.parent}")
+    detail = f"{place} hides GNU Radio's; the pmt on PyPI is an unrelated package"
+    return Finding("pmt", "failed", detail, f"{_PIP} uninstall pmt")
+
+
+def _numpy(gnuradio: _Answer) -> Finding:
+    answer = _probe("import numpy; print(numpy.__version__, 'in', numpy.__path__[0])")
+    cure = f"{_PIP} uninstall numpy, which uncovers the one that came with GNU Radio"
+    if not answer.ok:
+        missing = find_spec("numpy") is None
+        return Finding(
+            "NumPy", "warning" if missing else "failed", answer.cause, "" if missing else cure
+        )
+    signs = (
+        "NumPy 1.x",
+        "_ARRAY_API",
+        "numpy.core",
+        "numpy._core",
+        "numpy.dtype size",
+        "API version",
+    )
+    if not gnuradio.ok and any(sign in gnuradio.errors for sign in signs):
+        detail = f"{answer.lines[-1]} is not the version that GNU Radio was built for"
+        return Finding("NumPy", "failed", detail, cure)
+    return Finding("NumPy", "ok", answer.lines[-1])
+
+
+def _blas() -> Finding:
+    answer = _probe(_BLAS)
+    if not answer.ok:
+        return Finding("BLAS", "failed", answer.cause, "install NumPy and its BLAS again")
+    speed, *loaded = answer.lines
+    detail = f"{float(speed):.0f} GFLOP/s on one core"
+    fast = [name for name in _FAST_BLAS if any(name in path for path in loaded)]
+    if fast or not loaded:
+        return Finding("BLAS", "ok", ", ".join([*fast[:1], detail]))
+    cure = "install OpenBLAS (Debian: apt-get install libopenblas0-pthread)"
+    return Finding("BLAS", "warning", f"the slow reference library, {detail}", cure)
+
+
+def _grc_blocks() -> Finding:
+    answer = _probe(_GRC_PATHS)
+    if not answer.ok:
+        return Finding("GRC blocks", "warning", f"GRC does not load: {answer.cause}")
+    wanted = {entry.name for entry in grc_blocks_dir().glob("*.block.yml")}
+    found = {entry.name for path in answer.lines for entry in Path(path).rglob("cogbeam_*.yml")}
+    if wanted <= found:
+        return Finding("GRC blocks", "ok", f"GRC finds all {len(wanted)}")
+    detail = f"{len(wanted - found)} of {len(wanted)} are not on GRC's search path"
+    cure = f"export GRC_BLOCKS_PATH={shlex.quote(str(grc_blocks_dir()))}"
+    return Finding("GRC blocks", "warning", detail, cure)
+
+
+def _grc_python() -> Finding:
+    """GRC runs a flowgraph in its own Python, which need not be this one."""
+    companion = shutil.which("gnuradio-companion")
+    if companion is None:
+        return Finding("GRC", "warning", "gnuradio-companion is not on PATH")
+    if not _probe("from gnuradio import cogbeam").ok:
+        site = shlex.quote(str(Path(__file__).parents[2]))
+        detail = "flowgraphs cannot import gnuradio.cogbeam"
+        return Finding("GRC", "warning", detail, f"export PYTHONPATH={site}")
+    if sys.prefix == sys.base_prefix:
+        return Finding("GRC", "ok", companion)
+    start = f"{_PYTHON} {shlex.quote(companion)}"
+    return Finding("GRC", "ok", f"start it with ./run grc, or: {start}")
+
+
+def _package(module: str, pip: str, apt: str | None, use: str | None) -> Finding:
+    if find_spec(module) is not None:
+        return Finding(module, "ok", "installed")
+    # Unpinned, pip may replace NumPy to suit the newest release of the package.
+    pin = f"numpy==$({_PYTHON} -c 'import numpy; print(numpy.__version__)')"
+    cure = f"apt-get install {apt}, or: " if apt else ""
+    detail = f"missing; needed for {use}" if use else "missing"
+    return Finding(
+        module, "warning" if use else "failed", detail, f"{cure}{_PIP} install {pip} {pin}"
+    )
