@@ -1,0 +1,163 @@
+"""Reads SigMF: a pair of files, a collection, or an archive.
+
+The sigmf package maps a whole data set and hashes it before it gives a sample, and it unpacks
+compressed archives into memory. So the few fields that locate the samples are read here.
+"""
+
+import json
+import posixpath
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import CogbeamError, number, whole
+from .encoding import component_type, interleaved
+from .recording import MOST_ANTENNAS, Recording, parsing, side_by_side
+from .storage import Extent, archive_members, file_extent
+
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
+
+_MOST_METADATA_BYTES = 64 << 20
+
+Opener = Callable[[str], tuple[Extent, Path]]
+"""Opens a file by name, and tells which file on disk holds it."""
+
+
+def open_pair(path: Path) -> Recording:
+    """The recording whose metadata or data file is `path`."""
+    if path.suffix.lower() == DATA:
+        meta = path.with_suffix(META.upper() if path.suffix.isupper() else META)
+        if not meta.exists():
+            raise CogbeamError(f"{path} cannot be read without its metadata, {meta}")
+        path = meta
+    return _stream(str(path), _on_disk)
+
+
+def open_collection(path: Path) -> Recording:
+    """The recordings that a collection lists, as antennas in that order."""
+    return _collection(str(path), _on_disk)
+
+
+def open_archive(path: Path) -> Recording:
+    """An archive's collection, or else all its recordings as antennas in order of name."""
+    members = {posixpath.normpath(name): member for name, member in archive_members(path).items()}
+    # macOS's tar adds a "._" companion to each file.
+    names = [name for name in members if not posixpath.basename(name).startswith("._")]
+
+    def inside(name: str) -> tuple[Extent, Path]:
+        # A collection names its recordings without the folders that an archive puts them in.
+        base = posixpath.basename(name)
+        found = [name] if name in members else [n for n in names if posixpath.basename(n) == base]
+        if len(found) != 1:
+            raise CogbeamError(f"{path} holds {'more than one' if found else 'no'} {base}")
+        return members[found[0]](), path
+
+    collections = [name for name in names if name.endswith(COLLECTION)]
+    streams = sorted((name for name in names if name.endswith(META)), key=_numbers_in_order)
+    if len(collections) > 1:
+        raise CogbeamError(f"{path} is ambiguous: it holds {len(collections)} collections")
+    if not 1 <= len(streams) <= MOST_ANTENNAS:
+        raise CogbeamError(
+            f"{path} holds {len(streams)} SigMF recordings, not 1 to {MOST_ANTENNAS}"
+        )
+    if collections:
+        return replace(_collection(collections[0], inside), name=str(path))
+    parts = [_stream(name, inside) for name in streams]
+    if len(parts) > 1 and any(part.antennas > 1 for part in parts):
+        raise CogbeamError(
+            f"{path} is ambiguous: it holds {len(parts)} recordings that are not single "
+            "antennas, and no collection; unpack it and name one"
+        )
+    return replace(side_by_side(parts, str(path)), name=str(path))
+
+
+def _on_disk(name: str) -> tuple[Extent, Path]:
+    return file_extent(Path(name)), Path(name)
+
+
+def _numbers_in_order(name: str) -> list[Any]:
+    """Sorts ant2 before ant10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]{1,9})", name))]
+
+
+def _document(source: Extent, section: str) -> dict[str, Any]:
+    if source.size > _MOST_METADATA_BYTES:
+        raise CogbeamError(f"{source.name} is over the limit of {_MOST_METADATA_BYTES >> 20} MB")
+    with parsing(source.name, "SigMF metadata"):
+        document = json.loads(source.read(0, source.size).tobytes())
+    if not isinstance(document, dict) or not isinstance(document.get(section), dict):
+        raise CogbeamError(f'{source.name} is not SigMF metadata: it has no "{section}" object')
+    version = str(document[section].get("core:version", "1"))
+    if version.lstrip("v").partition(".")[0] not in ("0", "1"):
+        raise CogbeamError(f"{source.name} is SigMF {version}; only versions up to 1.x are read")
+    return document
+
+
+def _collection(name: str, opener: Opener) -> Recording:
+    source, path = opener(name)
+    streams = _document(source, "collection")["collection"].get("core:streams")
+    if not isinstance(streams, list) or not 1 <= len(streams) <= MOST_ANTENNAS:
+        raise CogbeamError(f"{source.name} must list 1 to {MOST_ANTENNAS} core:streams")
+    with parsing(source.name, "a SigMF collection"):
+        # Before SigMF 1.1 a stream was a [name, hash] pair.
+        stems = [entry["name"] if isinstance(entry, dict) else entry[0] for entry in streams]
+        metas = [
+            posixpath.join(posixpath.dirname(name), s.removesuffix(META) + META) for s in stems
+        ]
+    joined = side_by_side([_stream(meta, opener) for meta in metas], source.name)
+    return replace(joined, paths=(path, *joined.paths))
+
+
+def _stream(name: str, opener: Opener) -> Recording:
+    source, meta_path = opener(name)
+    document = _document(source, "global")
+    header, captures = document["global"], document.get("captures") or []
+    if not isinstance(captures, list) or not all(isinstance(each, dict) for each in captures):
+        raise CogbeamError(f"{source.name}: captures must be a list of objects")
+    if "core:datatype" not in header:
+        raise CogbeamError(f"{source.name} does not give its core:datatype")
+
+    def count(fields: dict[str, Any], key: str, low: int = 0, high: int = 1 << 63) -> int:
+        return whole(f"{source.name}: {key}", fields.get(key, low), low, high)
+
+    component = component_type(str(header["core:datatype"]), source.name)
+    channels = count(header, "core:num_channels", 1, MOST_ANTENNAS)
+    captures = sorted(captures, key=lambda each: count(each, "core:sample_start"))
+    starts = [count(each, "core:sample_start") for each in captures]
+    # Indices should count from core:offset, but some writers count from 0 all the same.
+    if starts and starts[0] >= (offset := count(header, "core:offset")):
+        starts = [start - offset for start in starts]
+    data, data_path = opener(_data_name(name, header))
+    recording = interleaved(
+        data,
+        (meta_path, data_path),
+        component,
+        channels,
+        headers=[(s, count(c, "core:header_bytes")) for s, c in zip(starts, captures, strict=True)],
+        trailing_bytes=count(header, "core:trailing_bytes"),
+    )
+    if starts and starts[-1] > recording.length:
+        warnings.warn(
+            f"{data.name} is truncated: it has {recording.length} samples, but a capture starts "
+            f"at {starts[-1]}",
+            stacklevel=2,
+        )
+    rate = header.get("core:sample_rate")
+    return replace(
+        recording,
+        name=source.name,
+        sample_rate_hz=number(f"{source.name}: core:sample_rate", rate, 0) if rate else None,
+        gaps=tuple(sorted({start for start in starts[1:] if 0 < start < recording.length})),
+    )
+
+
+def _data_name(meta_name: str, header: dict[str, Any]) -> str:
+    """A data set that keeps another format's name is given by core:dataset."""
+    if dataset := header.get("core:dataset"):
+        return posixpath.join(posixpath.dirname(meta_name), posixpath.basename(str(dataset)))
+    stem, suffix = posixpath.splitext(meta_name)
+    return stem + (DATA.upper() if suffix.isupper() else DATA)
