@@ -1,0 +1,72 @@
+"""`cogbeam doctor` on installations broken in the usual ways."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+def checks(done):
+    return {check["name"]: check for check in json.loads(done.stdout)["checks"]}
+
+
+def test_a_sound_installation_has_no_complaint(cli, root, monkeypatch):
+    monkeypatch.setenv("GRC_BLOCKS_PATH", str(root / "grc"))
+    done = cli("doctor")
+    assert done.returncode == 0
+    assert "GNU Radio" in done.stdout
+    assert "cure" not in done.stdout
+
+
+def test_missing_grc_entries_and_slow_blas_are_warnings_with_a_cure(cli, root, monkeypatch):
+    monkeypatch.delenv("GRC_BLOCKS_PATH", raising=False)
+    reference = [path.parent for path in Path("/usr/lib").glob("*/blas/libblas.so.3")]
+    reference += [path.parent for path in Path("/usr/lib").glob("*/lapack/liblapack.so.3")]
+    if len(reference) < 2:
+        pytest.skip("needs Debian's libblas3 and liblapack3")
+    monkeypatch.setenv("LD_LIBRARY_PATH", ":".join(map(str, reference)))
+    done = cli("doctor", "--json")
+    assert done.returncode == 0
+    assert checks(done)["GRC blocks"]["cure"].startswith("export GRC_BLOCKS_PATH=")
+    assert str(root / "grc") in checks(done)["GRC blocks"]["cure"]
+    assert "libopenblas0-pthread" in checks(done)["BLAS"]["cure"]
+
+
+def test_another_package_named_pmt_is_found(cli, tmp_path, monkeypatch):
+    (tmp_path / "site/pmt").mkdir(parents=True)
+    (tmp_path / "site/pmt/__init__.py").touch()
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    done = cli("doctor", "--json")
+    assert done.returncode == 1
+    (failed,) = (check for check in checks(done).values() if check["state"] == "failed")
+    assert failed["cure"].endswith("pip uninstall pmt")
+
+
+def test_the_wrong_python_is_told_the_right_one(root, tmp_path):
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True)
+    (site,) = tmp_path.glob("venv/lib/*/site-packages")
+    (site / "gnuradio").mkdir()
+    (site / "gnuradio/cogbeam").symlink_to(root / "python/cogbeam")
+    command = [tmp_path / "venv/bin/python", "-m", "gnuradio.cogbeam"]
+
+    done = subprocess.run([*command, "doctor", "--json"], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "-m venv --system-site-packages" in checks(done)["GNU Radio"]["cure"]
+
+    done = subprocess.run([*command, "simulate"], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "cogbeam doctor" in done.stderr
+
+
+@pytest.mark.skipif(not np.__version__.startswith("1."), reason="GNU Radio is built for NumPy 2")
+def test_numpy_2_in_front_of_numpy_1_is_found(cli, tmp_path, monkeypatch):
+    pip = [sys.executable, "-m", "pip", "install", "--no-compile", "--target", tmp_path / "site"]
+    subprocess.run([*pip, "numpy>=2"], check=True, capture_output=True)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
+    done = cli("doctor", "--json")
+    assert done.returncode == 1
+    (failed,) = (check for check in checks(done).values() if check["state"] == "failed")
+    assert "pip uninstall numpy" in failed["cure"]
