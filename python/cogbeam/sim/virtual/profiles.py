@@ -1,0 +1,46 @@
+"""What sets the USRP models apart, from Ettus's manuals. None of it was measured on a device."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One model of USRP.
+
+    Attributes:
+        channels: transmit channels of one motherboard; it has as many receive channels.
+        clock_hz: the master clock, which sample rates divide; None if it follows the rate.
+        loop_offset: samples by which a burst reaches the antenna after its stated time.
+        restart_s: how long streaming pauses after an overflow.
+        phases: how the channels' phases come out of a start or retune. "shared": one oscillator
+            serves them all. "repeatable": the same at each frequency, if tuning was timed.
+    """
+
+    name: str
+    channels: int
+    clock_hz: float | None
+    highest_rate_hz: float
+    band_hz: tuple[float, float]
+    highest_rx_gain_db: float
+    highest_tx_gain_db: float
+    loop_offset: int
+    restart_s: float
+    phases: Literal["shared", "repeatable", "random"]
+    timed_tuning: bool = True
+
+    def nearest_rate(self, rate_hz: float) -> float:
+        """The rate that the device takes when asked for `rate_hz`. UHD only logs a warning."""
+        rate_hz = min(rate_hz, self.highest_rate_hz)
+        if self.clock_hz is None:
+            return max(rate_hz, 62.5e3)
+        return self.clock_hz / min(1024, max(1, round(self.clock_hz / rate_hz)))
+
+
+# No loop offset is published for the N310 and X410; theirs are placeholders of a likely size.
+PROFILES = {
+    "b210": Profile("B210", 2, None, 30.72e6, (70e6, 6e9), 76, 89.75, 100, 0.01, "shared"),
+    "x310": Profile("X310", 2, 200e6, 200e6, (10e6, 6e9), 37.5, 31.5, 45, 0.05, "repeatable"),
+    "n310": Profile("N310", 4, 125e6, 125e6, (10e6, 6e9), 75, 65, 120, 0.05, "random"),
+    "x410": Profile("X410", 4, 250e6, 250e6, (1e6, 7.2e9), 60, 60, 150, 0.05, "random", False),
+}
