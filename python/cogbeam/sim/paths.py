@@ -1,0 +1,152 @@
+"""Carries samples through the world's channels, in chunks of any length, one after another."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.arrays import Array, from_db
+from .chance import Purpose, Tape, gaussian, generator, pieces
+from .filters import LOW_PASS_TAPS, convolve, low_pass, rotation
+from .world import World
+
+
+class Path:
+    """One direction of a channel. A sample and all its echoes meet the channel of its own frame.
+
+    Args:
+        response: gives a frame's [knot, tap, output, input].
+        frame: samples in a frame.
+
+    Attributes:
+        position: the index of the next sample. Set it to skip a stretch of silence.
+    """
+
+    def __init__(self, response: Callable[[int], Array], frame: int) -> None:
+        self._response, self._frame = response, frame
+        _, taps, self.outputs, self.inputs = response(0).shape
+        self._echoes = np.zeros((self.outputs, taps - 1), np.complex64)
+        self.position = self._echoes_at = 0
+
+    def __call__(self, samples: Array) -> Array:
+        """What arrives, [output, time], while `samples` [input, time] are sent."""
+        count, reach = samples.shape[1], self._echoes.shape[1]
+        arrived = np.zeros((self.outputs, count + reach), np.complex64)
+        ringing = self._echoes[:, abs(self.position - self._echoes_at) :]
+        arrived[:, : ringing.shape[1]] = ringing
+        for frame, offset, span in pieces(self.position, count, self._frame):
+            target = arrived[:, span.start : span.stop + reach]
+            self._add(self._response(frame), samples[:, span], offset, target)
+        self._echoes = arrived[:, count:].copy()
+        self.position = self._echoes_at = self.position + count
+        return arrived[:, :count]
+
+    def _add(self, response: Array, samples: Array, offset: int, target: Array) -> None:
+        if len(response) == 1:
+            target += convolve(response[0], samples)
+            return
+        place = np.arange(offset, offset + samples.shape[1]) * ((len(response) - 1) / self._frame)
+        cuts = np.searchsorted(place, np.arange(len(response)))
+        for knot, (first, last) in enumerate(itertools.pairwise(cuts)):
+            if first < last:
+                part, along = samples[:, first:last], (place[first:last] - knot).astype(np.float32)
+                line = np.concatenate([response[knot], response[knot + 1] - response[knot]], -1)
+                arrived = convolve(line, np.concatenate([part, part * along]))
+                target[:, first : first + arrived.shape[1]] += arrived
+
+
+class ToPrimaries(Path):
+    """From the array to the primaries' antennas, without their noise.
+
+    Attributes:
+        nulls: while False, the array's antennas are mixed at random in each frame. That keeps the
+            power and loses the nulls, as if the weights had been chosen without the primaries.
+    """
+
+    def __init__(self, world: World, nulls: bool = True) -> None:
+        self._world, self.nulls = world, nulls
+        super().__init__(self._channel, world.scenario.frame)
+
+    def _channel(self, frame: int) -> Array:
+        channel, scenario = self._world.truth(frame).to_primaries, self._world.scenario
+        if self.nulls:
+            return channel
+        rng = generator(scenario.seed, Purpose.SCRAMBLING, frame)
+        basis, triangle = np.linalg.qr(gaussian(rng, (scenario.antennas,) * 2))
+        # LAPACK's signs favour some directions; without them the mixing is uniform.
+        return channel @ (basis * np.sign(triangle.diagonal().real))
+
+
+class ToArray(Path):
+    """From the primaries' antennas to the array's samples, with its noise and its flaws.
+
+    Args:
+        take: another number gives other noise through the same front end.
+    """
+
+    def __init__(self, world: World, take: int = 0) -> None:
+        scenario, flaws = world.scenario, world.scenario.front_end
+        super().__init__(lambda frame: world.truth(frame).to_array, scenario.frame)
+        self._noise = Tape(scenario.antennas, scenario.seed, Purpose.ARRAY_NOISE, take)
+        self._floors, self._gains = (
+            self._amplitudes(levels) for levels in (flaws.noise_db, flaws.receive_gain_db)
+        )
+        self._gains[list(flaws.dead)] = 0
+        turns = generator(scenario.seed, Purpose.DC).uniform(size=(self.outputs, 1))
+        dc = self._amplitudes(flaws.dc_db or (-np.inf,)) * np.exp(2j * np.pi * turns)
+        self._dc = dc.astype(np.complex64)
+        self._filter = None
+        if flaws.oversampling > 1:
+            taps = low_pass(1 / flaws.oversampling)
+            self._filter = taps / np.linalg.norm(taps)
+        self._history = self._floors * self._noise.read(1 - LOW_PASS_TAPS, LOW_PASS_TAPS - 1)
+
+    def __call__(self, samples: Array) -> Array:
+        heard = self._noise.read(self.position, samples.shape[1])
+        heard *= self._floors
+        heard += super().__call__(samples)
+        if self._filter is not None:
+            joined = np.concatenate([self._history, heard], axis=1)
+            self._history = joined[:, 1 - LOW_PASS_TAPS :]
+            heard = convolve(self._filter, joined)[:, LOW_PASS_TAPS - 1 : joined.shape[1]]
+        heard += self._dc
+        heard *= self._gains
+        return heard
+
+    def _amplitudes(self, levels_db: tuple[float, ...]) -> Array:
+        levels = np.broadcast_to(levels_db, self.outputs)[:, None]
+        return from_db(levels / 2).astype(np.float32)
+
+
+class ToReceiver(Path):
+    """From the array to the secondary receiver, whose oscillator is off by the scenario's offset.
+
+    Args:
+        background: add the receiver's noise and the primaries' signals.
+    """
+
+    def __init__(self, world: World, background: bool = True) -> None:
+        scenario = world.scenario
+        super().__init__(lambda frame: world.truth(frame).to_receiver, scenario.frame)
+        self._world, self._background = world, background
+        self._offset = scenario.receiver.frequency_offset_hz / scenario.sample_rate_hz
+        self._noise = Tape(self.outputs, scenario.seed, Purpose.RECEIVER_NOISE)
+        self._crossing = Path(lambda frame: world.truth(frame).primaries_to_receiver, self._frame)
+        self._hears_primaries = any(p.receiver_gain_db is not None for p in scenario.primaries)
+
+    def __call__(self, samples: Array) -> Array:
+        start, count = self.position, samples.shape[1]
+        arrived = super().__call__(samples)
+        if self._background and self._hears_primaries:
+            self._crossing.position = start
+            arrived += self._crossing(self._world.primary_samples(start, count))
+        if self._offset:
+            arrived *= rotation(self._offset, start, count)
+        if self._background:
+            arrived += self._noise.read(start, count)
+        return arrived
+
+
+def noise_recording(world: World, count: int) -> Array:
+    """[antenna, count] from the array with the primaries off: noise that no frame hears again."""
+    return ToArray(world, take=1)(np.zeros((world.scenario.primary_antennas, count), np.complex64))

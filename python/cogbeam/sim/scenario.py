@@ -1,0 +1,199 @@
+"""A scenario: all that a simulation depends on. docs/simulation.md describes each setting."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+from .. import config
+from ..config import Samples
+from ..errors import CogbeamError, decibels, number, whole
+from ..files import PathLike
+from .primary import PrimaryLink, both
+
+MAX_FRAME_VALUES = 1 << 25
+"""The meters hold a frame of every antenna in memory."""
+
+
+@dataclass(frozen=True)
+class TransmitterSettings:
+    """Arguments of `cogbeam.transmitter`, which checks them. None leaves its default."""
+
+    antennas: int = 4
+    frame: Samples = 5000
+    learn: Samples | Literal["auto"] = 1000
+    streams: int | None = None
+    subbands: int = 1
+    gap: Samples = 0
+    guard: Samples = 0
+    full_scale: float | None = None
+    rule: str | None = None
+    rank: int | None = None
+    extra_dims: int | None = None
+    depth_db: float | None = None
+    false_alarm: float | None = None
+    noise_db: float | tuple[float, ...] | Literal["measured"] | None = 0.0
+    oversampling: float | None = None
+    track_noise: bool | None = None
+    memory: int | None = None
+    detect_bursts: bool | None = None
+    policy: str | None = None
+    tx_power_db: float = 20.0
+    limit_db: float = -10.0
+    primary_power_db: float | None = None
+    primary_duty: float | None = None
+    risk: float | None = None
+    gamma: float | None = None
+    constraint: Literal["peak", "average"] = "peak"
+    doppler_hz: float | None = None
+    occupied: float = 1.0
+    data_bandwidth: float | None = None
+    knows_channel: bool = True
+
+    def __post_init__(self) -> None:
+        whole("antennas", self.antennas, 2, 64)
+        whole("frame", self.frame, 2)
+        whole("streams", 1 if self.streams is None else self.streams, 1, self.antennas)
+        decibels("tx_power_db", self.tx_power_db)
+        decibels("limit_db", self.limit_db)
+        if self.learn != "auto" and whole("learn", self.learn, 1) >= self.frame:
+            raise CogbeamError(f"learn ({self.learn}) must be shorter than frame ({self.frame})")
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """The secondary receiver. Its noise floor is 0 dB."""
+
+    antennas: int = 3
+    gain_db: float = 0.0
+    frequency_offset_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        whole("antennas", self.antennas, 1, 64)
+        decibels("gain_db", self.gain_db)
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """How every channel is drawn. Each has a mean power gain of 1 between two antennas."""
+
+    fading: Literal["fixed", "rayleigh", "rician", "jakes"] = "rayleigh"
+    k_factor_db: float | None = None
+    doppler_hz: float = 0.0
+    delay_spread_s: float = 0.0
+    antenna_delays: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        decibels("k_factor_db", self.k_factor_db or 0)
+        number("delay_spread_s", self.delay_spread_s, 0)
+        for delay in self.antenna_delays:
+            number("antenna_delays", delay, -64, 64)
+        if (number("doppler_hz", self.doppler_hz, 0) > 0) != (self.fading == "jakes"):
+            raise CogbeamError("fading jakes and a doppler_hz above 0 go together")
+        if self.fading == "rician" and self.k_factor_db is None:
+            raise CogbeamError("fading rician needs k_factor_db")
+        if self.fading == "rayleigh" and self.k_factor_db is not None:
+            raise CogbeamError("k_factor_db needs fading rician, fixed or jakes")
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The flaws of the transmitter's array. A list has one value, or one for each antenna."""
+
+    noise_db: tuple[float, ...] = (0.0,)
+    gain_db: tuple[float, ...] = (0.0,)
+    receive_gain_db: tuple[float, ...] = (0.0,)
+    calibrated: bool = True
+    dc_db: tuple[float, ...] | None = None
+    oversampling: float = 1.0
+    dead: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        number("oversampling", self.oversampling, 1, 16)
+        for name, levels in self.levels().items():
+            for level in levels:
+                number(name, level, -100, 100)
+
+    def levels(self) -> dict[str, tuple[float, ...]]:
+        """The settings that give a level in dB for each antenna."""
+        names = ("noise_db", "gain_db", "receive_gain_db", "dc_db")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A secondary link, the primary links beside it, and the channels between them."""
+
+    VERSION: ClassVar[int] = 1
+
+    seed: int = 0
+    frames: int = 200
+    sample_rate_hz: float = 1e6
+    transmitter: TransmitterSettings = field(default_factory=TransmitterSettings)
+    receiver: Receiver = field(default_factory=Receiver)
+    channel: Propagation = field(default_factory=Propagation)
+    front_end: FrontEnd = field(default_factory=FrontEnd)
+    primaries: tuple[PrimaryLink, ...] = (PrimaryLink(),)
+    nulls: bool = True
+    baseline: Literal["psvd", "interweave", "underlay", "optimal"] | None = None
+
+    def __post_init__(self) -> None:
+        whole("seed", self.seed, 0, 2**64)
+        whole("frames", self.frames, 1, 10**7)
+        number("sample_rate_hz", self.sample_rate_hz, 1, 1e12)
+        if not 1 <= len(self.primaries) <= 32:
+            raise CogbeamError("primaries must list 1 to 32 links; `active: false` silences one")
+        widest = max(self.antennas, self.receiver.antennas, self.primary_antennas)
+        whole("transmitter.frame", self.frame, 2, MAX_FRAME_VALUES // widest)
+        for index, link in enumerate(self.primaries):
+            nyquist = self.sample_rate_hz / 2
+            number(f"primaries.{index}.offset_hz", link.offset_hz, -nyquist, nyquist)
+        number("channel.delay_spread_s", self.channel.delay_spread_s, 0, 50 / self.sample_rate_hz)
+        number("channel.doppler_hz", self.channel.doppler_hz, 0, self.sample_rate_hz / self.frame)
+        self._check_array()
+
+    def _check_array(self) -> None:
+        lists = {f"front_end.{name}": value for name, value in self.front_end.levels().items()}
+        lists["channel.antenna_delays"] = self.channel.antenna_delays or (0,)
+        for name, values in lists.items():
+            if len(values) not in (1, self.antennas):
+                raise CogbeamError(f"{name} has {len(values)} values for {self.antennas} antennas")
+        for antenna in self.front_end.dead:
+            whole("front_end.dead", antenna, 0, self.antennas - 1)
+
+    @classmethod
+    def load(
+        cls, path: PathLike | None = None, changes: Mapping[str, Any] | None = None
+    ) -> "Scenario":
+        """The scenario in a YAML file, or the default one, with `changes` by dotted key."""
+        scenario = config.load(cls, path) if path else DEFAULT
+        return config.override(scenario, changes) if changes else scenario
+
+    @property
+    def antennas(self) -> int:
+        """The transmitter's antennas."""
+        return self.transmitter.antennas
+
+    @property
+    def frame(self) -> int:
+        """Samples in a frame."""
+        return self.transmitter.frame
+
+    @property
+    def streams(self) -> int:
+        """The transmitter's data inputs: as many as its receiver can tell apart, unless given."""
+        return self.transmitter.streams or min(self.antennas, self.receiver.antennas)
+
+    @property
+    def primary_antennas(self) -> int:
+        """The antennas of all primary terminals together."""
+        return sum(sum(both(link.antennas)) for link in self.primaries)
+
+    @property
+    def frame_turn(self) -> float:
+        """Radians by which the fastest path turns in one frame."""
+        return 2 * math.pi * self.channel.doppler_hz * self.frame / self.sample_rate_hz
+
+
+DEFAULT = Scenario(transmitter=TransmitterSettings(primary_power_db=20.0, primary_duty=0.3))
+"""What `cogbeam simulate` runs without a file, as examples/default.yml spells out."""
