@@ -4,7 +4,7 @@ import numpy as np
 
 from ..blocks.base import Block, buffer_items
 from ..core.arrays import Array
-from ..errors import CogbeamError, choice
+from ..errors import choice
 from .paths import Path, ToArray, ToPrimaries, ToReceiver
 from .scenario import Scenario
 from .sources import CHUNK
@@ -23,15 +23,18 @@ class reciprocal_channel(Block):
         direction: `to_array`, from the primaries to the array, with the array's noise and flaws;
             `to_primaries`, its transpose, without noise; or `to_receiver`, the secondary channel.
         background: with `to_receiver`, add the receiver's noise and the primaries.
+        nulls: with `to_primaries`, as `set_nulls`.
     """
 
-    def __init__(self, scenario: Scenario, direction: str, background: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, direction: str, background: bool = False, nulls: bool = True
+    ) -> None:
         direction, world = choice("direction", direction, DIRECTIONS), world_of(scenario)
         self._path: Path
         if direction == "to_array":
             self._path = ToArray(world)
         elif direction == "to_primaries":
-            self._path = ToPrimaries(world, scenario.nulls)
+            self._path = ToPrimaries(world, nulls)
         else:
             self._path = ToReceiver(world, background)
         inputs, outputs = self._path.inputs, self._path.outputs
@@ -40,9 +43,8 @@ class reciprocal_channel(Block):
 
     def set_nulls(self, nulls: bool) -> None:
         """With False, what is sent reaches the primaries at the same power, but without nulls."""
-        if not isinstance(self._path, ToPrimaries):
-            raise CogbeamError("only the direction to_primaries has nulls to switch")
-        self._path.nulls = bool(nulls)
+        if isinstance(self._path, ToPrimaries):
+            self._path.nulls = bool(nulls)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = min(CHUNK, len(outputs[0]), *map(len, inputs))

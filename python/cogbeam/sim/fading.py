@@ -7,21 +7,12 @@ import numpy as np
 
 from ..core.arrays import Array, from_db
 from .chance import gaussian, generator
+from .filters import delay_profile
 from .scenario import Scenario
 
 _SINUSOIDS = 32
 _KNOT_TURN = 0.05
 """Radians between the instants at which a fading channel is exact; straight lines join them."""
-
-
-def delay_profile(spread: float) -> Array:
-    """Mean tap powers that fall exponentially, with an RMS delay of `spread` samples."""
-    if spread < 1e-3:
-        return np.ones(1)
-    # A geometric profile r^k has the RMS delay sqrt(r) / (1 - r). It ends 45 dB down.
-    ratio = ((math.sqrt(1 + 4 * spread**2) - 1) / (2 * spread)) ** 2
-    powers = ratio ** np.arange(1 + math.ceil(-4.5 / math.log10(ratio)))
-    return powers / powers.sum()
 
 
 def knots(scenario: Scenario) -> int:
@@ -49,8 +40,9 @@ class Fading:
         angle_deg: float | None = None,
     ) -> None:
         self._scenario, self._key, self._angle_deg = scenario, key, angle_deg
-        spread = 0 if flat else scenario.channel.delay_spread_s * scenario.sample_rate_hz
-        self._amplitudes = np.sqrt(delay_profile(spread))[:, None, None]
+        self._amplitudes = np.sqrt(delay_profile(0 if flat else scenario.delay_spread))[
+            :, None, None
+        ]
         self._shape = (len(self._amplitudes), outputs, inputs)
         self._times = np.linspace(0, 1, knots(scenario))
         self._place = functools.lru_cache(2)(self._draw_place)

@@ -1,5 +1,7 @@
 """The filters of the simulated air and radios."""
 
+import math
+
 import numpy as np
 import scipy.fft
 
@@ -42,6 +44,16 @@ def low_pass(width: float) -> Array:
     """Taps with unit gain whose -6 dB points are `width` of the sample rate apart."""
     time = np.arange(LOW_PASS_TAPS) - LOW_PASS_TAPS // 2
     return (width * np.sinc(width * time) * np.kaiser(LOW_PASS_TAPS, 8)).astype(np.float32)
+
+
+def delay_profile(spread: float) -> Array:
+    """Mean tap powers that fall exponentially, with an RMS delay of `spread` samples."""
+    if spread < 1e-3:
+        return np.ones(1)
+    # A geometric profile r^k has the RMS delay sqrt(r) / (1 - r). It ends 45 dB down.
+    ratio = ((math.sqrt(1 + 4 * spread**2) - 1) / (2 * spread)) ** 2
+    powers = ratio ** np.arange(1 + math.ceil(-4.5 / math.log10(ratio)))
+    return powers / powers.sum()
 
 
 def delay_taps(delays: Array) -> Array:

@@ -34,7 +34,7 @@ def transmitter_arguments(scenario: Scenario) -> dict[str, Any]:
         given |= {
             "channel_source": "stream",
             "receive_antennas": scenario.receiver.antennas,
-            "channel_taps": world_of(scenario).taps,
+            "channel_taps": scenario.taps,
             "receiver_noise_db": 0.0,
         }
     return given
@@ -78,7 +78,7 @@ class Simulation(gr.top_block):
         self.transmitter = transmitter or build_transmitter(scenario)
         self.heard = reciprocal_channel(scenario, "to_array")
         self.leakage, self.rate = leakage_meter(scenario), rate_meter(scenario)
-        self._to_primaries = reciprocal_channel(scenario, "to_primaries")
+        self._to_primaries = reciprocal_channel(scenario, "to_primaries", nulls=scenario.nulls)
         self._log = _Log(scenario)
         self.leakage.listeners.append(self._log.add_leakage)
         self.rate.listeners.append(self._log.add_rate)

@@ -44,7 +44,7 @@ class Change:
 class PrimaryLink:
     """A TDD link. docs/simulation.md describes each setting."""
 
-    antennas: tuple[int, ...] = (1,)
+    antennas: tuple[int, ...] = (1, 1)
     mode: Literal["multiplexing", "eigenmode"] = "multiplexing"
     streams: int | None = None
     power_db: tuple[float, ...] = (20.0,)

@@ -1,14 +1,20 @@
 """A scenario: all that a simulation depends on. docs/simulation.md describes each setting."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Literal
+
+import numpy as np
 
 from .. import config
 from ..config import Samples
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
+from ..resources import examples_dir
+from .filters import delay_profile, delay_taps
 from .primary import PrimaryLink, both
 
 MAX_FRAME_VALUES = 1 << 25
@@ -165,8 +171,11 @@ class Scenario:
     def load(
         cls, path: PathLike | None = None, changes: Mapping[str, Any] | None = None
     ) -> "Scenario":
-        """The scenario in a YAML file, or the default one, with `changes` by dotted key."""
-        scenario = config.load(cls, path) if path else DEFAULT
+        """The scenario in a YAML file, or the default one, with `changes` by dotted key.
+
+        A bare name that is not a file, such as `wideband`, means the example of that name.
+        """
+        scenario = config.load(cls, locate(path)) if path else DEFAULT
         return config.override(scenario, changes) if changes else scenario
 
     @property
@@ -190,9 +199,27 @@ class Scenario:
         return sum(sum(both(link.antennas)) for link in self.primaries)
 
     @property
+    def delay_spread(self) -> float:
+        """The channels' RMS delay in samples."""
+        return self.channel.delay_spread_s * self.sample_rate_hz
+
+    @property
+    def taps(self) -> int:
+        """The length of each impulse response to or from the array."""
+        cables = delay_taps(np.array(self.channel.antenna_delays or [0.0]))
+        return len(delay_profile(self.delay_spread)) + len(cables) - 1
+
+    @property
     def frame_turn(self) -> float:
         """Radians by which the fastest path turns in one frame."""
         return 2 * math.pi * self.channel.doppler_hz * self.frame / self.sample_rate_hz
+
+
+def locate(path: PathLike) -> Path:
+    """The file that `Scenario.load` reads for `path`."""
+    example = examples_dir() / f"{Path(path).name}.yml"
+    is_name = Path(path).name == os.fspath(path) and not os.path.isfile(path)
+    return example if is_name and os.path.isfile(example) else Path(path)
 
 
 DEFAULT = Scenario(transmitter=TransmitterSettings(primary_power_db=20.0, primary_duty=0.3))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array, from_db, hermitian
 from .chance import Purpose, pieces
-from .fading import Fading, delay_profile, knots
+from .fading import Fading, knots
 from .filters import delay_taps
 from .primary import both
 from .scenario import Scenario
@@ -74,9 +74,8 @@ class World:
         antennas, receivers = scenario.antennas, scenario.receiver.antennas
         delays = np.broadcast_to(scenario.channel.antenna_delays or 0.0, antennas)
         self._cables = delay_taps(delays) * from_db(np.array(scenario.front_end.gain_db) / 2)
-        spread = scenario.channel.delay_spread_s * scenario.sample_rate_hz
-        self._air_taps = len(delay_profile(spread))
-        self.taps = self._air_taps + len(self._cables) - 1
+        self.taps = scenario.taps
+        self._air_taps = self.taps - len(self._cables) + 1
         self._secondary = Fading(scenario, (Purpose.SECONDARY_CHANNEL,), receivers, antennas)
         self._links = [_Link(scenario, index) for index in range(len(scenario.primaries))]
         self.waveforms = [waveform for link in self._links for waveform in link.waveforms]

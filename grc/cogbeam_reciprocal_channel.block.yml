@@ -1,0 +1,64 @@
+id: cogbeam_reciprocal_channel
+label: Reciprocal Channel
+category: '[Cognitive Beamforming]/Simulation'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: scenario
+- id: direction
+  label: Direction
+  dtype: enum
+  default: to_array
+  options: [to_array, to_primaries, to_receiver]
+  option_labels: [Primaries to array, Array to primaries, Array to receiver]
+- id: background
+  label: Noise and Primaries
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if direction == 'to_receiver' else 'all' }
+- id: nulls
+  label: Nulls
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['Off', 'On']
+  hide: ${ 'none' if direction == 'to_primaries' else 'all' }
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ scenario.primary_antennas if direction == 'to_array' else scenario.antennas }
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ {'to_array': scenario.antennas, 'to_primaries': scenario.primary_antennas}.get(str(direction), scenario.receiver.antennas) }
+
+asserts:
+- ${ hasattr(scenario, 'primary_antennas') }
+
+templates:
+  imports: from gnuradio import cogbeam
+  make: cogbeam.reciprocal_channel(${scenario}, '${direction}', background=${background}, nulls=${nulls})
+  callbacks:
+  - set_nulls(${nulls})
+
+documentation: |-
+  One direction of the scenario's MIMO channels. A flowgraph cannot hold a stream cycle, so each direction is a block; blocks with the same scenario agree on every channel.
+
+  Inputs and outputs: one stream for each antenna at that end.
+
+  Scenario: the ID of a Scenario variable.
+  Direction:
+    Primaries to array: what the transmitter hears, with the array's noise and flaws.
+    Array to primaries: the transpose of that channel, without noise, for a Leakage Meter.
+    Array to receiver: the secondary channel, for a Rate Meter or a receiver.
+  Noise and Primaries: add them at the secondary receiver. Leave it off in front of a Rate Meter.
+  Nulls: while off, what is sent reaches the primaries at the same power but without its nulls. It can change while running.
+
+file_format: 1

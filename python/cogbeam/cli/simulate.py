@@ -1,0 +1,169 @@
+"""Run the transmitter beside simulated primaries, and measure what reaches them.
+
+A scenario is a YAML file, or the name of an example: default, wideband, imperfect_receiver,
+paper_capacity, paper_leakage or paper_throughput. docs/simulation.md gives the format.
+"""
+
+import argparse
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import CogbeamError
+from ..files import atomic_output, check_output
+from .report import Report, progress_bar, shown, table
+
+if TYPE_CHECKING:
+    from ..sim.result import Result
+    from ..sim.scenario import Scenario
+
+EXAMPLES = """\
+  cogbeam simulate
+  cogbeam simulate wideband --plot wideband.png
+  cogbeam simulate my.yml --policy strict --set primaries.power_db=5
+  cogbeam simulate --frames 20 --record heard"""
+
+_OPTIONS = {
+    "seed": ("seed", "N", "the same seed gives the same result"),
+    "frames": ("frames", "N", "frames to run"),
+    "policy": ("transmitter.policy", "NAME", "guarded, strict or paper"),
+    "learn": ("transmitter.learn", "N", "samples to listen in each frame, a time, or auto"),
+    "subbands": ("transmitter.subbands", "N", "sub-bands with a null of their own"),
+    "tx_power_db": ("transmitter.tx_power_db", "DB", "most power to send, over the noise"),
+    "limit_db": ("transmitter.limit_db", "DB", "leakage limit, over a primary's noise"),
+}
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
+    """The scenario's file, and the options that change its values."""
+    parser.add_argument("scenario", nargs="?", metavar="SCENARIO.yml", help="a file or an example")
+    for name, (_, metavar, about) in _OPTIONS.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=about)
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change any value of the scenario, such as primaries.0.power_db=10; repeatable",
+    )
+
+
+def scenario_changes(args: argparse.Namespace) -> dict[str, Any]:
+    """What the options of `add_scenario_arguments` change, by dotted key."""
+    from ..config import settings
+
+    given = {key: getattr(args, name) for name, (key, _, _) in _OPTIONS.items()}
+    return settings(args.set) | {key: value for key, value in given.items() if value is not None}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser)
+    parser.add_argument("--record", metavar="PREFIX", help="save what the array hears as SigMF")
+    parser.add_argument("--plot", metavar="FILE", help="draw leakage and rate (.png, .pdf, .svg)")
+
+
+def run(args: argparse.Namespace) -> Report:
+    from ..config import to_mapping
+    from ..sim.scenario import Scenario, locate
+
+    scenario = Scenario.load(args.scenario, scenario_changes(args))
+    inputs = [locate(args.scenario)] if args.scenario else []
+    if args.plot and check_output(args.plot, inputs).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise CogbeamError(f"--plot {args.plot} must end in .png, .pdf or .svg")
+    result, written = _simulate(scenario, args, inputs)
+    heading = _heading(scenario)
+    if args.plot and len(result.learn):
+        from ..sim.plot import draw
+
+        with atomic_output(args.plot, inputs) as draft:
+            draw(result, heading).savefig(draft)
+        written.append(Path(args.plot))
+    rows = summary_rows(result.summary)
+    if scenario.transmitter.learn == "auto":
+        rows.insert(1, ("learning", f"{shown(result.summary['learn'], 'samples', 0)} on average"))
+    rows += [("wrote", str(path)) for path in written]
+    if not result.completed:
+        heading += f"\nInterrupted after {len(result.learn)} of {scenario.frames} frames"
+    document = {
+        "summary": result.summary,
+        "completed": result.completed,
+        "scenario": to_mapping(scenario),
+    }
+    return Report(document, f"{heading}\n{table(rows)}", 0 if result.completed else 130)
+
+
+def _simulate(
+    scenario: "Scenario", args: argparse.Namespace, inputs: list[Path]
+) -> tuple["Result", list[Path]]:
+    from ..blocks.running import run as run_flowgraph
+    from ..sim.flowgraph import Simulation
+
+    try:
+        flowgraph = Simulation(scenario)
+    except CogbeamError as error:
+        raise CogbeamError(f"{args.scenario}: {error}" if args.scenario else str(error)) from None
+    written = []
+    with contextlib.ExitStack() as stack:
+        if args.record:
+            from ..recordings import RecordingWriter
+            from ..recordings.sink import recording_sink
+
+            writer = RecordingWriter(
+                args.record,
+                scenario.antennas,
+                sample_rate_hz=scenario.sample_rate_hz,
+                description=f"Simulated, with the noise floor near 0 dB. {_heading(scenario)}",
+                inputs=inputs,
+            )
+            sink = recording_sink(stack.enter_context(writer))
+            flowgraph.join(flowgraph.heard, sink, range(scenario.antennas))
+            written = list(writer.paths)
+        bar = stack.enter_context(progress_bar(scenario.frames, "frame"))
+
+        def poll() -> None:
+            bar.update(flowgraph.frames_done - bar.n)
+
+        completed = run_flowgraph(flowgraph, poll=poll)
+    return flowgraph.result(completed), written
+
+
+def _heading(scenario: "Scenario") -> str:
+    settings = scenario.transmitter
+    method = f"baseline {scenario.baseline}" if scenario.baseline else None
+    parts = [
+        f"{scenario.antennas} antennas beside {2 * len(scenario.primaries)} primaries",
+        method or f"policy {(settings.policy or 'guarded').lower()}",
+        f"learn {settings.learn} of {settings.frame} samples",
+        f"{settings.subbands} sub-bands" if settings.subbands > 1 else None,
+        None if scenario.nulls else "nulls off",
+        f"seed {scenario.seed}",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """A summary of the meters as rows for `table`."""
+    reasons = ", ".join(f"{n} {reason}" for reason, n in summary.get("silent_frames", {}).items())
+    sent = f"{summary['frames_sent']} of {summary['frames']}"
+    rows = [("frames sent", f"{sent}; silent: {reasons}" if reasons else sent)]
+    if not summary["frames_sent"]:
+        return rows
+    limit = shown(summary["limit_db"])
+    rows += [
+        ("transmit power", shown(summary["tx_power_db"])),
+        ("null depth", f"{shown(summary['null_depth_db'])} at the worst primary"),
+        ("leakage", f"{shown(summary['leakage_db'])} over its noise; the limit is {limit}"),
+        ("over the limit", f"{summary['frames_over_limit']:.1%} of frames"),
+    ]
+    if "perfect_rate_bits" in summary:
+        rate, perfect = shown(summary["rate_bits"], "bit/s/Hz", 2), summary["perfect_rate_bits"]
+        share = f"{summary['rate_share']:.1%} of the {perfect:.2f} with perfect knowledge"
+        rows.append(("rate", f"{rate}, {share if perfect else 'with no true null to send in'}"))
+    for index, primary in enumerate(summary["primaries"], 1):
+        null, leakage = shown(primary["null_depth_db"]), shown(primary["leakage_db"])
+        rows.append((f"primary {index}", f"null {null}, leakage {leakage}"))
+        for case, sinr_db in primary.get("sinr_db", {}).items():
+            errors = primary["symbol_error_rate"][case]
+            label = f"  secondary {case.replace('_', ' ')}"
+            rows.append((label, f"SINR {shown(sinr_db)}, symbol errors {errors:.2%}"))
+    return rows
