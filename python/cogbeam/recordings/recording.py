@@ -25,6 +25,7 @@ class Recording:
         fetch: the format's reader, given a start and a count that lie inside the recording.
         full_scale: 1 where the samples were integers, else unknown.
         gaps: the first sample after each break in time.
+        framing: (frame, learn) in samples, if the recording was made in frames and says so.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Recording:
     sample_rate_hz: float | None = None
     full_scale: float | None = None
     gaps: tuple[int, ...] = ()
+    framing: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         if self.length < 1 or self.antennas < 1:

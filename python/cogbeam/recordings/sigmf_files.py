@@ -20,6 +20,7 @@ from .storage import Extent, archive_members, file_extent
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
+FRAMING = ("cogbeam:frame", "cogbeam:learn")
 
 _MOST_METADATA_BYTES = 64 << 20
 
@@ -147,8 +148,12 @@ def _stream(name: str, opener: Opener) -> Recording:
             stacklevel=2,
         )
     rate = header.get("core:sample_rate")
+    framing = None
+    if all(key in header for key in FRAMING):
+        framing = count(header, FRAMING[0], 2), count(header, FRAMING[1], 1)
     return replace(
         recording,
+        framing=framing,
         name=source.name,
         sample_rate_hz=number(f"{source.name}: core:sample_rate", rate, 0) if rate else None,
         gaps=tuple(sorted({start for start in starts[1:] if 0 < start < recording.length})),

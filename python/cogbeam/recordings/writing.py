@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..errors import CogbeamError, number, whole
 from ..files import PathLike, atomic_output, check_output
 from .recording import MOST_ANTENNAS
-from .sigmf_files import DATA, META
+from .sigmf_files import DATA, FRAMING, META
 
 _NPY_HEADER_BYTES = 128
 
@@ -25,6 +25,7 @@ class RecordingWriter:
     Args:
         path: a name that ends in .npy, for complex64 [antenna, time]. Any other is the prefix of
             a SigMF pair of interleaved cf32_le channels.
+        framing: (frame, learn) in samples, which `cogbeam replay` then takes by default.
         inputs: files that must not be overwritten.
 
     Attributes:
@@ -44,6 +45,7 @@ class RecordingWriter:
         sample_rate_hz: float | None = None,
         frequency_hz: float | None = None,
         description: str = "",
+        framing: tuple[int, int] | None = None,
         inputs: Iterable[PathLike] = (),
     ) -> None:
         self.antennas = whole("antennas", antennas, 1, MOST_ANTENNAS)
@@ -56,6 +58,10 @@ class RecordingWriter:
             self._header["core:sample_rate"] = number("sample_rate_hz", sample_rate_hz, 1, 1e12)
         if description:
             self._header["core:description"] = description
+        if framing:
+            self._header |= dict(zip(FRAMING, framing, strict=True))
+            extension = {"name": "cogbeam", "version": "1.0.0", "optional": True}
+            self._header["core:extensions"] = [extension]
         self._capture = {}
         if frequency_hz:
             self._capture["core:frequency"] = number("frequency_hz", frequency_hz, -1e12, 1e12)
