@@ -108,11 +108,13 @@ def _simulate(
             from ..recordings import RecordingWriter
             from ..recordings.sink import recording_sink
 
+            learn = scenario.transmitter.learn
             writer = RecordingWriter(
                 args.record,
                 scenario.antennas,
                 sample_rate_hz=scenario.sample_rate_hz,
                 description=f"Simulated, with the noise floor near 0 dB. {_heading(scenario)}",
+                framing=(scenario.frame, scenario.frame // 4 if learn == "auto" else learn),
                 inputs=inputs,
             )
             sink = recording_sink(stack.enter_context(writer))
@@ -132,7 +134,7 @@ def _heading(scenario: "Scenario") -> str:
     method = f"baseline {scenario.baseline}" if scenario.baseline else None
     parts = [
         f"{scenario.antennas} antennas beside {2 * len(scenario.primaries)} primaries",
-        method or f"policy {(settings.policy or 'guarded').lower()}",
+        method or f"policy {settings.policy}",
         f"learn {settings.learn} of {settings.frame} samples",
         f"{settings.subbands} sub-bands" if settings.subbands > 1 else None,
         None if scenario.nulls else "nulls off",

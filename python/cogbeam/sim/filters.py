@@ -57,13 +57,12 @@ def delay_profile(spread: float) -> Array:
 
 
 def delay_taps(delays: Array) -> Array:
-    """[tap, antenna] unit-energy filters that delay by `delays` samples, plus a common latency."""
+    """[tap, antenna] filters that delay by `delays` samples, plus a common latency."""
     delays = delays - np.floor(delays.min())
     if np.array_equal(delays, delays.round()):
         return (np.arange(delays.max() + 1)[:, None] == delays).astype(float)
     time = np.arange(1 - _DELAY_REACH, np.ceil(delays.max()) + _DELAY_REACH)[:, None] - delays
-    taps = np.sinc(time) * np.cos(np.pi / 2 * np.clip(time / _DELAY_REACH, -1, 1))
-    return taps / np.linalg.norm(taps, axis=0)
+    return np.sinc(time) * np.cos(np.pi / 2 * np.clip(time / _DELAY_REACH, -1, 1))
 
 
 def rotation(frequency: float, start: int, count: int) -> Array:

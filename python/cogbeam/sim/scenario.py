@@ -43,7 +43,7 @@ class TransmitterSettings:
     track_noise: bool | None = None
     memory: int | None = None
     detect_bursts: bool | None = None
-    policy: str | None = None
+    policy: Literal["guarded", "strict", "paper"] = "guarded"
     tx_power_db: float = 20.0
     limit_db: float = -10.0
     primary_power_db: float | None = None
