@@ -57,6 +57,11 @@ def buffer_items(ports: int, most: int = 1 << 19) -> int:
     return max(1 << 14, min(most, (1 << 21) // ports))
 
 
+def frame_items(item_bytes: int) -> int:
+    """Items to buffer on a stream that has one for each frame."""
+    return max(4, min(512, (1 << 22) // item_bytes))
+
+
 class Block(gr.basic_block):
     """A general block whose errors end the flowgraph and reach the caller of `cogbeam.run`.
 
@@ -79,6 +84,18 @@ class Block(gr.basic_block):
     def to_basic_block(self) -> Any:
         connected[id(self)] = self
         return super().to_basic_block()
+
+    def buffer_outputs(self, items: int) -> None:
+        """Ask for buffers of `items` on every output."""
+        # The form without a port logs a line on each call.
+        for port in range(len(self._output_types)):
+            self.set_min_output_buffer(port, items)
+
+    def buffer_inputs(self, items: int) -> None:
+        """Make the blocks that feed this one, stock blocks too, give it buffers of `items`."""
+        # The scheduler gives a decimator room for two of its outputs. Nothing else uses the rate,
+        # as long as tags are not passed on.
+        self.set_relative_rate(1, items // 2)
 
     def on_message(self, port: str, handler: Callable[[Any], Any]) -> None:
         """Open a message input. `handler` must be a `guarded` method of this block."""

@@ -1,11 +1,13 @@
 """Array types and the small matrix helpers that all of `core` uses."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Batch = TypeVar("Batch")
 
 
 def hermitian(matrix: Array) -> Array:
@@ -37,3 +39,17 @@ def to_db(power: Any) -> Any:
 def from_db(level_db: Any) -> Any:
     """The power of a level in decibels."""
     return 10 ** (level_db / 10)
+
+
+def taken(batch: Batch, frames: Any) -> Batch:
+    """Some `frames` of a dataclass whose fields are all arrays over frames."""
+    return type(batch)(**{name: value[frames] for name, value in vars(batch).items()})
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Such dataclasses, one after the other."""
+    if len(batches) == 1:
+        return batches[0]
+    names = vars(batches[0])
+    fields = {name: np.concatenate([vars(each)[name] for each in batches]) for name in names}
+    return type(batches[0])(**fields)

@@ -1,0 +1,184 @@
+"""The block that owns the frame clock and measures each listen window."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..core.arrays import Array
+from ..core.frames import Frame, check_array, check_frame
+from ..core.items import item_type, layout, pack
+from ..core.listening import Heard, Listener, Window
+from ..core.reasons import Reason
+from ..errors import CogbeamError, whole
+from .base import Block, buffer_items, frame_items, guarded
+
+GAP_TAG = pmt.intern("cogbeam_gap")
+"""On input 0: samples are missing before this one."""
+
+_BATCH = 1 << 16  # samples of all antennas in the short windows that are measured together
+_PLAN_WAIT_S = 10.0
+
+
+class covariance_accumulator(Block):
+    """Cuts the antennas' streams into frames, and puts out the covariance of each listen window.
+
+    Frames start at sample 0. An item goes out as soon as its window is complete; the rest of the
+    frame is skipped. The `plan` port takes a dict of `learn` and `length`, with the index of the
+    `frame` from which they hold.
+
+    Args:
+        frame: samples in a frame.
+        learn: samples in its listen window, which comes first.
+        subbands: 1 for a flat channel.
+        gap: samples between the listen window and the burst.
+        guard: samples between the burst and the next frame.
+        segments: also measure this many parts of each window, for noise tracking and bursts.
+        remove_dc: take each antenna's mean out.
+        full_scale: the level of I and Q at which the receiver clips, if known.
+        plan_delay: from this frame on, wait for each frame's plan, so that the scheduler has no
+            say in when a plan takes effect. 0 never waits.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        frame: int,
+        learn: int,
+        *,
+        subbands: int = 1,
+        gap: int = 0,
+        guard: int = 0,
+        segments: int = 1,
+        remove_dc: bool = True,
+        full_scale: float | None = None,
+        plan_delay: int = 0,
+    ) -> None:
+        self.antennas, self.subbands = check_array(antennas, subbands)
+        self.shape = self._checked(Frame(frame, learn, gap, guard))
+        self._listener = Listener(
+            self.subbands, segments=segments, remove_dc=remove_dc, full_scale=full_scale
+        )
+        self._plan_delay = whole("plan_delay", plan_delay)
+        item = item_type("covariance", self.antennas, self.subbands)
+        super().__init__("covariance_accumulator", [np.complex64] * self.antennas, [item])
+        self.buffer_inputs(buffer_items(self.antennas))
+        self.buffer_outputs(frame_items(item.itemsize))
+        self.on_message("plan", self._on_plan)
+        self._plans: dict[int, dict[str, int]] = {}
+        self._waiting_since: float | None = None
+        self._frame = self.shape
+        self._window: Window | None = None
+        self._void = Reason.OK
+        self._index = 0  # of the frame whose item goes out next
+        self._start = 0  # of that frame
+
+    def set_frame(self, frame: int, learn: int | None = None) -> None:
+        """Use this length, and with it this listen window if given, from the next frame on."""
+        learn = self.shape.learn if learn is None else learn
+        self.shape = self._checked(replace(self.shape, length=frame, learn=learn))
+
+    def set_learn(self, learn: int) -> None:
+        """Use this listen window from the next frame on."""
+        self.set_frame(self.shape.length, learn)
+
+    def _checked(self, frame: Frame) -> Frame:
+        return check_frame(frame, self.antennas, self.subbands, sending=False)
+
+    @guarded
+    def _on_plan(self, message: Any) -> None:
+        plan = pmt.to_python(message)
+        if not isinstance(plan, dict) or not plan.keys() <= {"frame", "learn", "length"}:
+            raise CogbeamError(f"a plan must be a dict of frame, learn and length, not {plan!r}")
+        index = whole("the plan's frame", plan.pop("frame", 0))
+        self._plans.setdefault(max(index, self._index), {}).update(plan)
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        first, items = self.nitems_read(0), outputs[0]
+        end = first + min(map(len, inputs))
+        gaps = [tag.offset for tag in self.get_tags_in_range(0, first, end, GAP_TAG)]
+        at, made = first, 0
+        while (at := min(max(at, self._start), end)) < end and made < len(items):
+            if self._window is None:
+                if not self._begin_frame():
+                    break
+                count = 0 if gaps else self._whole_windows(end - at, len(items) - made)
+                if count:
+                    self._emit(self._hear(inputs, at - first, count), items[made : made + count])
+                    made += count
+                    continue
+                self._window = Window(self._listener, self.antennas, self._frame.learn)
+            stop = min(end, self._start + self._frame.learn)
+            self._window.add(inputs, at - first, stop - first)
+            if any(max(at, self._start + 1) <= gap < stop for gap in gaps):
+                self._void = Reason.GAP
+            at = stop
+            if stop == self._start + self._frame.learn:
+                self._emit(self._window.finish(), items[made : made + 1])
+                made += 1
+        self.consume_each(at - first)
+        return made
+
+    def _begin_frame(self) -> bool:
+        """Fix the shape of the next frame; False while its plan is awaited."""
+        if 0 < self._plan_delay <= self._index and self._index not in self._plans:
+            self._waiting_since = self._waiting_since or time.monotonic()
+            if time.monotonic() > self._waiting_since + _PLAN_WAIT_S:
+                raise CogbeamError(
+                    f"no plan came for frame {self._index}: with plan_delay, connect a "
+                    "learning_controller to the plan port"
+                )
+            time.sleep(1e-4)  # messages are handled between calls, so we cannot block on one
+            return False
+        self._waiting_since = None
+        for index in sorted(index for index in self._plans if index <= self._index):
+            self.shape = self._checked(replace(self.shape, **self._plans.pop(index)))
+        self._frame = self.shape
+        return True
+
+    def _whole_windows(self, available: int, space: int) -> int:
+        """How many short windows, all of the present shape, can be measured at once."""
+        frame = self._frame
+        if self._plan_delay or available < frame.learn:
+            return 0
+        return min(
+            (available - frame.learn) // frame.length + 1,
+            space,
+            _BATCH // (self.antennas * frame.learn),
+            min(self._plans, default=self._index + space) - self._index,
+        )
+
+    def _hear(self, inputs: list[Array], start: int, count: int) -> Heard:
+        length, learn = self._frame.length, self._frame.learn
+        windows = np.empty((count, self.antennas, learn), np.complex64)
+        for antenna, stream in enumerate(inputs):
+            windows[:, antenna] = np.ndarray(
+                (count, learn), np.complex64, stream, 8 * start, (8 * length, 8)
+            )
+        return self._listener.hear(windows)
+
+    def _emit(self, heard: Heard, items: Array) -> None:
+        frame, count = self._frame, len(items)
+        pack(heard, items)
+        items["segmented"] = self._listener.segments > 1
+        if self._void:
+            items["reason"] = self._void
+        kind = layout("covariance", self.antennas, self.subbands)
+        header = items["frame"]
+        header[:] = (
+            kind,
+            self._index,
+            self._start,
+            frame.length,
+            frame.learn,
+            frame.gap,
+            frame.guard,
+        )
+        if count > 1:
+            header["index"] += np.arange(count)
+            header["start"] += np.arange(count) * frame.length
+        self._index += count
+        self._start += count * frame.length
+        self._window, self._void = None, Reason.OK

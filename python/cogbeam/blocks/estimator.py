@@ -1,0 +1,71 @@
+"""The block that estimates the effective interference channel."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.estimate import EstimatorSettings
+from ..core.estimator import Estimator
+from ..core.items import check_layout, item_type, layout, pack, unpack
+from ..core.listening import Heard
+from ..errors import CogbeamError
+from .base import Block, frame_items
+
+
+class eic_estimator(Block):
+    """Finds the rank, the noise and the subspaces in each frame's covariance.
+
+    Args:
+        subbands: as in the accumulator.
+        settings: any of `EstimatorSettings`: rule, rank, extra_dims, depth_db, false_alarm,
+            noise_db, oversampling, track_noise, memory and detect_bursts.
+    """
+
+    def __init__(self, antennas: int, *, subbands: int = 1, **settings: Any) -> None:
+        self.settings = EstimatorSettings(**settings)
+        self._estimator = Estimator(antennas, subbands, self.settings)
+        self._array = self._estimator.antennas, self._estimator.subbands
+        item = item_type("estimate", *self._array)
+        super().__init__("eic_estimator", [item_type("covariance", *self._array)], [item])
+        self.buffer_outputs(frame_items(item.itemsize))
+
+    def set_rule(self, rule: str) -> None:
+        self._change(rule=rule)
+
+    def set_rank(self, rank: int | None) -> None:
+        self._change(rank=rank)
+
+    def set_extra_dims(self, extra_dims: int) -> None:
+        self._change(extra_dims=extra_dims)
+
+    def set_depth_db(self, depth_db: float) -> None:
+        self._change(depth_db=depth_db)
+
+    def set_false_alarm(self, false_alarm: float) -> None:
+        self._change(false_alarm=false_alarm)
+
+    def set_noise_db(self, noise_db: Any) -> None:
+        self._change(noise_db=noise_db)
+
+    def set_memory(self, memory: int) -> None:
+        self._change(memory=memory)
+
+    def _change(self, **changes: Any) -> None:
+        """Check a change in the caller's thread; the block's own takes it up between frames."""
+        settings = replace(self.settings, **changes)
+        settings.check(*self._array)
+        self.settings = settings
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        count = min(len(inputs[0]), len(outputs[0]))
+        heard, items = inputs[0][:count], outputs[0][:count]
+        check_layout(heard, "covariance", *self._array)
+        if self._estimator.settings is not self.settings:
+            self._estimator.configure(self.settings)
+        if self._estimator.settings.needs_segments and not heard["segmented"][0]:
+            raise CogbeamError("track_noise and detect_bursts need segments in the accumulator")
+        pack(self._estimator.estimate(unpack(heard, Heard)), items)
+        items["frame"] = heard["frame"]
+        items["frame"]["layout"] = layout("estimate", *self._array)
+        self.consume_each(count)
+        return count

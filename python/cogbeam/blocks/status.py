@@ -1,0 +1,122 @@
+"""The status message that the gate publishes for each frame."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..core.arrays import to_db
+from ..core.items import burst_length
+from ..core.reasons import Limit, Reason
+from .base import Block, guarded
+
+STATUS = pmt.intern("status")
+
+_REASONS = {int(reason): reason.name.lower() for reason in Reason}
+_LIMITS = {int(limit): limit.name.lower() for limit in Limit}
+
+
+def frame_status(item: Any) -> dict[str, Any]:
+    """The status of a precoder item. A figure that a frame does not have is None."""
+    frame, sending = item["frame"], not item["reason"]
+    learnt = bool(np.isfinite(item["noise"]))
+    rank = float(item["mean_rank"])
+    return {
+        "frame": int(frame["index"]),
+        "start": int(frame["start"]),
+        "length": int(frame["length"]),
+        "learn": int(frame["learn"]),
+        "burst_start": int(frame["start"] + frame["learn"] + frame["gap"]),
+        "burst_length": int(burst_length(frame)) if sending else 0,
+        "state": "transmit" if sending else "silent",
+        "reason": _REASONS[item["reason"]],
+        "rank": round(rank) if learnt else None,
+        "mean_rank": rank if learnt else None,
+        "eigenvalues": item["eigenvalues"].tolist() if learnt else [],
+        "noise_db": _level(item["noise"]),
+        "dead_antennas": np.flatnonzero(item["dead"]).tolist() if learnt else [],
+        "streams": int(item["streams"]) if sending else 0,
+        "tx_power_db": _level(item["power"]) if sending else None,
+        "leakage_bound_db": _level(item["leakage_bound"]) if sending else None,
+        "limited_by": _LIMITS[item["limited_by"] if sending else 0],
+        "rate_bits": _rate(item) if sending else None,
+    }
+
+
+def _level(power: float) -> float | None:
+    return float(to_db(power)) if power > 0 else None
+
+
+def _rate(item: Any) -> float | None:
+    share = burst_length(item["frame"]) / item["frame"]["length"]
+    return float(item["rate_nats"] * share / np.log(2)) if item["steered"] else None
+
+
+def status_message(status: dict[str, Any]) -> Any:
+    """`status` as a PMT dict: symbols, numbers, uniform vectors, and nil for None."""
+    message = pmt.make_dict()
+    for key, value in reversed(status.items()):
+        if isinstance(value, list):
+            make = pmt.init_f64vector if key == "eigenvalues" else pmt.init_s32vector
+            entry = make(len(value), value)
+        else:
+            entry = pmt.PMT_NIL if value is None else _SCALARS[type(value)](value)
+        message = pmt.dict_add(message, pmt.intern(key), entry)
+    return message
+
+
+_SCALARS: dict[type, Callable[[Any], Any]] = {
+    int: pmt.from_long,
+    float: pmt.from_double,
+    str: pmt.intern,
+    bool: pmt.from_bool,
+}
+
+
+def read_status(message: Any) -> dict[str, Any]:
+    """A status message as a dict of plain Python values."""
+    status = {}
+    while pmt.is_pair(message):
+        entry, message = pmt.car(message), pmt.cdr(message)
+        status[pmt.symbol_to_string(pmt.car(entry))] = _plain(pmt.cdr(entry))
+    return status
+
+
+def _plain(value: Any) -> Any:
+    if pmt.is_integer(value):
+        return pmt.to_long(value)
+    if pmt.is_real(value):
+        return pmt.to_double(value)
+    if pmt.is_symbol(value):
+        return pmt.symbol_to_string(value)
+    if pmt.is_f64vector(value):
+        return list(pmt.f64vector_elements(value))
+    if pmt.is_s32vector(value):
+        return list(pmt.s32vector_elements(value))
+    return None if pmt.is_null(value) else pmt.to_python(value)
+
+
+class status_sink(Block):
+    """Hands each message on its `status` port to `callback` as a dict, in this block's thread.
+
+    Attributes:
+        frames: without a callback, every status so far.
+    """
+
+    def __init__(self, callback: Callable[[dict[str, Any]], object] | None = None) -> None:
+        super().__init__("status_sink", [], [])
+        self.frames: list[dict[str, Any]] = []
+        self._callback = callback or self.frames.append
+        self.on_message("status", self._on_status)
+
+    @guarded
+    def _on_status(self, message: Any) -> None:
+        self._callback(read_status(message))
+
+    @guarded
+    def stop(self) -> bool:
+        # The scheduler may end this block while the last messages are still queued.
+        while self.error is None and not self.empty_p(STATUS):
+            self._on_status(self.delete_head_nowait(STATUS))
+        return True

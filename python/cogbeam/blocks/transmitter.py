@@ -1,0 +1,118 @@
+"""The whole cognitive transmitter: accumulator, estimator, precoder and gate."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..core.estimate import EstimatorSettings
+from ..core.frames import Frame, check_array, check_frame
+from ..core.items import item_bytes
+from ..core.listening import MOST_SEGMENTS
+from .accumulator import covariance_accumulator
+from .base import buffer_items
+from .estimator import eic_estimator
+from .gate import transmit_gate
+from .precoder import precoder
+
+_ESTIMATOR = {field.name for field in fields(EstimatorSettings)}
+
+
+class transmitter(gr.hier_block2):
+    """Listens in the first part of each frame, and sends beside the primaries in the rest.
+
+    Inputs: what each antenna hears; `streams` of unit-power data; and with
+    `channel_source="stream"`, the channel to our receiver for each frame. Outputs: what each
+    antenna sends, counted as the inputs are; and with `weights_port`, the precoder's items.
+    Messages: `channel` and `plan` in, `status` out.
+
+    Args:
+        frame: samples in a frame: learn, gap, burst and guard.
+        learn: samples in the listen window.
+        settings: those of `eic_estimator` and `precoder`. Their `set_` methods are here too.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        frame: int,
+        learn: int,
+        *,
+        streams: int = 1,
+        subbands: int = 1,
+        gap: int = 0,
+        guard: int = 0,
+        remove_dc: bool = True,
+        full_scale: float | None = None,
+        weights_port: bool = False,
+        **settings: Any,
+    ) -> None:
+        antennas, subbands = self._array = check_array(antennas, subbands)
+        check_frame(Frame(frame, learn, gap, guard), antennas, subbands)
+        estimator = eic_estimator(
+            antennas,
+            subbands=subbands,
+            **{name: settings.pop(name) for name in _ESTIMATOR & settings.keys()},
+        )
+        accumulator = covariance_accumulator(
+            antennas,
+            frame,
+            learn,
+            subbands=subbands,
+            gap=gap,
+            guard=guard,
+            segments=MOST_SEGMENTS if estimator.settings.needs_segments else 1,
+            remove_dc=remove_dc,
+            full_scale=full_scale,
+        )
+        designer = precoder(
+            antennas, subbands=subbands, streams=streams, full_scale=full_scale, **settings
+        )
+        gate = transmit_gate(antennas, streams=streams, subbands=subbands)
+        streams = designer.designer.streams
+        channel = designer.input_signature().sizeof_stream_items()[1:]
+        inputs = [gr.sizeof_gr_complex] * (antennas + streams) + channel
+        outputs = [gr.sizeof_gr_complex] * antennas
+        outputs += [item_bytes("precoder", antennas, subbands)] if weights_port else []
+        super().__init__(
+            "transmitter",
+            gr.io_signaturev(len(inputs), len(inputs), inputs),
+            gr.io_signaturev(len(outputs), len(outputs), outputs),
+        )
+        self.accumulator, self.estimator = accumulator, estimator
+        self.precoder, self.gate = designer, gate
+
+        self.connect(accumulator, estimator, designer, gate)
+        for antenna in range(antennas):
+            self.connect((self, antenna), (accumulator, antenna))
+            self.connect((gate, antenna), (self, antenna))
+        # A second reader that asks for large pieces makes the data's source use a large buffer.
+        # The gate cannot ask for it itself without getting as many of the precoder's items too.
+        widener = blocks.null_sink(gr.sizeof_gr_complex)
+        widener.set_output_multiple(buffer_items(antennas) // 4)
+        for stream in range(streams):
+            self.connect((self, antennas + stream), (gate, 1 + stream))
+            self.connect((self, antennas + stream), (widener, stream))
+        if channel:
+            self.connect((self, antennas + streams), (designer, 1))
+        if weights_port:
+            self.connect(designer, (self, antennas))
+        for port, block in (("channel", designer), ("plan", accumulator)):
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, block, port)
+        self.message_port_register_hier_out("status")
+        self.msg_connect(gate, "status", self, "status")
+        for block in (estimator, designer):
+            setters = (name for name in vars(type(block)) if name.startswith("set_"))
+            vars(self).update({name: getattr(block, name) for name in setters})
+
+    def set_frame(self, frame: int, learn: int | None = None) -> None:
+        """Use this length, and with it this listen window if given, from the next frame on."""
+        shape = self.accumulator.shape
+        shape = replace(shape, length=frame, learn=shape.learn if learn is None else learn)
+        check_frame(shape, *self._array)
+        self.accumulator.set_frame(shape.length, shape.learn)
+
+    def set_learn(self, learn: int) -> None:
+        """Use this listen window from the next frame on."""
+        self.set_frame(self.accumulator.shape.length, learn)

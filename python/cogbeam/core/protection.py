@@ -1,0 +1,106 @@
+"""Bounds on the primaries' covariance, from which a blind transmitter bounds its leakage.
+
+With S our transmit covariance (conjugated), Qs the primaries' covariance in units of the noise,
+p their least power and a their least duty, the leakage is at most Tr(S Qs) / (a p). A policy puts
+a bound R in the place of Qs, which is not known.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array
+from .budget import Budget
+from .estimate import Estimate, Floor
+from .quantiles import deviations, least_eigenvalue, mean_power_quantile
+from .subspace import ROUNDING
+
+_FIRST_BESSEL_ZERO = 2.404
+
+
+def lemma_bound(power: Any, samples: Any, duty: Any, gain_ratio: Any) -> Any:
+    """The paper's Lemma 1: the mean leakage behind a hard null, to first order.
+
+    Args:
+        power: Tr(C), our transmit power.
+        samples: N, the samples learnt.
+        duty: the share of them in which the primary sent.
+        gain_ratio: lambda_max(G G^H) / lambda_min(A^H G G^H A), for its channel G to us and its
+            transmit beamformer A. For one antenna that is 1 / its power.
+    """
+    return power * gain_ratio / (duty * samples)
+
+
+def needs_strict(estimate: Estimate, policy: str) -> Array:
+    """[frame] whether the bound cannot rest on a split into sources and noise."""
+    if policy != "guarded":
+        return np.full(len(estimate.reason), policy == "strict")
+    sources = estimate.detected.max(axis=1) - estimate.dead.sum(axis=1)
+    return (sources <= 0) | (estimate.detected.min(axis=1) == estimate.dead.shape[1])
+
+
+def floor_is_missing(estimate: Estimate, policy: str, strict: Array) -> Array:
+    """[frame] whether the policy needs more knowledge of the noise than the estimate has."""
+    if policy == "paper":
+        return strict
+    return estimate.floor < np.where(strict, int(Floor.KNOWN), int(Floor.INFERRED))
+
+
+def bound_values(estimate: Estimate, budget: Budget, strict: Array) -> Array:
+    """The eigenvalues of R along the estimate's vectors, as [frame, subband, antenna]."""
+    # A primary that sends in few of the samples may happen to be quiet in them.
+    active = np.maximum(budget.primary_duty * estimate.samples, 1)
+    shortfall = mean_power_quantile(active, 1 - budget.risk)[:, None, None]
+    if strict.all():
+        values = _strict(estimate, budget.risk, shortfall)
+    else:
+        values = _guarded(estimate, budget.risk, shortfall)
+        if strict.any():
+            values = np.where(
+                strict[:, None, None], _strict(estimate, budget.risk, shortfall), values
+            )
+    return values
+
+
+def _strict(estimate: Estimate, risk: float, shortfall: Array) -> Array:
+    """Qhat / e - I, which holds however weak the sources are, and however many."""
+    values = estimate.eigenvalues
+    least = least_eigenvalue(values.shape[-1], estimate.samples, risk)[:, None, None]
+    floor = np.maximum(1 - deviations(risk) * estimate.floor_error, 0)[:, None, None]
+    bound = (values + ROUNDING * values[..., :1]) / least - floor
+    # A frame that falls under the quantile has shown nothing; it must not lift the limit.
+    return np.maximum(bound, (1 - least) / 4) * np.maximum(least / shortfall, 1)
+
+
+def _guarded(estimate: Estimate, risk: float, shortfall: Array) -> Array:
+    """Each source at its upper bound, and in every direction what its error may leave there.
+
+    A source of strength l leaves an exponential residual of mean (1 + 1/l) / N in a direction
+    that is orthogonal to its estimate. The sum over sources is close to a chi-square law.
+    """
+    signal = estimate.signal
+    means = np.where(signal > 0, 1 + 1 / np.maximum(signal, 0.01), 0)
+    total = np.maximum(means.sum(axis=-1, keepdims=True), 1)
+    count = total**2 / np.maximum((means**2).sum(axis=-1, keepdims=True), 1)
+    samples = estimate.samples[:, None, None] - estimate.detected[..., None]
+    residual = total * mean_power_quantile(count, risk) / samples
+    # Signal and residual add in amplitude; doubling the signal covers their product.
+    return 2 * signal / shortfall + residual
+
+
+def ageing(estimate: Estimate, budget: Budget, age_s: Array) -> Array:
+    """What `age_s` [frame] of Jakes fading add to R in every direction, as [frame, subband].
+
+    A share 1 - J0^2 of each channel is new by then. Its mean power is judged from the present
+    channel, which may be in a fade; the factor is the quantile of that ratio.
+    """
+    antennas = (~estimate.dead).sum(axis=1)
+    angle = np.minimum(2 * np.pi * budget.doppler_hz * age_s, _FIRST_BESSEL_ZERO)
+    share = (1 - special.j0(angle) ** 2) * (budget.risk ** (-1 / antennas) - 1)
+    return share[:, None] * estimate.antenna_power(estimate.signal).sum(axis=-1)
+
+
+def miscalibration(estimate: Estimate, budget: Budget, error: float) -> Array:
+    """What a relative RMS `error` of each chain adds to the diagonal of R."""
+    return -np.log(budget.risk) * error**2 * estimate.antenna_power(estimate.signal)

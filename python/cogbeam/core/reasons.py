@@ -1,0 +1,39 @@
+"""Why a frame is silent, and what limits the power of one that is not."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+
+class Reason(IntEnum):
+    """Why a frame is silent. A status gives the name in lower case."""
+
+    OK = 0
+    NOT_FINITE = 1
+    CLIPPING = 2
+    GAP = 3
+    NO_INPUT = 4
+    TOO_FEW_SAMPLES = 5
+    UNKNOWN_NOISE_FLOOR = 6
+    NO_FREE_DIMENSION = 7
+    NO_CHANNEL = 8
+    UNCALIBRATED = 9
+    NO_POWER = 10
+    NO_TIME = 11
+
+
+class Limit(IntEnum):
+    """The constraint that held a frame's power back."""
+
+    NONE = 0
+    POWER = 1
+    LEAKAGE = 2
+    FULL_SCALE = 3
+
+
+def silence(reasons: Array, doubt: Any, reason: Reason) -> Array:
+    """`reasons`, with `reason` for the frames in `doubt`. A frame keeps its first reason."""
+    return np.where(doubt & (reasons == 0), int(reason), reasons)
