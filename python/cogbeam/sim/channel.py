@@ -39,7 +39,7 @@ class reciprocal_channel(Block):
             self._path = ToReceiver(world, background)
         inputs, outputs = self._path.inputs, self._path.outputs
         super().__init__("reciprocal_channel", [np.complex64] * inputs, [np.complex64] * outputs)
-        self.set_min_output_buffer(buffer_items(outputs, 2 * CHUNK))
+        self.buffer_outputs(buffer_items(outputs, 2 * CHUNK))
 
     def set_nulls(self, nulls: bool) -> None:
         """With False, what is sent reaches the primaries at the same power, but without nulls."""

@@ -82,7 +82,7 @@ class Simulation(gr.top_block):
         self._log = _Log(scenario)
         self.leakage.listeners.append(self._log.add_leakage)
         self.rate.listeners.append(self._log.add_rate)
-        self.msg_connect(self.transmitter, "status", status_sink(self._log.add_status), "in")
+        self.msg_connect(self.transmitter, "status", status_sink(self._log.add_status), "status")
 
         antennas = scenario.antennas
         primaries = primary_links(scenario, endless)

@@ -23,7 +23,7 @@ class _SampleSource(Block):
     ) -> None:
         super().__init__(name, [], [np.complex64] * ports)
         self._read, self._length, self._position = read, length, 0
-        self.set_min_output_buffer(buffer_items(ports, 2 * CHUNK))
+        self.buffer_outputs(buffer_items(ports, 2 * CHUNK))
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = len(outputs[0])
