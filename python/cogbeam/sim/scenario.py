@@ -32,6 +32,7 @@ class TransmitterSettings:
     subbands: int = 1
     gap: Samples = 0
     guard: Samples = 0
+    remove_dc: bool | None = None
     full_scale: float | None = None
     rule: str | None = None
     rank: int | None = None
@@ -48,6 +49,7 @@ class TransmitterSettings:
     limit_db: float = -10.0
     primary_power_db: float | None = None
     primary_duty: float | None = None
+    primary_noise_db: float | None = None
     risk: float | None = None
     gamma: float | None = None
     constraint: Literal["peak", "average"] = "peak"

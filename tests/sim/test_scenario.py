@@ -1,0 +1,73 @@
+import inspect
+
+import pytest
+from gnuradio import cogbeam
+from gnuradio.cogbeam import CogbeamError, Scenario, config
+from gnuradio.cogbeam.core.budget import Budget
+from gnuradio.cogbeam.core.estimate import EstimatorSettings
+from gnuradio.cogbeam.core.precoding import Precoder
+from gnuradio.cogbeam.sim.scenario import TransmitterSettings
+
+EXAMPLES = [
+    "default",
+    "wideband",
+    "imperfect_receiver",
+    "paper_capacity",
+    "paper_leakage",
+    "paper_throughput",
+]
+FORMS = {
+    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 big-endian without a mark": lambda text: text.encode("utf-16-be"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "upper case": lambda text: text.upper().encode(),
+    "lower case": lambda text: text.lower().encode(),
+    "a latin-1 comment": lambda text: f"# 5 \xb5s\n{text}".encode("latin-1"),
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_each_form_of_an_example_gives_the_same_scenario(name, root, tmp_path):
+    clean = Scenario.load(name)
+    for form, encode in FORMS.items():
+        (tmp_path / "typed.yml").write_bytes(encode((root / f"examples/{name}.yml").read_text()))
+        assert Scenario.load(tmp_path / "typed.yml") == clean, form
+    assert config.build(Scenario, config.to_mapping(clean)) == clean
+
+
+def test_the_default_example_is_the_default_scenario():
+    assert Scenario.load("default") == Scenario.load()
+
+
+def test_a_scenario_can_give_every_setting_of_the_transmitter():
+    takers = (cogbeam.transmitter.__init__, EstimatorSettings, Budget, Precoder)
+    arguments = {name for taker in takers for name in inspect.signature(taker).parameters}
+    wiring = {"self", "settings", "budget", "weights_port", "timing"}
+    from_elsewhere = {"sample_rate_hz", "receiver_noise_db"}
+    assert arguments - wiring - from_elsewhere <= set(vars(TransmitterSettings()))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"transmitter.learn": 6000}, "learn (6000) must be shorter than frame (5000)"),
+        ({"transmitter.antennas": 65}, "antennas (65) must be from 2 to 64"),
+        ({"transmitter.frame": "1G"}, "transmitter.frame (1000000000) must be from 2 to"),
+        ({"primaries.duties": [0.6, 0.6]}, "duties add up to 1.2"),
+        ({"primaries.duties": [0.9, 0.001]}, "no sample of a cycle of 100"),
+        ({"primaries.antennas": [1, 2, 3]}, "one for each of the two terminals"),
+        ({"primaries.streams": 1}, "needs mode eigenmode"),
+        ({"primaries": {"symbols": "qpsk", "bandwidth": 0.5}}, "needs OFDM"),
+        ({"primaries": []}, "1 to 32 links"),
+        ({"channel.doppler_hz": 5}, "jakes"),
+        ({"channel.fading": "rician"}, "needs k_factor_db"),
+        ({"channel.delay_spread_s": 150}, "channel.delay_spread_s (150) must be from 0 to 5e-05"),
+        ({"front_end.noise_db": [0, 1]}, "2 values for 4 antennas"),
+        ({"front_end.dead": 4}, "front_end.dead (4) must be from 0 to 3"),
+    ],
+)
+def test_an_impossible_scenario_is_refused_with_the_cause(changes, message):
+    with pytest.raises(CogbeamError) as refusal:
+        Scenario.load(None, changes)
+    assert message in str(refusal.value)
