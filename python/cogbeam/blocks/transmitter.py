@@ -1,7 +1,7 @@
 """The whole cognitive transmitter: accumulator, estimator, precoder and gate."""
 
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, cast
 
 from gnuradio import blocks, gr
 
@@ -9,8 +9,11 @@ from ..core.estimate import EstimatorSettings
 from ..core.frames import Frame, check_array, check_frame
 from ..core.items import item_bytes
 from ..core.listening import MOST_SEGMENTS
+from ..core.planning import first_learn
+from ..errors import CogbeamError
 from .accumulator import covariance_accumulator
 from .base import buffer_items
+from .controller import learning_controller
 from .estimator import eic_estimator
 from .gate import transmit_gate
 from .precoder import precoder
@@ -28,7 +31,9 @@ class transmitter(gr.hier_block2):
 
     Args:
         frame: samples in a frame: learn, gap, burst and guard.
-        learn: samples in the listen window.
+        learn: samples in the listen window, or "auto" for a `learning_controller` to choose them.
+        min_learn, replan_every: with "auto", those of `learning_controller`.
+        plan_delay: with "auto", the accumulator's. On a radio, give 0: it cannot wait for a plan.
         settings: those of `eic_estimator` and `precoder`. Their `set_` methods are here too.
     """
 
@@ -36,7 +41,7 @@ class transmitter(gr.hier_block2):
         self,
         antennas: int,
         frame: int,
-        learn: int,
+        learn: int | str,
         *,
         streams: int = 1,
         subbands: int = 1,
@@ -45,10 +50,16 @@ class transmitter(gr.hier_block2):
         remove_dc: bool = True,
         full_scale: float | None = None,
         weights_port: bool = False,
+        min_learn: int | None = None,
+        replan_every: int = 8,
+        plan_delay: int = 2,
         **settings: Any,
     ) -> None:
         antennas, subbands = self._array = check_array(antennas, subbands)
-        check_frame(Frame(frame, learn, gap, guard), antennas, subbands)
+        auto = learn == "auto"
+        if auto:
+            learn = first_learn(Frame(frame, 0, gap, guard), antennas, subbands, min_learn)
+        learn = check_frame(Frame(frame, cast(int, learn), gap, guard), antennas, subbands).learn
         estimator = eic_estimator(
             antennas,
             subbands=subbands,
@@ -61,9 +72,10 @@ class transmitter(gr.hier_block2):
             subbands=subbands,
             gap=gap,
             guard=guard,
-            segments=MOST_SEGMENTS if estimator.settings.needs_segments else 1,
+            segments=MOST_SEGMENTS if auto or estimator.settings.needs_segments else 1,
             remove_dc=remove_dc,
             full_scale=full_scale,
+            plan_delay=plan_delay if auto else 0,
         )
         designer = precoder(
             antennas, subbands=subbands, streams=streams, full_scale=full_scale, **settings
@@ -97,22 +109,43 @@ class transmitter(gr.hier_block2):
             self.connect((self, antennas + streams), (designer, 1))
         if weights_port:
             self.connect(designer, (self, antennas))
-        for port, block in (("channel", designer), ("plan", accumulator)):
+        self.controller: learning_controller | None = None
+        if auto:
+            self.controller = learning_controller(
+                accumulator, designer, min_learn=min_learn, replan_every=replan_every
+            )
+            self.connect(accumulator, (self.controller, 0))
+            self.connect(estimator, (self.controller, 1))
+            if channel:
+                self.connect((self, antennas + streams), (self.controller, 2))
+            self.msg_connect(self.controller, "plan", accumulator, "plan")
+        planner = (self.controller, "request") if auto else (accumulator, "plan")
+        for port, target in (("channel", (designer, "channel")), ("plan", planner)):
             self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, block, port)
+            self.msg_connect(self, port, *target)
         self.message_port_register_hier_out("status")
         self.msg_connect(gate, "status", self, "status")
         for block in (estimator, designer):
             setters = (name for name in vars(type(block)) if name.startswith("set_"))
             vars(self).update({name: getattr(block, name) for name in setters})
 
-    def set_frame(self, frame: int, learn: int | None = None) -> None:
+    def set_frame(self, frame: int, learn: int | str | None = None) -> None:
         """Use this length, and with it this listen window if given, from the next frame on."""
+        if self.controller is not None:
+            self.controller.set_frame(frame, learn)
+            return
+        if learn == "auto":
+            raise CogbeamError('learn can become "auto" only in a transmitter that was made so')
         shape = self.accumulator.shape
-        shape = replace(shape, length=frame, learn=shape.learn if learn is None else learn)
+        shape = replace(
+            shape, length=frame, learn=cast(int, shape.learn if learn is None else learn)
+        )
         check_frame(shape, *self._array)
         self.accumulator.set_frame(shape.length, shape.learn)
 
-    def set_learn(self, learn: int) -> None:
-        """Use this listen window from the next frame on."""
-        self.set_frame(self.accumulator.shape.length, learn)
+    def set_learn(self, learn: int | str) -> None:
+        """Use this listen window from the next frame on. A number overrides "auto"."""
+        if self.controller is None:
+            self.set_frame(self.accumulator.shape.length, learn)
+        else:
+            self.controller.set_learn(learn)

@@ -52,6 +52,8 @@ class TransmitterSettings:
     primary_noise_db: float | None = None
     risk: float | None = None
     gamma: float | None = None
+    min_learn: Samples | None = None
+    replan_every: int | None = None
     constraint: Literal["peak", "average"] = "peak"
     doppler_hz: float | None = None
     occupied: float = 1.0
