@@ -84,7 +84,7 @@ class learning_controller(Block):
         self._every = whole("replan_every", replan_every, 1)
 
     def set_frame(self, frame: int, learn: int | str | None = None) -> None:
-        """Use this length; and if given, hold this learning time, or with "auto" choose it again."""
+        """Use this length from the next plan on, and `learn`, if given, as `set_learn` does."""
         with self._lock:
             fixed = self._fixed if learn is None else learn != "auto"
             shape = replace(self._shape, length=frame)

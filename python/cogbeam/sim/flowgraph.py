@@ -11,6 +11,7 @@ from ..blocks.status import status_sink
 from ..blocks.transmitter import transmitter as Transmitter
 from ..core.arrays import from_db
 from ..core.noise import NoiseFloor
+from .baseline_transmitter import baseline_transmitter
 from .channel import reciprocal_channel
 from .leakage import LeakageReading
 from .meters import leakage_meter, rate_meter
@@ -40,9 +41,11 @@ def transmitter_arguments(scenario: Scenario) -> dict[str, Any]:
     return given
 
 
-def build_transmitter(scenario: Scenario, **arguments: Any) -> Any:
-    """The scenario's transmitter; `arguments` replace those that the scenario gives."""
-    transmitter = Transmitter(**transmitter_arguments(scenario) | arguments)
+def build_transmitter(scenario: Scenario, kind: Any = Transmitter, **arguments: Any) -> Any:
+    """The scenario's transmitter, of this `kind`; `arguments` replace those that it gives."""
+    if scenario.baseline:
+        return baseline_transmitter(scenario, transmitter_arguments(scenario) | arguments)
+    transmitter = kind(**transmitter_arguments(scenario) | arguments)
     flaws = scenario.front_end
     if flaws.calibrated and any(flaws.receive_gain_db):
         gains_db = np.broadcast_to(flaws.receive_gain_db, (1, scenario.antennas))
@@ -55,6 +58,7 @@ class Simulation(gr.top_block):
 
     Args:
         transmitter: a block with the ports of `cogbeam.transmitter`, in place of the scenario's.
+            It may lack the data inputs.
         data: a block with an output for each stream, in place of Gaussian data.
         endless: go on after the scenario's `frames`, and keep only that many for the result.
         frames_per_s: slow the run to this pace.
@@ -92,12 +96,12 @@ class Simulation(gr.top_block):
             pace.set_max_noutput_items(scenario.frame)
             self.connect(primaries, pace, self.heard)
         self.join(self.heard, self.transmitter, range(antennas))
-        data = data or data_source(scenario.streams, scenario.seed)
-        self.join(data, self.transmitter, range(scenario.streams), antennas)
-        if self.transmitter.input_signature().max_streams() > antennas + scenario.streams:
-            self.connect(
-                channel_feedback(scenario), (self.transmitter, antennas + scenario.streams)
-            )
+        inputs, streams = self.transmitter.input_signature().max_streams(), scenario.streams
+        if inputs > antennas:
+            data = data or data_source(streams, scenario.seed)
+            self.join(data, self.transmitter, range(streams), antennas)
+        if inputs > antennas + streams:
+            self.connect(channel_feedback(scenario), (self.transmitter, antennas + streams))
         to_receiver = reciprocal_channel(scenario, "to_receiver")
         for channel, meter in ((self._to_primaries, self.leakage), (to_receiver, self.rate)):
             self.join(self.transmitter, channel, range(antennas))
@@ -114,6 +118,11 @@ class Simulation(gr.top_block):
         arrival = reciprocal_channel(self.scenario, "to_receiver", background=True)
         self.join(self.transmitter, arrival, range(self.scenario.antennas))
         self.join(arrival, sink, range(self.scenario.receiver.antennas))
+
+    @property
+    def nulls(self) -> bool | None:
+        """Whether the nulls are on."""
+        return self._to_primaries.nulls
 
     def set_nulls(self, nulls: bool) -> None:
         """Switch the nulls off or on while running."""
