@@ -30,11 +30,11 @@ outputs:
 - label: leakage
   domain: stream
   dtype: float
-  multiplicity: ${ 1 if streams_out else 0 }
+  hide: ${ not streams_out }
 - label: depth
   domain: stream
   dtype: float
-  multiplicity: ${ 1 if streams_out else 0 }
+  hide: ${ not streams_out }
 - domain: message
   id: reading
   optional: true

@@ -30,7 +30,7 @@ outputs:
 - label: rate
   domain: stream
   dtype: float
-  multiplicity: ${ 1 if streams_out else 0 }
+  hide: ${ not streams_out }
 - domain: message
   id: reading
   optional: true

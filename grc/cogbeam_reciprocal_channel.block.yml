@@ -37,7 +37,7 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
-  multiplicity: ${ {'to_array': scenario.antennas, 'to_primaries': scenario.primary_antennas}.get(str(direction), scenario.receiver.antennas) }
+  multiplicity: ${ scenario.antennas if direction == 'to_array' else scenario.primary_antennas if direction == 'to_primaries' else scenario.receiver.antennas }
 
 asserts:
 - ${ hasattr(scenario, 'primary_antennas') }

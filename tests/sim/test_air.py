@@ -82,6 +82,13 @@ def test_the_reverse_channel_is_the_transpose():
     np.testing.assert_allclose(responses(ToArray), outward.swapaxes(0, 1), atol=1e-4)
 
 
+def test_a_new_draw_is_not_mixed_with_the_last_one_by_delays_or_the_receive_filter():
+    flaws = {"noise_db": -100, "oversampling": 2}
+    air = world(channel={"antenna_delays": 0.5}, front_end=flaws, transmitter={"frame": 2000})
+    second_frame = ToArray(air)(noise(2, 4000))[:, 2000:]
+    assert np.linalg.matrix_rank(second_frame, tol=1e-2) == 2
+
+
 def test_taps_have_unit_gain_and_the_delay_spread():
     air = world(sample_rate_hz=20e6, channel={"delay_spread_s": "150 ns"})
     taps = np.array([air.truth(frame).to_primaries[0] for frame in range(500)])

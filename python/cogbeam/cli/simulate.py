@@ -11,14 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import CogbeamError
 from ..files import atomic_output, check_output
+from ..gui.options import FRAMES_PER_S, add_gui_arguments
 from .report import Report, progress_bar, shown, table
 
 if TYPE_CHECKING:
+    from ..sim.flowgraph import Simulation
     from ..sim.result import Result
     from ..sim.scenario import Scenario
 
 EXAMPLES = """\
   cogbeam simulate
+  cogbeam simulate --gui
   cogbeam simulate wideband --plot wideband.png
   cogbeam simulate my.yml --policy strict --set primaries.power_db=5
   cogbeam simulate --frames 20 --record heard"""
@@ -60,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser)
     parser.add_argument("--record", metavar="PREFIX", help="save what the array hears as SigMF")
     parser.add_argument("--plot", metavar="FILE", help="draw leakage and rate (.png, .pdf, .svg)")
+    add_gui_arguments(parser, "line:0.5")
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -67,6 +71,8 @@ def run(args: argparse.Namespace) -> Report:
     from ..sim.scenario import Scenario, locate
 
     scenario = Scenario.load(args.scenario, scenario_changes(args))
+    if args.gui and scenario.baseline:
+        raise CogbeamError(f"--gui steers our own transmitter, not baseline {scenario.baseline}")
     inputs = [locate(args.scenario)] if args.scenario else []
     if args.plot and check_output(args.plot, inputs).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise CogbeamError(f"--plot {args.plot} must end in .png, .pdf or .svg")
@@ -95,11 +101,11 @@ def run(args: argparse.Namespace) -> Report:
 def _simulate(
     scenario: "Scenario", args: argparse.Namespace, inputs: list[Path]
 ) -> tuple["Result", list[Path]]:
-    from ..blocks.running import run as run_flowgraph
     from ..sim.flowgraph import Simulation
 
+    endless, pace = (args.frames is None, FRAMES_PER_S) if args.gui else (False, None)
     try:
-        flowgraph = Simulation(scenario)
+        flowgraph = Simulation(scenario, endless=endless, frames_per_s=pace)
     except CogbeamError as error:
         raise CogbeamError(f"{args.scenario}: {error}" if args.scenario else str(error)) from None
     written = []
@@ -120,13 +126,36 @@ def _simulate(
             sink = recording_sink(stack.enter_context(writer))
             flowgraph.join(flowgraph.heard, sink, range(scenario.antennas))
             written = list(writer.paths)
-        bar = stack.enter_context(progress_bar(scenario.frames, "frame"))
+        completed = _run_in_window(flowgraph, args.array) if args.gui else _run(flowgraph)
+    return flowgraph.result(completed), written
+
+
+def _run(flowgraph: "Simulation") -> bool:
+    from ..blocks.running import run as run_flowgraph
+
+    with progress_bar(flowgraph.scenario.frames, "frame") as bar:
 
         def poll() -> None:
             bar.update(flowgraph.frames_done - bar.n)
 
-        completed = run_flowgraph(flowgraph, poll=poll)
-    return flowgraph.result(completed), written
+        return run_flowgraph(flowgraph, poll=poll)
+
+
+def _run_in_window(flowgraph: "Simulation", array: str) -> bool:
+    from ..gui.window import run_with_dashboard
+
+    scenario = flowgraph.scenario
+    return run_with_dashboard(
+        flowgraph,
+        flowgraph.transmitter,
+        title=_heading(scenario),
+        array=array,
+        sample_rate_hz=scenario.sample_rate_hz,
+        leakage=flowgraph.leakage,
+        rate=flowgraph.rate,
+        air=flowgraph,
+        bearings_deg=[angle for link in scenario.primaries for angle in link.angles_deg or ()],
+    )
 
 
 def _heading(scenario: "Scenario") -> str:

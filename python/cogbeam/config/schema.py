@@ -57,8 +57,9 @@ def build(kind: type[Config], values: Any, folder: PathLike = ".") -> Config:
 
 def to_mapping(config: Any) -> Any:
     """`config` as dicts, lists and scalars, from which `build` makes it again."""
+    kind: Any = type(config)
     if dataclasses.is_dataclass(config):
-        return {name: to_mapping(getattr(config, name)) for name in _fields(type(config))}
+        return {name: to_mapping(getattr(config, name)) for name in _fields(kind)}
     if isinstance(config, tuple | list):
         return [to_mapping(item) for item in config]
     return str(config) if isinstance(config, Path) else config
@@ -182,11 +183,11 @@ def _number(whole: bool, value: Any, place: _Place) -> int | float:
         raise _Mismatch(place, describe(unit), value)
     if whole and exact != math.floor(exact):
         raise _Mismatch(place, "a whole number", value)
-    return math.floor(exact) if whole else float(exact)
+    return int(math.floor(exact)) if whole else float(exact)
 
 
 def _either(members: list[Any], value: Any, place: _Place) -> Any:
-    wanted = []
+    wanted: list[str] = []
     for member in members:
         if typing.get_origin(member) is tuple and wanted and not hasattr(value, "__iter__"):
             continue
@@ -238,7 +239,7 @@ def _hint(kind: Any, key: str, place: _Place) -> str:
 
 def _paths(kind: Any) -> list[str]:
     """The dotted keys of everything that a value of type `kind` holds."""
-    if not dataclasses.is_dataclass(kind):
+    fields = _fields(kind) if hasattr(kind, "__dataclass_fields__") else None
+    if fields is None:
         return [path for member in typing.get_args(kind) for path in _paths(member)]
-    fields = _fields(kind)
     return [*fields, *(f"{name}.{path}" for name in fields for path in _paths(fields[name]))]

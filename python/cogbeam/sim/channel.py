@@ -41,6 +41,11 @@ class reciprocal_channel(Block):
         super().__init__("reciprocal_channel", [np.complex64] * inputs, [np.complex64] * outputs)
         self.buffer_outputs(buffer_items(outputs, 2 * CHUNK))
 
+    @property
+    def nulls(self) -> bool | None:
+        """Whether the nulls are on; None in the directions that have none."""
+        return self._path.nulls if isinstance(self._path, ToPrimaries) else None
+
     def set_nulls(self, nulls: bool) -> None:
         """With False, what is sent reaches the primaries at the same power, but without nulls."""
         if isinstance(self._path, ToPrimaries):

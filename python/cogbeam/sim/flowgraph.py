@@ -173,7 +173,7 @@ class _Log:
 
     def result(self, completed: bool) -> Result:
         count = min(len(self.leakage), len(self._rates), len(self._statuses))
-        told = {
+        told: dict[str, Any] = {
             key: np.array([status[index] for status in self._statuses[:count]], kind)
             for index, (key, kind) in enumerate(_STATUS.items())
         }

@@ -112,5 +112,5 @@ def _in_band(terminal: Terminal, signal: Array) -> float:
     if terminal.waveform.width == 1:
         return total_energy(signal)
     size = scipy.fft.next_fast_len(max(signal.shape[-1], 1024))
-    inside = terminal.waveform.covers(np.fft.fftfreq(size))
+    inside = terminal.waveform.covers(scipy.fft.fftfreq(size))
     return total_energy(scipy.fft.fft(signal, size)[..., inside]) / int(inside.sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, from_db
 from .chance import Purpose, Tape, gaussian, generator, pieces
-from .filters import LOW_PASS_TAPS, convolve, low_pass, rotation
+from .filters import convolve, low_pass, rotation
 from .world import World
 
 
@@ -46,7 +46,7 @@ class Path:
             target += convolve(response[0], samples)
             return
         place = np.arange(offset, offset + samples.shape[1]) * ((len(response) - 1) / self._frame)
-        cuts = np.searchsorted(place, np.arange(len(response)))
+        cuts = np.searchsorted(np.maximum(place, 0), np.arange(len(response)))
         for knot, (first, last) in enumerate(itertools.pairwise(cuts)):
             if first < last:
                 part, along = samples[:, first:last], (place[first:last] - knot).astype(np.float32)
@@ -80,6 +80,9 @@ class ToPrimaries(Path):
 class ToArray(Path):
     """From the primaries' antennas to the array's samples, with its noise and its flaws.
 
+    Here a sample meets the channel of the frame in which it arrives. Echoes of the last frame's
+    draw would be heard as further primaries.
+
     Args:
         take: another number gives other noise through the same front end.
     """
@@ -95,23 +98,36 @@ class ToArray(Path):
         turns = generator(scenario.seed, Purpose.DC).uniform(size=(self.outputs, 1))
         dc = self._amplitudes(flaws.dc_db or (-np.inf,)) * np.exp(2j * np.pi * turns)
         self._dc = dc.astype(np.complex64)
-        self._filter = None
-        if flaws.oversampling > 1:
-            taps = low_pass(1 / flaws.oversampling)
-            self._filter = taps / np.linalg.norm(taps)
-        self._history = self._floors * self._noise.read(1 - LOW_PASS_TAPS, LOW_PASS_TAPS - 1)
+        taps = (
+            low_pass(1 / flaws.oversampling) if flaws.oversampling > 1 else np.ones(1, np.float32)
+        )
+        self._filter = taps / np.linalg.norm(taps)
+        self._reach = world.taps - 1
+        self._recent = np.zeros((self.inputs, self._reach + len(taps) - 1), np.complex64)
 
     def __call__(self, samples: Array) -> Array:
-        heard = self._noise.read(self.position, samples.shape[1])
+        count, reach, memory = samples.shape[1], self._reach, len(self._filter) - 1
+        joined = np.concatenate([self._recent, samples], axis=1)
+        self._recent = joined[:, count:].copy()
+        # The receive filter acts before the channel, so that it does not mix two frames' draws.
+        sent = self._filtered(joined)
+        heard = self._filtered(self._noise.read(self.position - memory, count + memory))
         heard *= self._floors
-        heard += super().__call__(samples)
-        if self._filter is not None:
-            joined = np.concatenate([self._history, heard], axis=1)
-            self._history = joined[:, 1 - LOW_PASS_TAPS :]
-            heard = convolve(self._filter, joined)[:, LOW_PASS_TAPS - 1 : joined.shape[1]]
+        for frame, offset, span in pieces(self.position, count, self._frame):
+            length = span.stop - span.start
+            arrived = np.zeros((self.outputs, length + 2 * reach), np.complex64)
+            part = sent[:, span.start : span.stop + reach]
+            self._add(self._response(frame), part, offset - reach, arrived)
+            heard[:, span] += arrived[:, reach : reach + length]
+        self.position += count
         heard += self._dc
         heard *= self._gains
         return heard
+
+    def _filtered(self, samples: Array) -> Array:
+        """`samples` behind the receive filter, less those at the start that only fill it."""
+        memory = len(self._filter) - 1
+        return convolve(self._filter, samples)[:, memory : samples.shape[1]] if memory else samples
 
     def _amplitudes(self, levels_db: tuple[float, ...]) -> Array:
         levels = np.broadcast_to(levels_db, self.outputs)[:, None]

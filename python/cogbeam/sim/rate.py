@@ -52,7 +52,7 @@ def perfect_gains(world: World, frame: int) -> Array:
     """[bin, stream] gains over noise of the secondary channel inside the true null space."""
     scenario, truth = world.scenario, world.truth(frame)
     bins = 1 if is_flat(world) else max(128, world.taps)
-    frequencies = np.fft.fftfreq(bins)
+    frequencies = scipy.fft.fftfreq(bins)
     protected = []
     for terminal in truth.terminals:
         seen = terminal.receive @ terminal.channel
@@ -111,7 +111,7 @@ def _whitener(truth: Truth, bins: int) -> Array:
     crossing = _response(truth.primaries_to_receiver[0], bins)
     for terminal in truth.terminals:
         band = terminal.waveform
-        density = band.covers(np.fft.fftfreq(bins)) / band.width if bins > 1 else np.ones(1)
+        density = band.covers(scipy.fft.fftfreq(bins)) / band.width if bins > 1 else np.ones(1)
         heard = crossing[..., terminal.rows] @ terminal.transmit
         covariance = covariance + heard @ hermitian(heard) * terminal.duty * density[:, None, None]
     return np.linalg.inv(np.linalg.cholesky(covariance))

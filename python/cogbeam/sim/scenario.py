@@ -20,6 +20,9 @@ from .primary import PrimaryLink, both
 MAX_FRAME_VALUES = 1 << 25
 """The meters hold a frame of every antenna in memory."""
 
+MAX_CHANNEL_VALUES = 1 << 16
+"""In a secondary channel, which reaches the transmitter as one stream item."""
+
 
 @dataclass(frozen=True)
 class TransmitterSettings:
@@ -149,7 +152,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         whole("seed", self.seed, 0, 2**64)
-        whole("frames", self.frames, 1, 10**7)
+        whole("frames", self.frames, 1, 10**6)
         number("sample_rate_hz", self.sample_rate_hz, 1, 1e12)
         if not 1 <= len(self.primaries) <= 32:
             raise CogbeamError("primaries must list 1 to 32 links; `active: false` silences one")
@@ -170,6 +173,12 @@ class Scenario:
                 raise CogbeamError(f"{name} has {len(values)} values for {self.antennas} antennas")
         for antenna in self.front_end.dead:
             whole("front_end.dead", antenna, 0, self.antennas - 1)
+        size = self.taps * self.receiver.antennas * self.antennas
+        if size > MAX_CHANNEL_VALUES:
+            raise CogbeamError(
+                f"the channel of {self.taps} taps from {self.antennas} antennas to "
+                f"{self.receiver.antennas} has {size} values; the limit is {MAX_CHANNEL_VALUES}"
+            )
 
     @classmethod
     def load(

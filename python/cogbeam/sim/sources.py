@@ -1,5 +1,7 @@
 """The blocks that feed a simulation: the primaries, the secondary's data, and its own channel."""
 
+import math
+import mmap
 from collections.abc import Callable
 
 import numpy as np
@@ -70,6 +72,9 @@ class channel_feedback(Block):
         size = self._world.taps * scenario.receiver.antennas * scenario.antennas
         super().__init__("channel_feedback", [], [(np.complex64, (size,))])
         self._length = scenario.frame
+        # GNU Radio warns about a buffer that is not a whole number of pages.
+        step = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, 8 * size)
+        self.buffer_outputs(step * math.ceil(max(4, CHUNK / (8 * size)) / step))
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = min(len(outputs[0]), 1 + CHUNK // self._length)
