@@ -30,6 +30,7 @@ _HOMES = {
     "rate_meter": "sim.meters",
     "recording_source": "recordings.source",
     "recording_sink": "recordings.sink",
+    "dashboard": "gui.dashboard",
     "link_transmitter": "link.transmitter",
     "link_receiver": "link.receiver",
 }

@@ -1,1 +1,1 @@
-"""Qt displays."""
+"""The live dashboard. Qt loads only with `dashboard` and `window`."""

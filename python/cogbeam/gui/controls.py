@@ -1,0 +1,132 @@
+"""The dashboard's controls, and the running blocks behind them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from PyQt5 import QtWidgets
+
+from ..core.frames import LONGEST_FRAME
+from ..errors import CogbeamError
+
+
+class Targets:
+    """Finds, among some blocks, the one that holds each setting. Any of them may be None.
+
+    Attributes:
+        precoder: has the budget and the latest weights.
+        power, learn, air: have the setters of the budget, the learning time and the nulls.
+        antennas: their number.
+    """
+
+    def __init__(self, blocks: Sequence[Any]) -> None:
+        def holder(name: str, among: Sequence[Any] = blocks) -> Any:
+            return next((block for block in among if hasattr(block, name)), None)
+
+        inner = [getattr(block, "transmitter", block) for block in blocks]
+        self.precoder = holder("budget", [getattr(block, "precoder", block) for block in inner])
+        self.power = self.precoder and holder("set_tx_power_db")
+        parts = [getattr(b, "accumulator", getattr(b, "designer", None)) for b in inner]
+        self.antennas = getattr(holder("antennas", parts), "antennas", None)
+        self.learn = holder("set_learn")
+        self.air = holder("set_nulls", [b for b in blocks if getattr(b, "nulls", None) is not None])
+
+    @property
+    def limit_db(self) -> float | None:
+        """The leakage limit in force."""
+        return self.precoder and self.precoder.budget.limit_db
+
+    @property
+    def nulls(self) -> bool:
+        """False while a simulation has them switched off."""
+        return self.air is None or bool(self.air.nulls)
+
+
+class Controls(QtWidgets.QWidget):
+    """A row of controls for those settings that the targets have.
+
+    Attributes:
+        power, limit, learn: spin boxes.
+        automatic, nulls: check boxes.
+        refusal: says why the last change was not made.
+    """
+
+    def __init__(self, targets: Targets) -> None:
+        super().__init__()
+        self._targets = targets
+        self._row = QtWidgets.QHBoxLayout(self)
+        self._row.setContentsMargins(0, 0, 0, 0)
+        self._seen: dict[Any, Any] = {}
+        self.power = self._number("&Power", " dB", -200, 200, targets.power, "set_tx_power_db")
+        self.limit = self._number("Leakage &limit", " dB", -200, 200, targets.power, "set_limit_db")
+        self.learn = self._number(
+            "L&earn", " samples", 1, LONGEST_FRAME, targets.learn, "set_learn"
+        )
+        self.learn.setDecimals(0)
+        self.learn.setStepType(QtWidgets.QAbstractSpinBox.AdaptiveDecimalStepType)
+        self.automatic = self._switch(
+            "&Automatic",
+            getattr(targets.learn, "controller", None) is not None,
+            lambda on: targets.learn.set_learn("auto" if on else int(self.learn.value())),
+        )
+        self.nulls = self._switch(
+            "&Nulls", targets.air is not None, lambda on: targets.air.set_nulls(on)
+        )
+        self.refusal = QtWidgets.QLabel(wordWrap=True, styleSheet="color: #d1493f")
+        self._row.addWidget(self.refusal, 1)
+        self.follow(None)
+
+    def follow(self, status: dict[str, Any] | None) -> None:
+        """Show what has changed in the blocks, whoever changed it."""
+        if self._targets.precoder is not None:
+            self._show(self.power, self._targets.precoder.budget.tx_power_db)
+            self._show(self.limit, self._targets.limit_db)
+        if status is not None:
+            self._show(self.learn, status["learn"])
+        self.learn.setEnabled(status is not None and not self.automatic.isChecked())
+        self.nulls.setChecked(self._targets.nulls)
+
+    def _show(self, box: Any, value: float, again: bool = False) -> None:
+        # Writing a value that has not changed would wipe what the user is typing.
+        if again or self._seen.get(box) != value:
+            self._seen[box] = value
+            box.blockSignals(True)
+            box.setValue(value)
+            box.blockSignals(False)
+
+    def _number(
+        self, label: str, unit: str, low: int, high: int, target: Any, setter: str
+    ) -> QtWidgets.QDoubleSpinBox:
+        box = QtWidgets.QDoubleSpinBox(suffix=unit, decimals=1, minimum=low, maximum=high)
+        # On the way to typing -30, a radio must not be set to -3.
+        box.setKeyboardTracking(False)
+
+        def change(value: float) -> None:
+            if not self._attempt(getattr(target, setter), value):
+                self._show(box, self._seen[box], again=True)
+
+        if target is not None:
+            box.valueChanged.connect(change)
+            name = QtWidgets.QLabel(label)
+            name.setBuddy(box)
+            self._row.addWidget(name)
+            self._row.addWidget(box)
+            self._row.addSpacing(12)
+        return box
+
+    def _switch(
+        self, label: str, present: bool, setter: Callable[[bool], object]
+    ) -> QtWidgets.QCheckBox:
+        box = QtWidgets.QCheckBox(label, checked=present)
+        if present:
+            box.clicked.connect(lambda on: self._attempt(setter, on))
+            self._row.addWidget(box)
+        return box
+
+    def _attempt(self, setter: Callable[[Any], object], value: Any) -> bool:
+        try:
+            setter(value)
+        except CogbeamError as error:
+            self.refusal.setText(str(error))
+            return False
+        self.refusal.clear()
+        return True

@@ -1,0 +1,47 @@
+"""The dashboard's first lines, in words."""
+
+from collections import Counter
+from typing import Any
+
+_CAUSES = {
+    "not_finite": "the samples held NaN or Inf",
+    "clipping": "the receiver clipped; lower its gain",
+    "gap": "samples were lost while listening",
+    "no_input": "the antennas gave no signal, not even noise",
+    "too_few_samples": "the listen window is too short",
+    "unknown_noise_floor": "primaries cannot be told from noise; give the noise floor",
+    "no_free_dimension": "the primaries fill every direction",
+    "no_channel": "the channel to our receiver is unusable",
+    "uncalibrated": "the array has no valid calibration",
+    "no_power": "the leakage limit leaves no power",
+    "no_time": "the frame leaves no time to send",
+    "late": "the burst was not ready in time; lengthen the gap",
+    "no_data": "there was too little data for a burst",
+    "calibrating": "pilots took the place of the data",
+}
+_LIMITS = {"power": "the power setting", "leakage": "the leakage limit", "full_scale": "full scale"}
+
+
+def describe_frame(status: dict[str, Any]) -> str:
+    """What the transmitter does in this frame, and why."""
+    if status["state"] != "transmit":
+        reason = status["reason"]
+        return f"Silent: {_CAUSES[reason]} ({reason})" if reason in _CAUSES else f"Silent: {reason}"
+    text = f"Sending {_count(status['streams'], 'stream')}"
+    if status["tx_power_db"] is not None:
+        text += f" at {status['tx_power_db']:.1f} dB"
+    if status["rank"] is not None:
+        text += f", with {_count(status['rank'], 'direction')} nulled"
+    limit = _LIMITS.get(status["limited_by"])
+    return f"{text}; held by {limit}" if limit else text
+
+
+def describe_run(reasons: Counter[str]) -> str:
+    """The frames so far, from a count of their reasons."""
+    silent = ", ".join(f"{n} {reason}" for reason, n in reasons.most_common() if reason != "ok")
+    sent = f"{reasons['ok']} of {_count(reasons.total(), 'frame')} sent"
+    return f"{sent}; silent: {silent}" if silent else sent
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
