@@ -1,5 +1,6 @@
 """The block that turns each frame's estimate into weights."""
 
+import difflib
 import threading
 from dataclasses import fields, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.budget import Budget
-from ..core.estimate import Estimate
+from ..core.estimate import Estimate, EstimatorSettings
 from ..core.frames import MOST_ANTENNAS
 from ..core.items import burst_length, check_layout, item_type, layout, pack, unpack
 from ..core.precoding import Precoder, Precoding
@@ -19,6 +20,16 @@ from .secondary import MOST_TAPS, Feedback, check_channel, read_channel
 
 CHANNEL_SOURCES = ("fixed", "stream", "message")
 _BUDGET = {field.name for field in fields(Budget)}
+
+
+def _refuse_unknown(settings: dict[str, Any]) -> None:
+    known = {*_BUDGET, *(Precoder.__init__.__kwdefaults__ or ())}
+    for name in settings.keys() - known:
+        # The transmitter hands on every name that its estimator does not know.
+        others = [*EstimatorSettings.__annotations__, *(precoder.__init__.__kwdefaults__ or ())]
+        nearest = difflib.get_close_matches(name, [*known, *others], 1, 0)[0]
+        hint = "it is the estimator's" if nearest == name else f"the nearest is {nearest}"
+        raise CogbeamError(f"unknown setting {name}: {hint}")
 
 
 class precoder(Block):
@@ -53,6 +64,7 @@ class precoder(Block):
         require_calibration: bool = False,
         **settings: Any,
     ) -> None:
+        _refuse_unknown(settings)
         budget = Budget(**{name: settings.pop(name) for name in _BUDGET & settings.keys()})
         self.designer = Precoder(antennas, subbands, budget, **settings)
         self._array = self.designer.antennas, self.designer.subbands

@@ -1,5 +1,7 @@
 """Array types and the small matrix helpers that all of `core` uses."""
 
+import math
+import threading
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -9,6 +11,24 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Batch = TypeVar("Batch")
 
+_spare = threading.local()
+
+
+def scratch(name: str, *shape: int) -> Array:
+    """Uninitialised complex64 memory, which this thread gets again whenever it asks for `name`.
+
+    A fresh array of this size would cost more in page faults than the work that is done in it.
+    """
+    size, kept = math.prod(shape), vars(_spare)
+    if name not in kept or kept[name].size < size:
+        kept[name] = np.empty(size, np.complex64)
+    return kept[name][:size].reshape(shape)
+
+
+def mean(values: Array, axis: int = -1) -> Array:
+    """`values.mean(axis)`, in a third of the time for the small arrays of one frame."""
+    return np.add.reduce(values, axis) / values.shape[axis]
+
 
 def hermitian(matrix: Array) -> Array:
     """Conjugate transpose of the last two axes."""
@@ -17,7 +37,7 @@ def hermitian(matrix: Array) -> Array:
 
 def diagonal(matrix: Array) -> Array:
     """The real diagonal of [..., n, n] matrices, as [..., n]."""
-    return np.einsum("...ii->...i", matrix).real
+    return matrix.diagonal(0, -2, -1).real
 
 
 def compose(basis: Array, values: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, energy, hermitian
+from .arrays import Array, energy, hermitian, mean
 from .waterfill import water_fill
 
 _BISECTIONS = 11
@@ -41,7 +41,7 @@ def spent(weights: Array, cost: Array | None = None) -> Array:
 def rate_nats(weights: Array, channel: Array) -> Array:
     """[frame] log det(I + H W W^H H^H), for a channel in units of the receiver's noise."""
     seen = channel @ weights
-    return np.linalg.slogdet(np.eye(seen.shape[-1]) + hermitian(seen) @ seen)[1].mean(axis=1)
+    return mean(np.linalg.slogdet(np.eye(seen.shape[-1]) + hermitian(seen) @ seen)[1])
 
 
 def modes(channel: Array, streams: int) -> tuple[Array, Array]:

@@ -4,10 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import blas
 
-from .arrays import Array
+from .arrays import Array, scratch
 
-_PIECE = 1 << 15  # samples of all antennas that are made at a time, so that they stay in cache
+_PIECE = 1 << 16  # samples of all antennas that are made at a time, so that they stay in cache
+_RUN = 1 << 15  # the same for one antenna, where each is made in its place
+_FEW = 4  # streams for which scaled sums beat a matrix product
+
+
+def clear(samples: Array) -> None:
+    """Zero contiguous samples as bytes, which NumPy does several times as fast."""
+    samples.view(np.uint8).fill(0)
 
 
 class Convolver:
@@ -24,14 +32,17 @@ class Convolver:
         if self.tail:
             self._size = max(1 << int(np.ceil(np.log2(8 * len(taps)))), 256)
             self._step = self._size - self.tail
-            self._response = fft.fft(self._taps.transpose(1, 2, 0), self._size)[:, :, None, :]
+            turned = self._taps.transpose(1, 2, 0)[:, :, None, :]
+            self._response = fft.fft(turned, self._size, norm="forward")
             self._past = np.zeros((self._streams, self.tail), np.complex64)
 
     def apply(self, data: Sequence[Array], outputs: Sequence[Array]) -> None:
         """Filter the next samples of each stream into `outputs`, which are as long."""
-        piece = max(_PIECE // self._antennas, 1)
+        piece = _PIECE // self._antennas
         if self.tail:
             piece = max(piece // self._step, 1) * self._step
+        elif self._streams <= _FEW:
+            piece = _RUN
         for start in range(0, len(outputs[0]), piece):
             part = slice(start, start + piece)
             streams = [stream[part] for stream in data[: self._streams]]
@@ -39,25 +50,40 @@ class Convolver:
             if self.tail:
                 self._filter(streams, targets)
             else:
-                for target, row in zip(targets, self._taps[0] @ np.array(streams), strict=True):
-                    target[:] = row
+                self._mix(streams, targets)
 
     def flush(self, outputs: Sequence[Array]) -> None:
         """Write the next samples of the tail, which follows the last data."""
         self.apply([np.zeros(len(outputs[0]), np.complex64)] * self._streams, outputs)
 
+    def _mix(self, streams: Sequence[Array], targets: Sequence[Array]) -> None:
+        if self._streams > _FEW:
+            for target, row in zip(targets, self._taps[0] @ np.array(streams), strict=True):
+                target[:] = row
+            return
+        for target, weights in zip(targets, self._taps[0].tolist(), strict=True):
+            clear(target)
+            for stream, weight in zip(streams, weights, strict=True):
+                blas.caxpy(stream, target, len(target), weight)
+
     def _filter(self, streams: Sequence[Array], targets: Sequence[Array]) -> None:
-        count = len(targets[0])
-        blocks = -(-count // self._step)
-        line = np.zeros((self._streams, self.tail + blocks * self._step), np.complex64)
-        line[:, : self.tail] = self._past
-        line[:, self.tail : self.tail + count] = streams
-        self._past = line[:, count : count + self.tail]
-        windows = np.lib.stride_tricks.sliding_window_view(line, self._size, axis=1)
-        spectra = fft.fft(windows[:, :: self._step])
-        mixed = self._response[:, 0] * spectra[0]
+        count, step, tail = len(targets[0]), self._step, self.tail
+        blocks = -(-count // step)
+        line = scratch("line", self._streams, tail + blocks * step)
+        line[:, :tail], line[:, tail + count :] = self._past, 0
+        for row, stream in zip(line, streams, strict=True):
+            row[tail : tail + count] = stream
+        self._past[:] = line[:, count : count + tail]
+        spectra = scratch("spectra", self._streams, blocks, self._size)
+        spectra[:] = np.ndarray(spectra.shape, line.dtype, line, 0, (line.strides[0], 8 * step, 8))
+        spectra = fft.fft(spectra, overwrite_x=True)
+        mixed, term = scratch("mixed", 2, self._antennas, blocks, self._size)
+        np.multiply(self._response[:, 0], spectra[0], out=mixed)
         for stream in range(1, self._streams):
-            mixed += self._response[:, stream] * spectra[stream]
-        filtered = fft.ifft(mixed, overwrite_x=True)[:, :, self.tail :]
+            np.multiply(self._response[:, stream], spectra[stream], out=term)
+            np.add(mixed.view(np.float32), term.view(np.float32), out=mixed.view(np.float32))
+        filtered = fft.ifft(mixed, norm="forward", overwrite_x=True)[:, :, tail:]
+        whole, rest = divmod(count, step)
         for target, rows in zip(targets, filtered, strict=True):
-            target[:] = rows.reshape(-1)[:count]
+            target[: whole * step].reshape(whole, step)[:] = rows[:whole]
+            target[whole * step :] = rows[-1, :rest]

@@ -1,17 +1,27 @@
 """Sample covariances: flat, by lag, and by sub-band."""
 
 import functools
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
-from .arrays import Array, hermitian
+from .arrays import Array, hermitian, scratch
 
-_CHUNK = 2048  # samples summed in single precision, before the sum goes on in double
-_BLOCKS = 1 << 16  # samples on each antenna that are transformed at a time
+_FEW = 12  # antennas for which dot products beat a matrix product
+_SHORT = 2048  # samples that a matrix product sums in single precision
+_LONG = 1 << 14  # the same for a dot product, which keeps many partial sums side by side
+_ONES = np.ones(_LONG, np.complex64)
+_BLOCKS = 1 << 16  # samples of all antennas that are transformed at a time
 
 SMEAR = 1 / 3
 """The variance of a sub-band's frequency response, in sub-bands squared."""
+
+
+def run_length(antennas: int) -> int:
+    """Samples that are summed in single precision, before the sum goes on in double."""
+    return _LONG if antennas <= _FEW else _SHORT
 
 
 def moments(samples: Array) -> tuple[Array, Array]:
@@ -23,15 +33,38 @@ def moments(samples: Array) -> tuple[Array, Array]:
     Returns:
         [..., antenna, antenna] and [..., antenna].
     """
-    length = samples.shape[-1]
-    if length <= _CHUNK:
+    *batch, antennas, length = samples.shape
+    if length <= _SHORT:
         products = samples @ hermitian(samples)
-        return products.astype(complex), (samples @ np.ones(length, samples.dtype)).astype(complex)
-    whole = length - length % _CHUNK
-    chunks = samples[..., :whole].reshape(*samples.shape[:-1], -1, _CHUNK).swapaxes(-2, -3)
-    products, totals = moments(chunks)
-    rest = moments(samples[..., whole:])
-    return products.sum(axis=-3) + rest[0], totals.sum(axis=-2) + rest[1]
+        return products.astype(complex), (samples @ _ONES[:length]).astype(complex)
+    products = np.zeros((*batch, antennas, antennas), complex)
+    totals = np.zeros((*batch, antennas), complex)
+    step = run_length(antennas)
+    for at, start in itertools.product(np.ndindex(*batch), range(0, length, step)):
+        run = run_moments(samples[at][:, start : start + step])
+        products[at] += run[0]
+        totals[at] += run[1]
+    return products, totals
+
+
+def run_moments(streams: Sequence[Array] | Array) -> tuple[Array, Array]:
+    """The `moments` of at most `run_length` samples. A long run is read where it lies."""
+    antennas, length = len(streams), len(streams[0])
+    if length <= _SHORT:
+        return moments(np.asarray(streams))
+    pairs, rows, columns = _upper_triangle(antennas)
+    runs = [*streams, _ONES[:length]]
+    sums = np.zeros((antennas, antennas + 1), complex)
+    sums[rows, columns] = [np.vdot(runs[column], runs[row]) for row, column in pairs]
+    products = sums[:, :-1] + hermitian(sums[:, :-1])
+    products.flat[:: antennas + 1] /= 2
+    return products, sums[:, -1]
+
+
+@functools.lru_cache(maxsize=_FEW)
+def _upper_triangle(antennas: int) -> tuple[list[tuple[int, int]], Array, Array]:
+    rows, columns = np.triu_indices(antennas, m=antennas + 1)
+    return list(zip(rows.tolist(), columns.tolist(), strict=True)), rows, columns
 
 
 def covariance_of(products: Array, totals: Array, count: int | Array, remove_dc: bool) -> Array:
@@ -47,7 +80,7 @@ def sample_covariance(samples: Array, *, remove_dc: bool = False) -> Array:
     return covariance_of(*moments(samples), samples.shape[-1], remove_dc)
 
 
-def lag_covariance(samples: Array, lags: int) -> Array:
+def lag_covariance(samples: Array, lags: int, offset: Array | None = None) -> Array:
     """The mean of x(t + lag) x(t)^H, for lags from 0 to `lags` - 1.
 
     The ends of the window are tapered: cut off sharply, they would splash a strong source into
@@ -55,6 +88,7 @@ def lag_covariance(samples: Array, lags: int) -> Array:
 
     Args:
         samples: [antenna, time].
+        offset: [antenna] to take off the samples first.
 
     Returns:
         [lag, antenna, antenna].
@@ -62,21 +96,28 @@ def lag_covariance(samples: Array, lags: int) -> Array:
     antennas, length = samples.shape
     step = fft.next_fast_len(lags)
     blocks = -(-length // step)
-    padded = np.zeros((antennas, (blocks + 1) * step), np.complex64)
-    padded[:, :length] = samples
+    padded = scratch("padded", antennas, (blocks + 1) * step)
+    padded[:, :length], padded[:, length:] = samples, 0
+    if offset is not None:
+        padded[:, :length] -= offset.astype(np.complex64)[:, None]
     rise = ramp(min(lags, length // 8))
     padded[:, : len(rise)] *= rise
     padded[:, length - len(rise) : length] *= rise[::-1]
     pieces = padded.reshape(antennas, blocks + 1, step).transpose(2, 0, 1)
-    delay = np.resize(np.float32([1, -1]), 2 * step)[:, None, None]
     total = np.zeros((2 * step, antennas, antennas), complex)
-    stride = max(_BLOCKS // step, 1)
+    stride = max(_BLOCKS // (antennas * step), 32)
     for first in range(0, blocks, stride):
-        spectra = fft.fft(pieces[..., first : first + stride + 1], 2 * step, axis=0)
-        # A block and the next one together hold all that follows the block within `lags`.
-        ahead = spectra[..., 1:] * delay
-        ahead += spectra[..., :-1]
-        total += ahead @ hermitian(spectra[..., :-1])
+        part = pieces[..., first : first + stride + 1]
+        spectra = scratch("spectra", 2 * step, *part.shape[1:])
+        spectra[:step], spectra[step:] = part, 0
+        spectra = fft.fft(spectra, axis=0, overwrite_x=True)
+        own, following = spectra[..., :-1], spectra[..., 1:]
+        # A block and the next one together hold all that follows the block within `lags`. A delay
+        # of half the transform turns the sign of every other frequency.
+        ahead, conjugate = scratch("mixed", 2, *own.shape)
+        np.add(own[::2], following[::2], out=ahead[::2])
+        np.subtract(own[1::2], following[1::2], out=ahead[1::2])
+        total += ahead @ np.conjugate(own, out=conjugate).swapaxes(1, 2)
     weight = length - 2 * len(rise) + 2 * float(rise @ rise)
     return fft.ifft(total, axis=0)[:lags] / weight
 
@@ -116,4 +157,4 @@ def _lag_window(subbands: int) -> Array:
 @functools.lru_cache(maxsize=16)
 def ramp(length: int) -> Array:
     """A raised-cosine rise from 0 to 1 over `length` samples."""
-    return np.float32(np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2)
+    return (np.sin(np.pi / 2 * (np.arange(length) + 0.5) / max(length, 1)) ** 2).astype(np.float32)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import CogbeamError, choice, number, whole
-from .arrays import Array, compose, energy
+from .arrays import Array, compose, energy, mean
 from .noise import NoiseFloor, noise_floor
 from .reasons import Reason
 
@@ -139,20 +139,20 @@ class Estimate:
     @property
     def reference_noise(self) -> Array:
         """[frame] the noise that a primary is taken to have: our quietest antenna's."""
-        return self.noise.min(axis=-1).mean(axis=-1)
+        return mean(self.noise.min(axis=-1))
 
     def overview(self) -> tuple[Array, Array, Array]:
         """The rank, the noise power and the eigenvalues as powers, as means over the sub-bands.
 
         Dead antennas are left out. The noise is NaN in a frame that heard nothing usable.
         """
-        noise = self.noise.mean(axis=-1)
-        values = (self.eigenvalues * noise[..., None]).mean(axis=1)
+        noise = mean(self.noise)
+        values = mean(self.eigenvalues * noise[..., None], 1)
         dead = self.dead.sum(axis=1)
-        for frame in np.flatnonzero(dead):
+        for frame in dead.nonzero()[0]:
             values[frame] = np.append(values[frame, dead[frame] :], np.zeros(dead[frame]))
         unheard = (self.reason > 0) & (self.reason <= Reason.TOO_FEW_SAMPLES)
-        return self.rank.mean(axis=1) - dead, np.where(unheard, np.nan, noise.mean(axis=1)), values
+        return mean(self.rank) - dead, np.where(unheard, np.nan, mean(noise)), values
 
     def covariance(self, values: Array) -> Array:
         """The covariance at the antennas that has these `values` in place of the eigenvalues."""

@@ -12,7 +12,7 @@ _ALIGNMENTS = 3
 
 
 def band_mask(subbands: int, occupied: float) -> Array:
-    """[subband] amplitudes in FFT order that roll off to zero inside the centred `occupied` band."""
+    """[subband] amplitudes in FFT order, which fall to zero inside the centred `occupied` band."""
     if occupied >= 1 or subbands == 1:
         return np.ones(subbands)
     inside = (occupied / 2 - np.abs(fft.fftfreq(subbands))) * subbands
@@ -57,9 +57,12 @@ def _nearest_unitary(matrix: Array) -> Array:
 
 
 def _smoothed(weights: Array) -> Array:
-    lags = np.abs(fft.fftfreq(len(weights)))
-    window = np.cos(np.pi / 2 * np.clip(lags * 8 - 1, 0, 1)) ** 2
-    return fft.fft(fft.ifft(weights, axis=0) * window[:, None, None], axis=0)
+    return fft.fft(fft.ifft(weights, axis=0) * _short_lags(len(weights)), axis=0)
+
+
+@functools.lru_cache(maxsize=16)
+def _short_lags(taps: int) -> Array:
+    return np.cos(np.pi / 2 * np.clip(np.abs(fft.fftfreq(taps)) * 8 - 1, 0, 1))[:, None, None] ** 2
 
 
 @functools.lru_cache(maxsize=16)

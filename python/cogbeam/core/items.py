@@ -1,7 +1,6 @@
 """The stream items that carry a frame's results from block to block, one item for each frame."""
 
 import functools
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -74,14 +73,13 @@ def item_type(kind: str, antennas: int, subbands: int = 1) -> np.dtype:
     if size > _PAGE:
         size = -(-record.itemsize // _PAGE) * _PAGE
     names = record.names or ()
-    return np.dtype(
-        {
-            "names": names,
-            "formats": [record[name] for name in names],
-            "offsets": [(record.fields or {})[name][1] for name in names],
-            "itemsize": size,
-        }
-    )
+    padded: Any = {
+        "names": names,
+        "formats": [record[name] for name in names],
+        "offsets": [(record.fields or {})[name][1] for name in names],
+        "itemsize": size,
+    }
+    return np.dtype(padded)
 
 
 def item_bytes(kind: str, antennas: int, subbands: int = 1) -> int:
@@ -111,9 +109,10 @@ def burst_length(frames: Any) -> Any:
 def pack(batch: Any, items: Array) -> None:
     """Copy the fields of a dataclass into `items`; an array may be shorter than its field."""
     for name, value in vars(batch).items():
-        items[name][tuple(map(slice, value.shape))] = value
+        field = items[name]
+        field[... if field.shape == value.shape else tuple(map(slice, value.shape))] = value
 
 
 def unpack(items: Array, kind: type[Batch]) -> Batch:
     """The dataclass `kind`, as views of `items`."""
-    return kind(**{field.name: items[field.name] for field in fields(kind)})  # type: ignore[arg-type]
+    return kind(*[items[name] for name in kind.__annotations__])

@@ -8,13 +8,12 @@ import numpy as np
 
 from ..errors import number, whole
 from .arrays import Array, diagonal
-from .covariance import covariance_of, lag_covariance, moments
+from .covariance import covariance_of, lag_covariance, moments, run_length, run_moments
 from .reasons import Reason, silence
 
 MOST_SEGMENTS = 32
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
-_PIECE = 1 << 15  # samples of all antennas that are copied at a time, so that they stay in cache
 
 
 @dataclass(frozen=True)
@@ -92,9 +91,8 @@ class Listener:
             counts = np.diff(edges)[:, None, None]
             segments = covariance_of(products, totals, counts, self.remove_dc)
         if self.subbands > 1:
-            if self.remove_dc:
-                windows = windows - (total / learn).astype(windows.dtype)[..., None]
-            lags = np.stack([lag_covariance(window, self.subbands) for window in windows])
+            offsets = total / learn if self.remove_dc else [None] * frames
+            lags = np.array(list(map(lag_covariance, windows, [self.subbands] * frames, offsets)))
         reason = np.where(np.isfinite(lags.sum(axis=(1, 2, 3))), 0, int(Reason.NOT_FINITE))
         if self.full_scale is not None:
             reason = silence(reason, clips, Reason.CLIPPING)
@@ -106,37 +104,50 @@ class Listener:
 
 
 class Window:
-    """One listen window that arrives in pieces. A flat one needs no memory for its samples."""
+    """One listen window that arrives in pieces. A flat one keeps only a run of its samples.
+
+    The runs are those of a whole window however the pieces fall, so the rounding is the same too.
+    Beams among equally quiet directions would else follow the rounding, and so the scheduler.
+    """
 
     def __init__(self, listener: Listener, antennas: int, learn: int) -> None:
         self._listener = listener
         self._edges = listener.edges(antennas, learn)
         self._products = np.zeros((1, len(self._edges) - 1, antennas, antennas), complex)
         self._totals = np.zeros(self._products.shape[:-1], complex)
-        self._kept = listener.subbands > 1
-        self._piece = _PIECE // antennas
-        self._samples = np.empty((1, antennas, learn if self._kept else self._piece), np.complex64)
+        self._run = run_length(antennas)
+        self._keeps_all = listener.subbands > 1
+        kept = learn if self._keeps_all else min(learn, self._run)
+        self._samples = np.empty((1, antennas, kept), np.complex64)
         self._clips = False
-        self._heard = 0
-        self._segment = 0
+        self._summed = self._pending = self._segment = 0
 
     def add(self, streams: Sequence[Array], start: int, stop: int) -> None:
         """Hear samples `start` to `stop` of each antenna's stream."""
         with np.errstate(all="ignore"):
             while start < stop:
-                end = self._edges[self._segment + 1]
-                count = min(stop - start, end - self._heard, self._piece)
-                place = self._heard if self._kept else 0
-                piece = self._samples[0, :, place : place + count]
-                for row, stream in zip(piece, streams, strict=True):
-                    row[:] = stream[start : start + count]
-                products, totals = moments(piece)
-                self._products[0, self._segment] += products
-                self._totals[0, self._segment] += totals
-                self._clips |= bool(self._listener.clips(piece))
+                length = min(self._run, self._edges[self._segment + 1] - self._summed)
+                count = min(stop - start, length - self._pending)
+                run = [stream[start : start + count] for stream in streams]
                 start += count
-                self._heard += count
-                self._segment += self._heard == end
+                if self._keeps_all or count < length:
+                    place = self._summed if self._keeps_all else 0
+                    kept = self._samples[0, :, place : place + self._pending + count]
+                    for row, piece in zip(kept, run, strict=True):
+                        row[self._pending :] = piece
+                    run = list(kept)
+                self._pending += count
+                if self._pending == length:
+                    self._sum(run)
+
+    def _sum(self, run: Sequence[Array]) -> None:
+        products, totals = run_moments(run)
+        self._products[0, self._segment] += products
+        self._totals[0, self._segment] += totals
+        if self._listener.full_scale is not None:
+            self._clips |= any(self._listener.clips(row[None]) for row in run)
+        self._summed, self._pending = self._summed + self._pending, 0
+        self._segment += self._summed == self._edges[self._segment + 1]
 
     def finish(self) -> Heard:
         """What the window held, as a batch of one."""

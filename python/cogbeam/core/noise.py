@@ -82,7 +82,7 @@ class NoiseFloor:
             points = len(self.spectrum)
             smooth = neighbours(self.spectrum, max(points // subbands // 2, 1)).mean(axis=-1)
             shape = np.interp(fft.fftfreq(subbands), fft.fftfreq(points), smooth, period=1)
-        return np.maximum(shape, 1e-3)[:, None] * np.broadcast_to(self.power, antennas)
+        return np.maximum(shape, 1e-3)[:, None] * np.full(antennas, self.power)
 
     def subband_error(self, subbands: int) -> float:
         """The relative standard error of `in_subbands`."""

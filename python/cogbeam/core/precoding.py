@@ -7,7 +7,7 @@ from scipy import fft
 
 from ..errors import CogbeamError, decibels, number, whole
 from .arrays import Array, energy, from_db, hermitian, joined, taken
-from .beams import Beams, fill, modes, rate_nats, soft_null, spent
+from .beams import Beams, rate_nats, spent
 from .budget import Budget
 from .covariance import lag_spectrum
 from .estimate import Estimate
@@ -15,9 +15,9 @@ from .filters import band_mask, response, smooth_filter
 from .frames import check_array
 from .protection import ageing, bound_values, floor_is_missing, miscalibration, needs_strict
 from .reasons import Limit, Reason, silence
+from .steering import Problem, even_beams, steered_beams
 
 _CREST = 16.0  # Gaussian I or Q exceeds full scale in one sample of 10^8 at this back-off
-_WORTH_SOFTENING = 1.05  # the gain in rate for which a hard null at full power is given up
 
 
 @dataclass(frozen=True)
@@ -43,21 +43,6 @@ class Precoding:
     limited_by: Array
     steered: Array
     rate_nats: Array
-
-
-@dataclass(frozen=True)
-class _Problem:
-    """A batch of frames as the transmit chains see it: conjugated, and calibrated."""
-
-    reason: Array
-    basis: Array  # orthonormal columns, the free directions first
-    free: Array  # which of them are free
-    bound: Array  # R; the leakage is at most Tr(S R) / (a p)
-    alive: Array
-    power: Array
-    capped: Array  # whether the paper's cap is what sets `power`
-    may_soften: Array
-    strict: Array
 
 
 class Precoder:
@@ -158,9 +143,9 @@ class Precoder:
             streams: use no more than this many.
         """
         count = len(estimate.reason)
-        frame, burst = np.broadcast_to(frame, count), np.broadcast_to(burst, count)
+        frame, burst = np.full(count, frame), np.full(count, burst)
         streams = min(streams or self.streams, self.streams)
-        if channel is not None:
+        if channel is not None and len(channel) != count:
             channel = np.broadcast_to(channel, (count, *channel.shape[1:]))
         if self.subbands == 1 or count == 1:
             return self._design(estimate, frame, burst, channel, hard, streams)
@@ -181,14 +166,15 @@ class Precoder:
         hard: bool,
         streams: int,
     ) -> Precoding:
-        problem = self._pose(estimate, frame, burst)
+        problem = self._pose(estimate, frame, burst, hard)
         reason = problem.reason
         if channel is None:
-            beams = self._even(problem, streams)
+            beams = even_beams(problem, streams if self.subbands == 1 else self.antennas)
         else:
             channel, usable = self._spectrum(channel, estimate)
             reason = silence(reason, ~usable, Reason.NO_CHANNEL)
-            beams = self._steer(problem, channel, streams, soft=not hard)
+            allowance = None if self.budget.policy == "paper" else self._allowance
+            beams = steered_beams(problem, channel, streams, allowance, self.mask > 0)
         if self.subbands == 1:
             taps = spectrum = beams.weights * problem.alive[..., None]
             power, load = spent(taps), spent(taps, problem.bound)
@@ -200,7 +186,8 @@ class Precoder:
         scale, limit = self._scale(problem, taps, power, load)
         full = ~problem.free.any(axis=(1, 2))
         reason = silence(reason, full & ~(power > 0), Reason.NO_FREE_DIMENSION)
-        reason = silence(reason, ~(np.isfinite(scale) & (scale * power > 1e-30)), Reason.NO_POWER)
+        scale = np.where(np.isfinite(scale), scale, 0)
+        reason = silence(reason, ~(scale * power > 1e-30), Reason.NO_POWER)
         sending = reason == 0
         scale = np.where(sending, scale, 0)
         amplitude = np.sqrt(scale)[:, None, None, None]
@@ -231,13 +218,13 @@ class Precoder:
         """L a p: the most that Tr(S R) may be."""
         return from_db(self.budget.limit_db) * self._strength
 
-    def _pose(self, estimate: Estimate, frame: Array, burst: Array) -> _Problem:
+    def _pose(self, estimate: Estimate, frame: Array, burst: Array, hard: bool) -> Problem:
         budget, paper = self.budget, self.budget.policy == "paper"
         reason = silence(estimate.reason, burst < self.subbands, Reason.NO_TIME)
         strict = needs_strict(estimate, budget.policy)
         missing = floor_is_missing(estimate, budget.policy, strict)
         reason = silence(reason, missing, Reason.UNKNOWN_NOISE_FLOOR)
-        power = np.broadcast_to(budget.power(frame, np.maximum(burst, 1)), len(reason))
+        power = np.full(len(reason), budget.power(frame, np.maximum(burst, 1)))
 
         # The air reverses a channel by transposing it, so we send along the conjugate of what
         # we hear.
@@ -263,7 +250,7 @@ class Precoder:
             bound = (axes * values[..., None, :]) @ hermitian(axes)
             if self._ratio_error or budget.doppler_hz:
                 bound += self._drift(estimate, frame)[..., None] * np.eye(self.antennas)
-        return _Problem(
+        return Problem(
             reason=reason,
             basis=basis,
             free=free & (self.mask > 0)[:, None],
@@ -271,7 +258,7 @@ class Precoder:
             alive=~estimate.dead[:, None, :],
             power=power,
             capped=capped,
-            may_soften=~estimate.firm & (reason == 0) & (not paper),
+            may_soften=~estimate.firm & (reason == 0) & (not hard),
             strict=strict,
         )
 
@@ -305,52 +292,6 @@ class Precoder:
             channel = np.linalg.qr(channel, mode="r")
         return channel, usable
 
-    def _even(self, problem: _Problem, streams: int) -> Beams:
-        beams = problem.basis * problem.free[..., None, :]
-        return Beams(beams @ hermitian(beams), beams if self.subbands > 1 else beams[..., :streams])
-
-    def _steer(self, problem: _Problem, channel: Array, streams: int, soft: bool) -> Beams:
-        free = problem.basis * problem.free[..., None, :]
-        shape = free @ hermitian(free)
-        gains, directions = modes(channel @ shape, streams)
-        beams = Beams(shape, fill(gains, directions, problem.power))
-        if self.budget.policy == "paper":
-            return beams
-        load = spent(beams.inner, problem.bound)
-        fits = load <= self._allowance
-        if not fits.all():
-            less = problem.power * self._allowance / np.maximum(load, self._allowance)
-            beams = Beams(shape, fill(gains, directions, less))
-        if not soft:
-            return beams
-        # A hard null that takes the full power is kept, unless the allowance that it leaves
-        # could put a useful share of that power into the nulled directions.
-        costs = (problem.basis.conj() * (problem.bound @ problem.basis)).real.sum(axis=-2)
-        cheapest = np.where(problem.free | (self.mask == 0)[:, None], np.inf, costs)
-        room = (self._allowance - load) > 0.01 * problem.power * np.median(cheapest.min(-1), axis=1)
-        idle = ~(gains > 0).any(axis=(1, 2))
-        frames = np.flatnonzero(problem.may_soften & (~fits | room | idle))
-        if len(frames):
-            self._soften(beams, frames, taken(problem, frames), channel[frames], fits[frames])
-        return beams
-
-    def _soften(
-        self, beams: Beams, frames: Array, problem: _Problem, channel: Array, fits: Array
-    ) -> None:
-        """Put soft nulls into `beams`, in those of `frames` where they carry more."""
-        streams = beams.inner.shape[-1]
-        soft = soft_null(channel, problem.bound, problem.power, self._allowance, streams)
-        rates = []
-        for weights in (taken(beams, frames).weights, soft.weights):
-            excess = np.maximum(
-                spent(weights) / problem.power, spent(weights, problem.bound) / self._allowance
-            )
-            within = weights / np.sqrt(np.maximum(excess, 1e-100))[:, None, None, None]
-            rates.append(rate_nats(within, channel))
-        better = rates[1] > rates[0] * np.where(fits, _WORTH_SOFTENING, 1)
-        beams.shape[frames[better]] = soft.shape[better]
-        beams.inner[frames[better]] = soft.inner[better]
-
     def _filter(self, beams: Beams, streams: int) -> Array:
         """One frame's taps, for the streams that most of the band in use can carry."""
         used = energy(beams.inner[0]).sum(axis=-2) > 0
@@ -360,7 +301,7 @@ class Precoder:
         return smooth_filter(beams, self.mask, count)[None]
 
     def _judge(
-        self, taps: Array, spectrum: Array, problem: _Problem, estimate: Estimate
+        self, taps: Array, spectrum: Array, problem: Problem, estimate: Estimate
     ) -> tuple[Array, Array]:
         """The power and Tr(S R) of a filter, with what it lets through between the sub-bands."""
         points = 2 * self.subbands
@@ -383,7 +324,7 @@ class Precoder:
         return power, load + missed / self.data_bandwidth
 
     def _scale(
-        self, problem: _Problem, taps: Array, power: Array, load: Array
+        self, problem: Problem, taps: Array, power: Array, load: Array
     ) -> tuple[Array, Array]:
         """The largest factor on the power that keeps every constraint, and the one that binds."""
         with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from .quantiles import noise_edge
 
 
 def literal_rank(eigenvalues: Array) -> Array:
-    """The paper's rule for known noise: count [..., antenna] eigenvalues over the noise, which is 1.
+    """The paper's rule for known noise: count [..., antenna] eigenvalues over the unit noise.
 
     Noise alone puts about half of its eigenvalues there, so this counts too many.
     """
@@ -74,7 +74,7 @@ def tail_means(values: Array) -> Array:
 
 
 def neighbours(values: Array, reach: int) -> Array:
-    """[..., subband] values and those up to `reach` sub-bands away, as [..., subband, neighbour]."""
+    """[..., subband] values and those up to `reach` away, as [..., subband, neighbour]."""
     count = values.shape[-1]
     return values[..., (np.arange(count)[:, None] + np.arange(-reach, reach + 1)) % count]
 

@@ -36,4 +36,6 @@ class Limit(IntEnum):
 
 def silence(reasons: Array, doubt: Any, reason: Reason) -> Array:
     """`reasons`, with `reason` for the frames in `doubt`. A frame keeps its first reason."""
+    if not np.count_nonzero(doubt):
+        return reasons
     return np.where(doubt & (reasons == 0), int(reason), reasons)

@@ -1,0 +1,39 @@
+"""Listen windows through `core` alone, without a flowgraph."""
+
+import numpy as np
+from air import gaussian, tdd
+from gnuradio.cogbeam.core.budget import Budget
+from gnuradio.cogbeam.core.estimate import EstimatorSettings
+from gnuradio.cogbeam.core.estimator import Estimator
+from gnuradio.cogbeam.core.listening import Listener
+from gnuradio.cogbeam.core.precoding import Precoder
+from gnuradio.cogbeam.core.reasons import Reason
+
+
+def windows(rng, channels, learn, snr_db=20, **slots):
+    """[frame, antenna, time] heard in unit noise over [frame, antenna, primary] channels."""
+    sent = np.array([tdd(rng, learn, **slots) for _ in channels]) * 10 ** (snr_db / 20)
+    return (channels @ sent + gaussian(rng, *channels.shape[:2], learn)).astype("c8")
+
+
+def estimated(samples, subbands=1, **settings):
+    settings = EstimatorSettings(**settings)
+    heard = Listener(subbands, segments=32 if settings.needs_segments else 1).hear(samples)
+    return Estimator(samples.shape[1], subbands, settings).estimate(heard)
+
+
+def designed(estimate, channels=None, streams=2, **budget):
+    """The precoders for frames ten times as long as their listen windows."""
+    _, subbands, antennas = estimate.eigenvalues.shape
+    precoder = Precoder(antennas, subbands, Budget(**budget), streams=streams)
+    channels = None if channels is None else channels[:, None]
+    return precoder.design(estimate, 10 * estimate.learn, 9 * estimate.learn, channels)
+
+
+def leakage(channels, precoding):
+    """[frame, primary] what flat weights put at each primary, in units of its noise."""
+    return (np.abs(channels.swapaxes(1, 2) @ precoding.weights[:, 0]) ** 2).sum(axis=-1)
+
+
+def reasons(batch):
+    return [Reason(code).name.lower() for code in batch.reason]
