@@ -47,7 +47,7 @@ class recording_source(Block):
         self.recording = files
         self._repeat = repeat
         self._position = 0
-        self.set_min_output_buffer(buffer_items(files.antennas, 1 << 17))
+        self.buffer_outputs(buffer_items(files.antennas, 1 << 17))
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         written = self.nitems_written(0)

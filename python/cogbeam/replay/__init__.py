@@ -1,0 +1,1 @@
+"""Replays a recording through the transmitter, and surveys the site that it was made at."""

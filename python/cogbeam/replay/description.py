@@ -1,0 +1,155 @@
+"""A replay's result as a JSON document, and as text for people."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..cli.report import shown, table
+from ..core.arrays import to_db
+from ..core.noise import NoiseFloor
+from .choices import Setup
+from .floor import GIVEN, QUIET, TRACKED, WEAKEST
+from .result import Result
+
+Rows = Iterator[tuple[str, str]]
+
+_ORIGINS = {
+    GIVEN: "as given",
+    QUIET: "from the quiet stretches",
+    TRACKED: "from the slots in which few sources send",
+    WEAKEST: "a guess from the weakest directions, which the transmitter is not told",
+}
+_CURES = {
+    "unknown_noise_floor": "give --noise-db or --noise-recording, or --rank",
+    "no_free_dimension": "--depth-db, --rank, more --subbands or a --channel may find room",
+    "clipping": "lower the receiver's gain",
+    "too_few_samples": "learn for longer, or use fewer --subbands",
+}
+_CHOICES = {"rank", "rule", "extra_dims"}
+_MASKED_DB = 3.0  # a null this near to its ceiling is mostly the recording's noise
+
+
+def document(result: Result) -> dict[str, Any]:
+    """All that `--json` prints."""
+    setup, recording = result.setup, result.setup.recording
+    settings = {name: _plain(value) for name, value in setup.settings.items() if name != "channel"}
+    return {
+        "recording": {
+            "name": recording.name,
+            "antennas": recording.antennas,
+            "samples": recording.length,
+        },
+        "settings": settings,
+        "assumed": setup.assumed,
+        "summary": result.summary,
+        "survey": result.survey(),
+        "completed": result.completed,
+        "frames": list(result.frames()),
+    }
+
+
+def heading(setup: Setup) -> str:
+    """The recording's name and size."""
+    recording, rate = setup.recording, setup.settings["sample_rate_hz"]
+    speed = f" at {rate / 1e6:g} MS/s" if rate else ""
+    return f"{recording.name}: {recording.antennas} antennas, {recording.length} samples{speed}"
+
+
+def text(result: Result, written: Sequence[Path]) -> str:
+    """The report in sections: the site, the transmitter, and what was assumed."""
+    sections = {
+        "Site": list(_site(result)),
+        "Transmitter": [*_transmitter(result), *(("wrote", str(path)) for path in written)],
+        "Assumed": list(_assumed(result.setup)),
+    }
+    lines = [heading(result.setup)]
+    if not result.completed:
+        lines.append(f"Interrupted after {len(result.statuses)} frames")
+    lines += [f"{title}\n{table(rows)}" for title, rows in sections.items() if rows]
+    return "\n".join(lines)
+
+
+def _site(result: Result) -> Rows:
+    site, setup = result.setup.survey, result.setup
+    sources = str(site.sources) if site.sources else "none stands out of the noise"
+    if site.floor_origin == WEAKEST and site.sources >= setup.recording.antennas - 1:
+        sources += " or more"
+    yield "sources", sources + (" in a frame; their directions change" if site.moving else "")
+    if len(site.stretches):
+        spans = ", ".join(f"{start}-{stop}" for start, stop in site.stretches[:3])
+        more = f", ... ({len(site.stretches)} stretches)" if len(site.stretches) > 3 else ""
+        yield "on the air", f"{site.active_share:.0%} of the time: samples {spans}{more}"
+    low, high = (f"{to_db(level):.1f}" for level in np.quantile(site.floor.power, [0, 1]))
+    levels = low if low == high else f"{low} to {high}"
+    yield "noise floor", f"{levels} dB, {_ORIGINS[site.floor_origin]}"
+    if site.sources and (by_rank := setup.trials.by_rank(setup.settings["subbands"])):
+        depths = ", ".join(f"{rank}: {depth_db:.1f}" for rank, depth_db in by_rank.items())
+        yield "null by rank", f"{depths} dB"
+
+
+def _transmitter(result: Result) -> Rows:
+    summary, setup = result.summary, result.setup
+    yield "frames sent", f"{summary['frames_sent']} of {summary['frames']}"
+    for reason, count in summary["silent_frames"].items():
+        cure = f": {_CURES[reason]}" if reason in _CURES else ""
+        yield "silent", f"{count} for {reason}{cure}"
+    if setup.settings["learn"] == "auto":
+        yield "learning", f"{shown(summary['learn'], 'samples', 0)} on average"
+    if summary["frames_sent"]:
+        spent = f"{summary['rank']:.1f} nulled, {summary['free_dimensions']:.1f} free"
+        lavish = summary["rank"] > summary["sources"] + 1 and not _CHOICES & setup.settings.keys()
+        yield "dimensions", spent + ("; --rank or --depth-db frees more" if lavish else "")
+        limits = ", ".join(f"{name} in {n}" for name, n in summary["limited_by"].items())
+        yield "transmit power", f"{shown(summary['tx_power_db'])}; frames limited by {limits}"
+        if summary["rate_bits"] is not None:
+            yield "rate", f"{shown(summary['rate_bits'], 'bit/s/Hz', 2)} on the given channel"
+        yield from _null(result)
+    safe_db, bare_db = summary["safe_power_db"], summary["safe_power_without_null_db"]
+    bare = [f"{shown(bare_db)} without a null"] if np.isfinite(bare_db) else []
+    if powers := ([] if safe_db is None else [shown(safe_db)]) + bare:
+        primary = shown(setup.primary_power_db)
+        yield "safe power", f"{', or '.join(powers)}, if a primary sends {primary}"
+
+
+def _null(result: Result) -> Rows:
+    summary = result.summary
+    depth_db, ceiling_db = summary["null_depth_db"], summary["null_ceiling_db"]
+    if not ceiling_db > _MASKED_DB:
+        yield "null depth", "not measured: no primary is heard under the bursts"
+        return
+    masked = ceiling_db - depth_db < _MASKED_DB
+    note = f"the recording's noise hides a null deeper than about {shown(ceiling_db, digits=0)}"
+    found = f"{shown(depth_db)} on samples that it did not learn from"
+    yield "null depth", f"at least {found}" if masked else found
+    if masked:
+        yield "", note
+    ages, depths_db = result.ageing()
+    if len(ages) > 1:
+        last = f"{shown(depths_db[-1])} after {_duration(ages[-1], result.setup)}"
+        fall = "it holds"
+        if lifetime := result.null_lifetime():
+            fall = f"3 dB is lost after {_duration(lifetime, result.setup)}"
+        yield "null over time", f"{fall}; {last}"
+    if summary["frames_over_limit"]:
+        share = f"{summary['frames_over_limit']:.1%}"
+        yield "over the limit", f"{share} of frames may be: the later samples leak more"
+
+
+def _assumed(setup: Setup) -> Rows:
+    for name, why in setup.assumed.items():
+        value, option = setup.settings[name], f"--{name.replace('_', '-')}"
+        if value is None or isinstance(value, NoiseFloor):
+            yield f"no {option}", why
+        else:
+            yield f"{option} {value:g}" if isinstance(value, float) else f"{option} {value}", why
+
+
+def _duration(samples: int, setup: Setup) -> str:
+    rate = setup.settings["sample_rate_hz"]
+    return f"{1e3 * samples / rate:.3g} ms" if rate else f"{samples} samples"
+
+
+def _plain(value: Any) -> Any:
+    return to_db(value.power) if isinstance(value, NoiseFloor) else value

@@ -1,0 +1,121 @@
+"""The noise floor: from a recording of noise alone, or from what a busy one shows of it."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..core.arrays import Array
+from ..core.covariance import subband_covariance, subband_share
+from ..core.listening import Listener
+from ..core.noise import NoiseFloor
+from ..core.quantiles import least_eigenvalue, mean_power_quantile
+from ..core.rank import mdl_rank, tail_means
+from ..core.tracking import NoiseTracker
+from ..errors import CogbeamError
+from ..recordings import Recording
+from .activity import Timeline
+from .sampling import eigenvalues, lags_of, spread_evenly
+
+GIVEN, QUIET, TRACKED, WEAKEST = "given", "quiet_stretches", "single_slots", "weakest_directions"
+"""Where a survey's noise floor comes from. The last is only a guess."""
+
+Cells = list[list[tuple[int, int]]]
+"""(start, length) of short stretches, grouped by frame."""
+
+_NOISE_VALUES = 1 << 20  # samples of all antennas that are enough to measure a floor
+_OUTLIER = 1e-4
+_UNEVEN = 0.75  # a relative error that allows for floors 6 dB apart
+_POINTS = 16  # of the noise's spectrum
+_WHITE = 0.9  # the efficiency from which noise counts as white
+_SEGMENTS = 4
+
+
+def noise_only_floor(recording: Recording) -> NoiseFloor:
+    """The floor in a recording that was made while nobody sent."""
+    return NoiseFloor.measure(
+        recording.read(0, _NOISE_VALUES // recording.antennas), recording.name
+    )
+
+
+def find_floor(
+    recording: Recording, timeline: Timeline, frames: Cells, subbands: int
+) -> tuple[NoiseFloor, str]:
+    """The best evidence of the noise that the recording holds, and its origin."""
+    antennas, cells = recording.antennas, list(itertools.chain(*frames))
+    chosen = spread_evenly(len(cells), max(16, 1024 // antennas))
+    windows = [recording.read(*cells[index]) for index in chosen]
+    found = [lags for window in windows if (lags := lags_of(window, subbands)) is not None]
+    if not found:
+        return NoiseFloor(np.array([1e-20]), _UNEVEN), WEAKEST
+    covariances = subband_covariance(np.array(found))
+    spectrum = _weakest_spectrum(recording, frames)
+    efficiency = 1.0 if spectrum is None else 1 / float(np.mean(spectrum**2))
+    samples = max(windows[0].shape[1] * min(subband_share(subbands), efficiency), antennas + 1)
+
+    def plausible(floor: NoiseFloor) -> bool:
+        """A signal can pass for noise, unless something is louder and no direction is quieter."""
+        if not (timeline.active(floor) & (timeline.power > 2 * floor.power.mean())).any():
+            return False
+        least = eigenvalues(covariances / np.sqrt(np.outer(floor.power, floor.power)))[..., -1]
+        return bool(np.median(least.mean(axis=1)) > least_eigenvalue(antennas, samples, 0.5) / 2)
+
+    quiet, tracked = _quietest(recording, timeline), _tracked(windows, efficiency)
+    quiet, tracked = (floor if floor and plausible(floor) else None for floor in (quiet, tracked))
+    if quiet and not (tracked and tracked.error < quiet.error / 2):
+        return quiet, QUIET
+    if tracked:
+        return replace(tracked, spectrum=spectrum), TRACKED
+    values = eigenvalues(covariances)
+    tails = np.take_along_axis(tail_means(values), mdl_rank(values, samples)[..., None], -1)
+    return NoiseFloor(np.median(tails.mean(axis=1), axis=0), _UNEVEN, efficiency, spectrum), WEAKEST
+
+
+def _weakest_spectrum(recording: Recording, frames: Cells) -> Array | None:
+    """The shape of the weakest direction over frequency, with mean 1; None if it is flat."""
+    shapes = []
+    for index in spread_evenly(len(frames), 8):
+        start, end = frames[index][0][0], sum(frames[index][-1])
+        window = recording.read(start, min(end - start, _NOISE_VALUES // 8 // recording.antennas))
+        lags = lags_of(window, _POINTS) if window.shape[1] >= 2 * _POINTS * len(window) else None
+        if lags is not None:
+            weakest = eigenvalues(subband_covariance(lags))[:, -1]
+            shapes.append(weakest / weakest.mean())
+    if not shapes or 1 / np.mean(np.mean(shapes, axis=0) ** 2) > _WHITE:
+        return None
+    return np.mean(shapes, axis=0)
+
+
+def _tracked(windows: list[Array], efficiency: float) -> NoiseFloor | None:
+    """The floor beside the sources, in the parts of `windows` where few of them send."""
+    tracker, listener = NoiseTracker(len(windows[0]), efficiency), Listener(segments=_SEGMENTS)
+    for window in windows:
+        heard = listener.hear(window[None])
+        if not heard.reason[0]:
+            tracker.update(heard.segments[0], window.shape[1] / heard.segment_count[0])
+    return tracker.floor
+
+
+def _quietest(recording: Recording, timeline: Timeline) -> NoiseFloor | None:
+    """The floor in the quietest stretches, unless the antennas share a signal even there."""
+    # Zeros are padding or lost samples, and the blocks beside them are partly that.
+    usable = ndimage.minimum_filter1d(np.isfinite(timeline.power) & (timeline.power > 0), 3)
+    if not usable.any():
+        return None
+    power = np.where(usable, timeline.power, np.inf)
+    spread = mean_power_quantile(recording.antennas * timeline.block / 2, _OUTLIER)
+    # The quietest block is quiet by chance, so climb from it to the middle of its kind.
+    quiet = power <= power.min()
+    for _ in range(8):
+        quiet = power <= power[quiet].mean() * spread
+    # The first and last block of a stretch may hold the edge of a burst.
+    inner = ndimage.minimum_filter1d(quiet, 3)
+    blocks = np.flatnonzero(inner if inner.sum() >= 8 else quiet)
+    blocks = blocks[: max(_NOISE_VALUES // recording.antennas // timeline.block, 1)]
+    runs = np.split(blocks, np.flatnonzero(np.diff(blocks) > 1) + 1)
+    parts = [recording.read(run[0] * timeline.block, len(run) * timeline.block) for run in runs]
+    try:
+        return NoiseFloor.measure(np.concatenate(parts, axis=1))
+    except CogbeamError:
+        return None
