@@ -14,6 +14,7 @@ from ..core.listening import Heard, Listener, Window
 from ..core.reasons import Reason
 from ..errors import CogbeamError, whole
 from .base import Block, buffer_items, frame_items, guarded
+from .timing import BurstTiming
 
 GAP_TAG = pmt.intern("cogbeam_gap")
 """On input 0: samples are missing before this one."""
@@ -40,6 +41,8 @@ class covariance_accumulator(Block):
         full_scale: the level of I and Q at which the receiver clips, if known.
         plan_delay: from this frame on, wait for each frame's plan, so that the scheduler has no
             say in when a plan takes effect. 0 never waits.
+        timing: follow a radio's `rx_time`. Lost samples then count towards the frames, and void
+            each listen window that they touch.
     """
 
     def __init__(
@@ -55,6 +58,7 @@ class covariance_accumulator(Block):
         remove_dc: bool = True,
         full_scale: float | None = None,
         plan_delay: int = 0,
+        timing: BurstTiming | None = None,
     ) -> None:
         self.antennas, self.subbands = check_array(antennas, subbands)
         self.shape = self._checked(Frame(frame, learn, gap, guard))
@@ -62,12 +66,16 @@ class covariance_accumulator(Block):
             self.subbands, segments=segments, remove_dc=remove_dc, full_scale=full_scale
         )
         self._plan_delay = whole("plan_delay", plan_delay)
+        self._timing = timing
+        if timing is not None:
+            timing.claim(self.shape)
         item = item_type("covariance", self.antennas, self.subbands)
         super().__init__("covariance_accumulator", [np.complex64] * self.antennas, [item])
         self.buffer_inputs(buffer_items(self.antennas))
         self.buffer_outputs(frame_items(item.itemsize))
         self.on_message("plan", self._on_plan)
         self._plans: dict[int, dict[str, int]] = {}
+        self._planned = False
         self._waiting_since: float | None = None
         self._frame = self.shape
         self._window: Window | None = None
@@ -94,11 +102,47 @@ class covariance_accumulator(Block):
             raise CogbeamError(f"a plan must be a dict of frame, learn and length, not {plan!r}")
         index = whole("the plan's frame", plan.pop("frame", 0))
         self._plans.setdefault(max(index, self._index), {}).update(plan)
+        self._planned = True
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        first, items = self.nitems_read(0), outputs[0]
-        end = first + min(map(len, inputs))
+        first, available = self.nitems_read(0), min(map(len, inputs))
+        if self._timing is not None:
+            return self._follow_radio(self._timing, inputs, available, outputs[0])
+        end = first + available
         gaps = [tag.offset for tag in self.get_tags_in_range(0, first, end, GAP_TAG)]
+        used, made = self._measure(inputs, first, end, gaps, outputs[0])
+        self.consume_each(used)
+        return made
+
+    def _follow_radio(
+        self, timing: BurstTiming, inputs: list[Array], available: int, items: Array
+    ) -> int:
+        stretch = timing.hear(self, available, self.antennas)
+        first, used, made = stretch.start, 0, 0
+        if stretch.lost:
+            self._window = None
+        while self._window is None and self._start < first:
+            if made == len(items) or not self._begin_frame():
+                break
+            self._emit(self._nothing(), items[made : made + 1])
+            made += 1
+        else:
+            used, more = self._measure(inputs, first, first + stretch.count, [], items[made:])
+            made += more
+        timing.measured(self.nitems_read(0) + used, items[:made])
+        self.consume_each(used)
+        return made
+
+    def _nothing(self) -> Heard:
+        """Stands for a listen window that lost samples."""
+        blank = np.zeros((1, self.subbands, self.antennas, self.antennas))
+        reason, learn, segments = np.array([[Reason.GAP], [self._frame.learn], [1]])
+        return Heard(reason, learn, blank, segments, blank[:, :1])
+
+    def _measure(
+        self, inputs: list[Array], first: int, end: int, gaps: list[int], items: Array
+    ) -> tuple[int, int]:
+        """Hear `inputs` as samples `first` to `end`; return the samples used and the items made."""
         at, made = first, 0
         while (at := min(max(at, self._start), end)) < end and made < len(items):
             if self._window is None:
@@ -118,14 +162,13 @@ class covariance_accumulator(Block):
             if stop == self._start + self._frame.learn:
                 self._emit(self._window.finish(), items[made : made + 1])
                 made += 1
-        self.consume_each(at - first)
-        return made
+        return at - first, made
 
     def _begin_frame(self) -> bool:
         """Fix the shape of the next frame; False while its plan is awaited."""
         if 0 < self._plan_delay <= self._index and self._index not in self._plans:
             self._waiting_since = self._waiting_since or time.monotonic()
-            if time.monotonic() > self._waiting_since + _PLAN_WAIT_S:
+            if not self._planned and time.monotonic() > self._waiting_since + _PLAN_WAIT_S:
                 raise CogbeamError(
                     f"no plan came for frame {self._index}: with plan_delay, connect a "
                     "learning_controller to the plan port"
@@ -135,7 +178,7 @@ class covariance_accumulator(Block):
         self._waiting_since = None
         for index in sorted(index for index in self._plans if index <= self._index):
             self.shape = self._checked(replace(self.shape, **self._plans.pop(index)))
-        self._frame = self.shape
+        self._frame = self.shape if self._timing is None else self._timing.next_frame(self.shape)
         return True
 
     def _whole_windows(self, available: int, space: int) -> int:

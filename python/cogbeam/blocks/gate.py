@@ -9,9 +9,12 @@ from ..core.arrays import Array
 from ..core.convolution import Convolver
 from ..core.frames import check_array
 from ..core.items import check_layout, item_type
-from ..errors import CogbeamError, whole
-from .base import Block, buffer_items
+from ..core.limiter import Limiter
+from ..errors import CogbeamError, number, whole
+from .base import Block, buffer_items, guarded
+from .bursts import Bursts
 from .status import STATUS, frame_status, status_message
+from .timing import BurstTiming
 
 
 class transmit_gate(Block):
@@ -24,11 +27,23 @@ class transmit_gate(Block):
     Args:
         streams: data inputs.
         subbands: as in the accumulator.
+        full_scale: no I or Q exceeds this. Where one would, all antennas are scaled down together.
+        timing: the accumulator's. The outputs then hold only the bursts, tagged for a USRP sink,
+            whose reports belong on `async_msgs`; and `full_scale` is 1 unless given.
     """
 
-    def __init__(self, antennas: int, *, streams: int = 1, subbands: int = 1) -> None:
+    def __init__(
+        self,
+        antennas: int,
+        *,
+        streams: int = 1,
+        subbands: int = 1,
+        full_scale: float | None = None,
+        timing: BurstTiming | None = None,
+    ) -> None:
         self._array = check_array(antennas, subbands)
         self._streams = whole("streams", streams, 1, self._array[0])
+        self._full_scale = None if full_scale is None else number("full_scale", full_scale, 1e-12)
         super().__init__(
             "transmit_gate",
             [item_type("precoder", *self._array), *[np.complex64] * self._streams],
@@ -36,15 +51,27 @@ class transmit_gate(Block):
         )
         self.buffer_outputs(buffer_items(self._array[0]))
         self.message_port_register_out(STATUS)
+        self.on_message("async_msgs", self._on_report)
+        self._bursts = timing and Bursts(timing, self._streams, self._full_scale or 1.0)
         self._convolver: Convolver | None = None
+        self._limiter: Limiter | None = None
         # What is left of the present frame, in order.
         self._lead = self._data = self._tail = self._rest = 0
 
+    @guarded
+    def _on_report(self, message: Any) -> None:
+        if self._bursts:
+            self._bursts.hear_report(message)
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if self._bursts:
+            return self._bursts.forecast()
         idle = not (self._lead or self._data or self._tail or self._rest)
         return [int(idle)] + [int(self._data > 0 and not self._lead)] * self._streams
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if self._bursts:
+            return self._bursts.work(self, inputs, outputs)
         items, data = inputs[0], inputs[1:]
         space, supply = len(outputs[0]), min(map(len, data))
         made = used = begun = 0
@@ -58,17 +85,19 @@ class transmit_gate(Block):
                 if not count:
                     break
                 self._convolver.apply(_cut(data, used, count), _cut(outputs, made, count))
+                self._limit(outputs, made, count)
                 self._data -= count
                 used += count
             elif self._tail and self._convolver:
                 count = min(room, self._tail)
                 self._convolver.flush(_cut(outputs, made, count))
+                self._limit(outputs, made, count)
                 self._tail -= count
             elif self._rest:
                 count = _zero(outputs, made, min(room, self._rest))
                 self._rest -= count
             elif begun < len(items):
-                check_layout(items[begun:], "precoder", *self._array)
+                self.check(items[begun:])
                 self._begin(items[begun])
                 begun += 1
                 continue
@@ -80,15 +109,24 @@ class transmit_gate(Block):
             self.consume(port + 1, used)
         return made
 
+    def check(self, items: Array) -> None:
+        """Refuse the first of `items` if it was made for another gate."""
+        check_layout(items, "precoder", *self._array)
+        if (streams := items["streams"][0]) > self._streams:
+            raise CogbeamError(
+                f"the precoder sends {streams} streams, but the gate has {self._streams}"
+            )
+
+    def _limit(self, outputs: list[Array], start: int, count: int) -> None:
+        if self._limiter:
+            self._limiter.apply(_cut(outputs, start, count))
+
     def _begin(self, item: Any) -> None:
         _, _, _, length, learn, gap, guard = item["frame"].item()
         if item["reason"]:
             self._lead = length
         else:
-            if item["streams"] > self._streams:
-                raise CogbeamError(
-                    f"the precoder sends {item['streams']} streams, but the gate has {self._streams}"
-                )
+            self._limiter = Limiter(self._full_scale) if self._full_scale else None
             self._convolver = Convolver(item["weights"][:, :, : item["streams"]])
             self._lead, self._tail, self._rest = learn + gap, self._convolver.tail, guard
             self._data = length - self._lead - self._tail - guard

@@ -17,6 +17,7 @@ from .controller import learning_controller
 from .estimator import eic_estimator
 from .gate import transmit_gate
 from .precoder import precoder
+from .timing import BurstTiming
 
 _ESTIMATOR = {field.name for field in fields(EstimatorSettings)}
 
@@ -27,13 +28,15 @@ class transmitter(gr.hier_block2):
     Inputs: what each antenna hears; `streams` of unit-power data; and with
     `channel_source="stream"`, the channel to our receiver for each frame. Outputs: what each
     antenna sends, counted as the inputs are; and with `weights_port`, the precoder's items.
-    Messages: `channel` and `plan` in, `status` out.
+    Messages: `channel`, `plan` and `async_msgs` in, `status` out.
 
     Args:
         frame: samples in a frame: learn, gap, burst and guard.
         learn: samples in the listen window, or "auto" for a `learning_controller` to choose them.
         min_learn, replan_every: with "auto", those of `learning_controller`.
-        plan_delay: with "auto", the accumulator's. On a radio, give 0: it cannot wait for a plan.
+        plan_delay: with "auto", the accumulator's. A real radio cannot wait, and ignores it.
+        timing: send timed bursts to a USRP sink, whose reports belong on `async_msgs`. The
+            outputs then hold nothing but the bursts, and `full_scale` is 1 unless given.
         settings: those of `eic_estimator` and `precoder`. Their `set_` methods are here too.
     """
 
@@ -53,9 +56,14 @@ class transmitter(gr.hier_block2):
         min_learn: int | None = None,
         replan_every: int = 8,
         plan_delay: int = 2,
+        timing: BurstTiming | None = None,
         **settings: Any,
     ) -> None:
         antennas, subbands = self._array = check_array(antennas, subbands)
+        if timing is not None:
+            full_scale = 1.0 if full_scale is None else full_scale
+            plan_delay = plan_delay if timing.host.simulated else 0
+            settings["sample_rate_hz"] = timing.clock.sample_rate_hz
         auto = learn == "auto"
         if auto:
             learn = first_learn(Frame(frame, 0, gap, guard), antennas, subbands, min_learn)
@@ -76,11 +84,16 @@ class transmitter(gr.hier_block2):
             remove_dc=remove_dc,
             full_scale=full_scale,
             plan_delay=plan_delay if auto else 0,
+            timing=timing,
         )
         designer = precoder(
             antennas, subbands=subbands, streams=streams, full_scale=full_scale, **settings
         )
-        gate = transmit_gate(antennas, streams=streams, subbands=subbands)
+        gate = transmit_gate(
+            antennas, streams=streams, subbands=subbands, full_scale=full_scale, timing=timing
+        )
+        if timing is not None:
+            timing.precoder = designer
         streams = designer.designer.streams
         channel = designer.input_signature().sizeof_stream_items()[1:]
         inputs = [gr.sizeof_gr_complex] * (antennas + streams) + channel
@@ -120,14 +133,19 @@ class transmitter(gr.hier_block2):
                 self.connect((self, antennas + streams), (self.controller, 2))
             self.msg_connect(self.controller, "plan", accumulator, "plan")
         planner = (self.controller, "request") if auto else (accumulator, "plan")
-        for port, target in (("channel", (designer, "channel")), ("plan", planner)):
+        for port, target in (
+            ("channel", (designer, "channel")),
+            ("plan", planner),
+            ("async_msgs", (gate, "async_msgs")),
+        ):
             self.message_port_register_hier_in(port)
             self.msg_connect(self, port, *target)
         self.message_port_register_hier_out("status")
         self.msg_connect(gate, "status", self, "status")
         for block in (estimator, designer):
-            setters = (name for name in vars(type(block)) if name.startswith("set_"))
-            vars(self).update({name: getattr(block, name) for name in setters})
+            for name in vars(type(block)):
+                if name.startswith("set_"):
+                    setattr(self, name, getattr(block, name))
 
     def set_frame(self, frame: int, learn: int | str | None = None) -> None:
         """Use this length, and with it this listen window if given, from the next frame on."""

@@ -1,0 +1,178 @@
+"""The gate's burst mode: each burst is made whole, and then released in time or not at all."""
+
+import math
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array, energy, from_db, to_db
+from ..core.convolution import Convolver
+from ..core.items import burst_length
+from ..core.limiter import fitting_scale, peak
+from ..core.reasons import Limit, Reason
+from .status import STATUS, frame_status, status_message
+from .timing import BurstTiming, PilotBurst
+from .turnaround import FAULTS
+from .uhd_tags import read_events
+
+if TYPE_CHECKING:
+    from .gate import transmit_gate
+
+Status = dict[str, Any]
+
+_LOUD = 1.1  # Data above this power is turned down to 1, which the leakage budget assumes.
+_POLL_S = 1e-4
+
+
+class Bursts:
+    """Does the work of a `transmit_gate` that has a timing.
+
+    A burst that the radio sends in part has no null, so no sample leaves before all are ready.
+    A burst that is withheld still uses up its data, so that a modem stays in step with the frames.
+    """
+
+    def __init__(self, timing: BurstTiming, streams: int, full_scale: float) -> None:
+        self._timing, self._full_scale = timing, full_scale
+        self._data: Array = np.zeros((streams, 0), np.complex64)
+        self._burst: Array = np.zeros((0, 0), np.complex64)  # what is left to write
+        self._starved = False
+        self._served = 0
+        self._overdue = 0  # samples of data, yet to come, whose bursts are past
+
+    def hear_report(self, message: Any) -> None:
+        """Take in a message from the sink's `async_msgs`."""
+        timing = self._timing
+        codes, when = read_events(message)
+        position = timing.clock.now() if when is None else timing.clock.position_of(when)
+        for code in codes:
+            if code in FAULTS:
+                timing.turnaround.reported(code, position, timing.permit.busy_until)
+
+    def forecast(self) -> list[int]:
+        """The least items on each input. Only simulated time can wait for data."""
+        waits = self._starved and self._timing.host.simulated
+        return [int(not self._burst.size)] + [int(waits)] * len(self._data)
+
+    def work(self, gate: "transmit_gate", inputs: list[Array], outputs: list[Array]) -> int:
+        """Serve the next frame if the last burst is out, and write as much as fits."""
+        if not self._burst.size:
+            gate.check(inputs[0])
+            status = self._serve(gate, inputs[0][:1].copy()[0], inputs[1:])
+            self._starved = status is None
+            if status is None:
+                time.sleep(_POLL_S)
+                return 0
+            gate.message_port_pub(STATUS, status_message(status))
+            gate.consume(0, 1)
+            self._served += 1
+        self._timing.served(self._served, gate.nitems_written(0) + self._burst.shape[1])
+        count = min(self._burst.shape[1], len(outputs[0]))
+        for output, samples in zip(outputs, self._burst, strict=False):
+            output[:count] = samples[:count]
+        self._burst = self._burst[:, count:]
+        return count
+
+    def _serve(self, gate: "transmit_gate", item: Any, streams: list[Array]) -> Status | None:
+        """Decide on one frame and return its status, or None while its data may still come."""
+        timing, frame = self._timing, item["frame"]
+        timing.permit.check(timing.clock.now())
+        if item["reason"] == Reason.UNCALIBRATED:
+            item["noise"] = np.nan  # It was void before the estimator, so nothing was learnt.
+        if (pilots := self._pilots_for(item)) is not None:
+            return self._send_pilots(gate, item, pilots)
+        count = 0 if item["reason"] else int(burst_length(frame)) - len(item["weights"]) + 1
+        missing = self._gather(gate, streams, count)
+        if item["reason"]:
+            return frame_status(item)
+        if missing and not self._too_late(frame):
+            return None
+        data, self._data = self._data, self._data[:, :0]
+        self._overdue += missing
+        if missing:
+            return _silent(item, "no_data")
+        if self._too_late(frame):
+            return _silent(item, "late")
+        if (burst := self._precode(item, data[: item["streams"]])) is None:
+            return _silent(item, "not_finite")
+        with timing.permit.lock:
+            if not timing.permits(frame):
+                return _silent(item, "uncalibrated")
+            released = self._release(gate, frame, burst)
+        return frame_status(item) if released else _silent(item, "late")
+
+    def _gather(self, gate: "transmit_gate", streams: list[Array], count: int) -> int:
+        """Hold `count` samples of data, which may be more than a buffer does; return the lack."""
+        supply = min(map(len, streams))
+        skipped = min(self._overdue, supply)
+        used = min(supply, skipped + count - self._data.shape[1])
+        self._overdue -= skipped
+        self._data = np.concatenate([self._data, [each[skipped:used] for each in streams]], axis=1)
+        for port in range(len(streams)):
+            gate.consume(1 + port, used)
+        return count - self._data.shape[1]
+
+    def _precode(self, item: Any, data: Array) -> Array | None:
+        """The burst at one scale for all antennas, which `item` is changed to show."""
+        convolver, count = Convolver(item["weights"][:, :, : len(data)]), data.shape[1]
+        burst = np.empty((item["weights"].shape[1], count + convolver.tail), np.complex64)
+        with np.errstate(all="ignore"):
+            convolver.apply(list(data), list(burst[:, :count]))
+            convolver.flush(list(burst[:, count:]))
+            largest, power = peak(burst), float(energy(data).mean(axis=1).max())
+        if not math.isfinite(largest + power):
+            return None
+        level = power if power > _LOUD else 1.0
+        scale = from_db(-self._timing.backoff_db / 2) / math.sqrt(level)
+        if (fitting := fitting_scale(largest, self._full_scale)) < scale:
+            scale, item["limited_by"] = fitting, Limit.FULL_SCALE
+        if scale < 1:
+            burst *= np.float32(scale)
+            item["power"] *= level * scale**2
+        return burst
+
+    def _pilots_for(self, item: Any) -> PilotBurst | None:
+        pilots, frame = self._timing.pilots, item["frame"]
+        if pilots is None or pilots.stop is not None or item["reason"] != Reason.UNCALIBRATED:
+            return None
+        fits = pilots.samples.shape[1] <= burst_length(frame)
+        return pilots if fits and pilots.after < frame["start"] + frame["learn"] else None
+
+    def _send_pilots(self, gate: "transmit_gate", item: Any, pilots: PilotBurst) -> Status:
+        frame, permit = item["frame"], self._timing.permit
+        burst = pilots.samples * np.float32(fitting_scale(peak(pilots.samples), self._full_scale))
+        with permit.lock:
+            if pilots.epoch != permit.epoch:
+                return _silent(item, "uncalibrated")
+            if not self._release(gate, frame, burst):
+                return _silent(item, "late")
+        pilots.start = _burst_start(frame)
+        pilots.stop = pilots.start + burst.shape[1]
+        power_db = float(to_db(energy(burst).sum(axis=0).mean()))
+        return _silent(item, "calibrating") | {"tx_power_db": power_db}
+
+    def _too_late(self, frame: Any) -> bool:
+        turnaround = self._timing.turnaround
+        short_by = self._timing.clock.now() + turnaround.lead - _burst_start(frame)
+        if short_by > 0:
+            turnaround.withheld(short_by)
+        return short_by > 0
+
+    def _release(self, gate: "transmit_gate", frame: Any, burst: Array) -> bool:
+        if self._too_late(frame):
+            return False
+        timing, self._burst = self._timing, burst
+        timing.clock.tag_burst(gate, gate.nitems_written(0), _burst_start(frame), burst.shape[1])
+        timing.permit.busy_until = int(frame["start"] + frame["length"])
+        timing.turnaround.released()
+        return True
+
+
+def _burst_start(frame: Any) -> int:
+    return int(frame["start"] + frame["learn"] + frame["gap"])
+
+
+def _silent(item: Any, reason: str) -> Status:
+    """The status of a frame that the gate itself keeps from carrying data."""
+    item["reason"] = Reason.NO_TIME
+    return frame_status(item) | {"reason": reason}

@@ -1,0 +1,55 @@
+"""Adapts the time between a listen window and its burst to what the host can manage."""
+
+from collections import Counter
+
+from ..core.frames import Frame
+
+FAULTS = ("time_error", "underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
+"""The event codes by which a USRP sink says that it did not send a burst as it was given."""
+
+_CALM = 100  # bursts without trouble, after which a quarter of the widening is taken back
+
+
+class Turnaround:
+    """Widens the gap after trouble, by up to half the burst, and narrows it again slowly.
+
+    Attributes:
+        reports: how many of each of the `FAULTS` the radio has reported.
+    """
+
+    def __init__(self, lead: int) -> None:
+        self.reports: Counter[str] = Counter()
+        self._least_lead = lead
+        self._more_lead = self._more_gap = self._room = self._calm = 0
+        self._answered = -1  # Faults up to this position have had their widening.
+
+    @property
+    def lead(self) -> int:
+        """How many samples before its time a burst must be ready."""
+        return self._least_lead + self._more_lead
+
+    def gap(self, shape: Frame) -> int:
+        """The gap for the next frame, which would be `shape` on a host that never lags."""
+        self._room = shape.burst // 2
+        return shape.gap + min(self._more_gap + self._more_lead, self._room)
+
+    def withheld(self, short_by: int) -> None:
+        """A burst was ready `short_by` samples too late. No gap could cure a long stall."""
+        if short_by <= self._room:
+            self._more_gap = min(self._more_gap + short_by + self._least_lead // 2, self._room)
+            self._calm = 0
+
+    def reported(self, code: str, position: int, busy_until: int) -> None:
+        """The radio reports a fault at `position`; it holds bursts up to `busy_until`."""
+        self.reports[code] += 1
+        # One spoilt burst brings a report for each packet and channel.
+        if position > self._answered:
+            self._more_lead = min(self._more_lead + self.lead // 2 + 1, self._room)
+            self._answered, self._calm = max(position, busy_until), 0
+
+    def released(self) -> None:
+        """A burst left in time."""
+        self._calm += 1
+        if self._calm >= _CALM:
+            self._more_lead, self._more_gap = 3 * self._more_lead // 4, 3 * self._more_gap // 4
+            self._calm = 0

@@ -1,0 +1,61 @@
+"""Keeps the latest samples of a radio, so that a pilot can be looked for after the event."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..blocks.radio_clock import Stretch
+from ..core import sounding
+from ..core.arrays import Array
+from ..core.limiter import peak
+from ..errors import CogbeamError
+
+_CLIPPED = 0.99
+
+
+class Capture:
+    """The last `length` samples that came without a gap, at the radio that errors call `who`."""
+
+    def __init__(self, who: str, length: int) -> None:
+        self.length, self._who = length, who
+        self._pieces: deque[Array] = deque()
+        self._held = 0
+
+    @property
+    def full(self) -> bool:
+        """Whether `length` samples are there."""
+        return self._held >= self.length
+
+    def add(self, streams: Sequence[Array], stretch: Stretch) -> None:
+        """Take in `stretch` of each antenna's stream."""
+        if stretch.lost or stretch.retuned:
+            self._pieces.clear()
+            self._held = 0
+        self._pieces.append(np.array([stream[: stretch.count] for stream in streams]))
+        self._held += stretch.count
+        while self._held - self._pieces[0].shape[1] >= self.length:
+            self._held -= self._pieces.popleft().shape[1]
+
+    def samples(self) -> Array:
+        """[antenna, time], if they are not clipped."""
+        samples = np.concatenate(self._pieces, axis=1)[:, -self.length :]
+        if not peak(samples) < _CLIPPED:
+            raise CogbeamError(f"the {self._who}'s receiver clips: lower its rx_gain_db")
+        return samples
+
+    def power(self) -> float:
+        """The mean power at an antenna, without its DC offset."""
+        return float(self.samples().var(axis=1).mean())
+
+    def find(self, period: int, senders: int, repeats: int) -> sounding.Sounding:
+        """Measure the pilots in the capture, or say why that cannot be done."""
+        found = sounding.measure(self.samples(), period, senders, repeats)
+        if found is None and not self.full:
+            raise CogbeamError(f"the {self._who} lost samples while the pilots were on the air")
+        if found is None:
+            raise CogbeamError(
+                f"the {self._who} did not hear the pilots: check the TX/RX ports, or bring the "
+                "reference closer to the array"
+            )
+        return found

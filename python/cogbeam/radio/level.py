@@ -1,0 +1,47 @@
+"""Measures what a radio hears while nothing of ours sends."""
+
+import numpy as np
+
+from ..blocks.base import Block
+from ..blocks.host import Host
+from ..core.arrays import Array, to_db
+from ..core.limiter import peak
+
+_PIECE = 4096  # samples in one reading, from which the DC offset is taken out
+
+
+class level_meter(Block):
+    """Takes the power of each input in short pieces, so that a busy band shows."""
+
+    def __init__(self, antennas: int, host: Host) -> None:
+        super().__init__("level_meter", ["complex64"] * antennas, [])
+        self.samples = 0
+        self._host = host
+        self._rest: Array = np.zeros((antennas, 0), np.complex64)
+        self._pieces = 0
+        self._total, self._loudest, self._peak = np.zeros((3, antennas))
+        host.join(self)
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        count = min(map(len, inputs))
+        heard = np.concatenate([self._rest, [stream[:count] for stream in inputs]], axis=1)
+        pieces = heard.shape[1] // _PIECE
+        heard, self._rest = np.split(heard, [pieces * _PIECE], axis=1)
+        if pieces:
+            power = heard.reshape(len(heard), pieces, _PIECE).var(axis=2, ddof=1)
+            self._total = self._total + power.sum(axis=1)
+            self._loudest = np.maximum(self._loudest, power.max(axis=1))
+            self._peak = np.maximum(self._peak, [peak([row]) for row in heard])
+            self._pieces += pieces
+        self.samples += count
+        self.consume_each(count)
+        self._host.caught_up(self, self.samples)
+        return 0
+
+    def levels(self) -> dict[str, Array]:
+        """For each antenna: the mean power, that of the loudest piece, and the largest I or Q."""
+        return {
+            "mean_db": to_db(self._total / max(self._pieces, 1)),
+            "loudest_db": to_db(self._loudest),
+            "peak_db": to_db(self._peak**2),
+        }

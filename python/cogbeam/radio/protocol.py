@@ -1,0 +1,71 @@
+"""What the array and the reference say to each other: versioned JSON, as the bytes of a PDU."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..core.arrays import Array
+from ..core.sounding import Sounding
+from ..errors import CogbeamError, number
+
+VERSION = 1
+_FORMAT = "cogbeam-calibration-exchange"
+_LARGEST = 1 << 22
+
+
+def encode(kind: str, exchange: int, **fields: Any) -> Any:
+    """A message of `kind` within one `exchange`."""
+    document = {"format": _FORMAT, "version": VERSION, "kind": kind, "exchange": exchange, **fields}
+    data = json.dumps(document).encode()
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+
+
+def decode(message: Any) -> dict[str, Any] | None:
+    """The fields of a message, or None if it is not one of ours.
+
+    Raises:
+        CogbeamError: if it is ours, but of another version.
+    """
+    if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+        return None
+    if pmt.length(pmt.cdr(message)) > _LARGEST:
+        return None
+    try:
+        fields = json.loads(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(fields, dict) or fields.get("format") != _FORMAT:
+        return None
+    if fields.get("version") != VERSION:
+        raise CogbeamError(
+            f"the other radio speaks version {fields.get('version')!r:.20} of the calibration "
+            f"exchange, and this one version {VERSION}"
+        )
+    return fields
+
+
+def pack(values: Array) -> list[Any]:
+    """Complex `values` as nested lists that end in [real, imaginary]."""
+    return np.stack([values.real, values.imag], axis=-1).tolist()
+
+
+def unpack(name: str, lists: object) -> Array:
+    """The complex matrix that `pack` made."""
+    try:
+        parts = np.array(lists, float)
+    except (TypeError, ValueError, OverflowError):
+        parts = np.empty(0)
+    if parts.ndim != 3 or parts.shape[-1] != 2 or not (np.abs(parts) < 1e30).all():
+        raise CogbeamError(f"{name} must be a table of finite [real, imaginary] pairs")
+    return parts[..., 0] + 1j * parts[..., 1]
+
+
+def read_sounding(fields: dict[str, Any], tones: Array) -> Sounding:
+    """The reference's measurement of the pilots on `tones`."""
+    response = unpack("the reference's response", fields.get("response"))
+    if response.shape != tones.shape or ((response != 0) != (tones != 0)).any():
+        raise CogbeamError("the reference's response does not fit the pilots that were sent")
+    variance = number("the reference's variance", fields.get("variance"), 0, 1e30)
+    return Sounding(response, np.full(tones.shape[1], variance))

@@ -1,0 +1,130 @@
+"""The far end of a calibration: it sounds the array, and reports what it hears of the answer."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..blocks.base import buffer_items
+from ..blocks.host import Host, sending_host
+from ..core import sounding
+from ..core.arrays import Array, from_db
+from ..core.calibration import safe_pilot_power
+from ..core.frames import MOST_ANTENNAS
+from ..errors import CogbeamError, decibels, number, whole
+from . import protocol
+from .exchange import MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
+
+_PATIENCE_S = 2.0
+
+
+class calibration_reference(Party):
+    """Serves the `calibrator` of an array, on the first channel of a USRP source and sink.
+
+    Its pilot has no null, so it listens first, and sends only what is safe without one.
+
+    Args:
+        noise_db: this radio's noise floor.
+        limit_db, primary_power_db, primary_duty: as for `transmitter`, on this radio's scale.
+        channels: the sink's channels; all but the first get zeros.
+        lead_s: how far ahead a burst is dated.
+        control_delay_s: the longest that a message takes to the other radio.
+        transmit, host: as for `BurstTiming`.
+    """
+
+    def __init__(
+        self,
+        sample_rate_hz: float,
+        noise_db: float,
+        primary_power_db: float,
+        *,
+        limit_db: float = -10.0,
+        primary_duty: float = 0.1,
+        channels: int = 1,
+        lead_s: float = 5e-3,
+        control_delay_s: float = 5e-3,
+        transmit: bool = False,
+        host: Host | None = None,
+    ) -> None:
+        super().__init__(
+            "reference",
+            1,
+            whole("channels", channels, 1, MOST_ANTENNAS),
+            sample_rate_hz,
+            sending_host(host, transmit),
+            control_delay_s,
+        )
+        self.served = 0
+        self._noise = from_db(decibels("noise_db", noise_db))
+        level_db = decibels("limit_db", limit_db) + decibels("primary_power_db", primary_power_db)
+        self._allowance = from_db(level_db) * number("primary_duty", primary_duty, 1e-9, 1)
+        self._lead = self.clock.samples(number("lead_s", lead_s, 0, 1))
+        self._burst: Array = np.zeros(0, np.complex64)
+        self.buffer_inputs(buffer_items(1))
+        self.buffer_outputs(2 * MOST_PILOT_SAMPLES)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if len(self._burst) else 1]
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        heard = self.nitems_read(0)
+        if len(inputs[0]):
+            count = self.advance(inputs)
+            self.consume_each(count)
+            heard += count
+        written = min(len(self._burst), len(outputs[0]))
+        for output in outputs:
+            output[:written] = 0
+        outputs[0][:written], self._burst = self._burst[:written], self._burst[written:]
+        self.host.caught_up(self, heard, self.nitems_written(0) + written + len(self._burst))
+        return written
+
+    def procedure(self) -> Steps:
+        while True:
+            requests = [message for message in self.inbox if message.get("kind") == "sound"]
+            self.inbox.clear()
+            if not requests or len(self._burst):
+                yield
+                continue
+            exchange = requests[-1].get("exchange")
+            try:
+                yield from self._serve(requests[-1], whole("exchange", exchange))
+            except CogbeamError as error:
+                warnings.warn(f"calibration failed at the reference: {error}", stacklevel=1)
+                self.say("failed", exchange if isinstance(exchange, int) else 0, cause=str(error))
+            self.capture = None
+
+    def _serve(self, request: dict[str, Any], exchange: int) -> Steps:
+        antennas = whole("antennas", request.get("antennas"), 2, MOST_ANTENNAS)
+        period = sounding.period_for(antennas)
+        most = MOST_PILOT_SAMPLES // period
+        repeats = whole("repeats", request.get("repeats"), sounding.LEAST_REPEATS, most)
+        self._check_tuning(request)
+        heard = yield from self.listen(
+            whole("listen", request.get("listen"), period, MOST_LISTENING)
+        )
+        power = safe_pilot_power(heard / self._noise, self._allowance)
+        self._burst = self.pilots(period, 1, repeats, power)[0]
+        now = self.clock.now()
+        self.clock.tag_burst(self, self.nitems_written(0), now + self._lead, len(self._burst))
+        self.say("sent", exchange, ends_in=self._lead + len(self._burst))
+        self.expect_pilots(period * repeats)
+        deadline = now + self.clock.samples(_PATIENCE_S)
+        while not self.inbox and self.clock.newest < deadline:
+            yield
+        answer = self.inbox[0] if self.inbox else {}
+        if (answer.get("kind"), answer.get("exchange")) == ("sent", exchange):
+            capture = yield from self.catch_pilots(answer)
+            found = yield from self.compute(capture.find, period, antennas, repeats)
+            response = protocol.pack(found.response)
+            self.say("heard", exchange, response=response, variance=float(found.variance[0]))
+            self.served += 1
+
+    def _check_tuning(self, request: dict[str, Any]) -> None:
+        for name, tolerance in (("frequency_hz", 1e-6), ("sample_rate_hz", 1e-9)):
+            theirs, ours = number(name, request.get(name)), getattr(self.clock, name)
+            if not math.isclose(theirs, ours, rel_tol=tolerance):
+                raise CogbeamError(
+                    f"{name} is {ours:.12g} at the reference, and {theirs:.12g} at the array"
+                )

@@ -1,0 +1,184 @@
+"""Opens a USRP, real or virtual, and sets it up for timed bursts. Nothing here sends.
+
+None of this has been tried on hardware. The tests check each call against gr-uhd's signatures.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Protocol
+
+from ..blocks.host import Host
+from ..blocks.uhd_tags import LENGTH_TAG
+from ..errors import CogbeamError
+from .calibration_file import RadioState
+from .settings import RadioSettings
+
+_TUNE_AHEAD_S = 0.1
+_LOCK_TRIES = 20
+
+
+class Driver(Protocol):
+    """Where USRP blocks come from."""
+
+    def source(self, name: str, device: str, channels: int) -> Any: ...
+    def sink(self, name: str, device: str, channels: int) -> Any: ...
+    def time_spec(self, full_secs: int, frac_secs: float) -> Any: ...
+    def sleep(self, seconds: float) -> None: ...
+    def host(self, name: str) -> Host: ...
+
+
+class UhdDriver:
+    """Real radios, through gr-uhd."""
+
+    def __init__(self, uhd: Any = None) -> None:
+        self._uhd = uhd or import_module("gnuradio.uhd")
+
+    def source(self, name: str, device: str, channels: int) -> Any:
+        return self._uhd.usrp_source(*self._address(name, device, channels))
+
+    def sink(self, name: str, device: str, channels: int) -> Any:
+        return self._uhd.usrp_sink(*self._address(name, device, channels), LENGTH_TAG)
+
+    def time_spec(self, full_secs: int, frac_secs: float) -> Any:
+        return self._uhd.time_spec(full_secs, frac_secs)
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    def host(self, name: str) -> Host:
+        return Host()
+
+    def _address(self, name: str, device: str, channels: int) -> tuple[Any, Any]:
+        # UHD would take the first radio that it finds, which may be somebody else's.
+        if not device.strip():
+            raise CogbeamError(
+                f"{name}.device is not set: give the address that uhd_find_devices shows, "
+                "or try the virtual radios with --virtual"
+            )
+        streams = self._uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
+        return self._uhd.device_addr(device), streams
+
+
+@dataclass(frozen=True)
+class Usrp:
+    """A radio that is ready to stream. `sink` is None for one that only listens."""
+
+    source: Any
+    sink: Any
+    host: Host
+    channels: int
+
+    def state(self) -> RadioState:
+        """What the radio says of itself."""
+        channels = range(self.channels)
+        infos = [self.source.get_usrp_info(channel) for channel in channels]
+        return RadioState(
+            tuple(f"{info.get('mboard_id')} {info.get('mboard_serial')}" for info in infos),
+            self.source.get_center_freq(0),
+            self.source.get_samp_rate(),
+            tuple(self.source.get_gain(channel) for channel in channels),
+            tuple(self.sink.get_gain(channel) for channel in channels),
+        )
+
+
+def open_usrp(
+    driver: Driver,
+    name: str,
+    settings: RadioSettings,
+    frequency_hz: float,
+    sample_rate_hz: float,
+    *,
+    sending: bool = True,
+) -> Usrp:
+    """Open the radio that the settings call `name`, and refuse one that cannot do as they ask."""
+    channels = settings.antennas
+    try:
+        source = driver.source(name, settings.device, channels)
+        sink = driver.sink(name, settings.device, channels) if sending else None
+    except (RuntimeError, LookupError) as error:
+        raise CogbeamError(_explain(name, settings, error)) from None
+    sides = [(source, settings.rx_gain_db, "rx_gain_db")]
+    sides += [(sink, settings.tx_gain_db, "tx_gain_db")] if sending else []
+    try:
+        _set_clocks(driver, source, settings)
+        for block, gain_db, gain_name in sides:
+            for board in range(block.get_num_mboards()) if settings.subdev else ():
+                block.set_subdev_spec(settings.subdev, board)
+            block.set_samp_rate(sample_rate_hz)
+            _confirm("sample_rate_hz", sample_rate_hz, block.get_samp_rate(), 1e-9 * sample_rate_hz)
+            for channel in range(channels):
+                # On the default port, RX2, the array would listen on other antennas than it sends.
+                block.set_antenna("TX/RX", channel)
+                block.set_gain(gain_db, channel)
+                _confirm(gain_name, gain_db, block.get_gain(channel), 1.0)
+        for block, _, _ in sides:
+            _tune(driver, block, channels, frequency_hz)
+    except (CogbeamError, RuntimeError, LookupError) as error:
+        raise CogbeamError(f"{name}: {_one_line(error)}") from None
+    return Usrp(source, sink, driver.host(name), channels)
+
+
+def _set_clocks(driver: Driver, source: Any, settings: RadioSettings) -> None:
+    """The source and the sink are one device, so setting one sets both."""
+    boards = range(source.get_num_mboards())
+    if len(boards) > 1 and "internal" in (settings.clock_source, settings.time_source):
+        raise CogbeamError(
+            f"{len(boards)} motherboards must share 10 MHz and PPS: set clock_source and "
+            "time_source to external"
+        )
+    for board in boards:
+        source.set_clock_source(settings.clock_source, board)
+        source.set_time_source(settings.time_source, board)
+    for board in boards if settings.clock_source != "internal" else ():
+        if "ref_locked" in source.get_mboard_sensor_names(board):
+            _await_lock(driver, source, board, settings.clock_source)
+    if settings.time_source == "internal":
+        source.set_time_now(driver.time_spec(0, 0.0), 0)
+    else:
+        source.set_time_unknown_pps(driver.time_spec(0, 0.0))
+
+
+def _await_lock(driver: Driver, source: Any, board: int, clock_source: str) -> None:
+    for _ in range(_LOCK_TRIES):
+        if source.get_mboard_sensor("ref_locked", board).to_bool():
+            return
+        driver.sleep(0.1)
+    raise CogbeamError(f"motherboard {board} does not lock to its {clock_source} clock")
+
+
+def _tune(driver: Driver, block: Any, channels: int, frequency_hz: float) -> None:
+    """Tune all channels at one instant, which makes their phases repeat on some devices."""
+    boards = range(block.get_num_mboards())
+    now = block.get_time_now(0)
+    when = driver.time_spec(now.get_full_secs(), now.get_frac_secs() + _TUNE_AHEAD_S)
+    for board in boards:
+        block.set_command_time(when, board)
+    for channel in range(channels):
+        block.set_center_freq(frequency_hz, channel)
+    for board in boards:
+        block.clear_command_time(board)
+    driver.sleep(1.5 * _TUNE_AHEAD_S)
+    for channel in range(channels):
+        _confirm("frequency_hz", frequency_hz, block.get_center_freq(channel), 1e-7 * frequency_hz)
+
+
+def _confirm(name: str, wanted: float, taken: float, tolerance: float) -> None:
+    if not math.isclose(wanted, taken, rel_tol=0, abs_tol=tolerance):
+        raise CogbeamError(
+            f"the device does not support {name} {wanted:.12g}; its nearest is {taken:.12g}"
+        )
+
+
+def _explain(name: str, settings: RadioSettings, error: Exception) -> str:
+    text = _one_line(error)
+    if "No devices found" in text:
+        return f"{name}.device: no USRP answers at {settings.device!r}"
+    if "channel" in text.lower():
+        return f"{name}: the device has fewer than {settings.antennas} channels (UHD: {text})"
+    return f"{name}: the device at {settings.device!r} cannot be opened (UHD: {text})"
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())

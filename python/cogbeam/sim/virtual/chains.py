@@ -1,0 +1,111 @@
+"""The analogue side of a virtual USRP: a gain, a phase and a delay for each channel."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import i0
+
+from ...core.arrays import Array
+from ...errors import number
+from .profiles import Profile
+
+_HALF_TAPS = 10
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """How far a virtual radio is from an ideal one.
+
+    Attributes:
+        gain_db: chain gains are spread evenly over plus and minus this.
+        delay_s: chain delays are spread evenly from zero to this.
+        tx_delays_s: a further delay of the first transmit chains, as from a longer cable.
+        phase_drift: the RMS speed at which a chain's phase turns, in degrees a second.
+        dc_db: the receivers' DC offset, against full scale.
+        leak_db: what the receiver hears of its own burst, against that burst's samples.
+        switch_s: how long the receiver stays deaf after a burst.
+        latency_s: the round trip between radio and host.
+        buffer_s: how long the host may stall before samples are lost.
+    """
+
+    gain_db: float = 2.0
+    delay_s: float = 5e-9
+    tx_delays_s: tuple[float, ...] = ()
+    phase_drift: float = 0.02
+    dc_db: float = -50.0
+    leak_db: float = -10.0
+    switch_s: float = 5e-6
+    latency_s: float = 3e-4
+    buffer_s: float = 0.05
+
+    def __post_init__(self) -> None:
+        for name, high in (("gain_db", 20), ("delay_s", 1e-5), ("phase_drift", 1e4)):
+            number(name, getattr(self, name), 0, high)
+        for name in ("switch_s", "latency_s", "buffer_s"):
+            number(name, getattr(self, name), 0, 1)
+        for name in ("dc_db", "leak_db"):
+            number(name, getattr(self, name), -200, 20)
+        for delay_s in self.tx_delays_s:
+            number("tx_delays_s", delay_s, 0, 1e-5)
+
+
+class Chains:
+    """The receive or the transmit chains of one radio, and the settings that shape them."""
+
+    def __init__(
+        self,
+        direction: str,
+        profile: Profile,
+        channels: int,
+        flaws: Flaws,
+        sample_rate_hz: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.direction = direction
+        self.frequency_hz = [0.0] * channels
+        self.gain_db = [0.0] * channels
+        self.antenna = ["RX2" if direction == "RX" else "TX/RX"] * channels
+        self._profile, self._flaws, self._rate, self._rng = profile, flaws, sample_rate_hz, rng
+        cables = flaws.tx_delays_s if direction == "TX" else ()
+        self._cables = np.array([*cables, *[0.0] * channels][:channels]) * sample_rate_hz
+        longest = self._cables.max() + flaws.delay_s * sample_rate_hz
+        self._taps = np.zeros((channels, 2 * _HALF_TAPS + 1 + int(longest)), np.complex64)
+        self._history = np.zeros((channels, self._taps.shape[1] - 1), np.complex64)
+        self._speed = np.radians(flaws.phase_drift) * rng.normal(size=channels) / sample_rate_hz
+        for channel in range(channels):
+            self.tune(channel, 0.0, timed=False)
+
+    def tune(self, channel: int, frequency_hz: float, timed: bool) -> None:
+        """Tune one channel, which draws its chain anew."""
+        self.frequency_hz[channel] = frequency_hz
+        profile, flaws, rng = self._profile, self._flaws, self._rng
+        if profile.phases == "shared" or (profile.phases == "repeatable" and timed):
+            key = f"{profile.name} {self.direction} {channel} {frequency_hz:.0f}"
+            rng = np.random.default_rng(zlib.crc32(key.encode()))
+        gain = 10 ** (rng.uniform(-flaws.gain_db, flaws.gain_db) / 20)
+        delay = self._cables[channel] + rng.uniform(0, flaws.delay_s) * self._rate
+        time = np.arange(self._taps.shape[1]) - _HALF_TAPS - delay
+        window = i0(7 * np.sqrt(np.maximum(1 - (time / (_HALF_TAPS + 1)) ** 2, 0))) / i0(7)
+        self._taps[channel] = gain * np.exp(2j * np.pi * rng.random()) * np.sinc(time) * window
+
+    def set_gain(self, channel: int, gain_db: float) -> None:
+        """Change one channel's gain. Other amplifier stages bring another phase."""
+        self._taps[channel] *= np.exp(1j * (1 + channel) * 0.2 * (gain_db - self.gain_db[channel]))
+        self.gain_db[channel] = gain_db
+
+    def filter(self, start: int, samples: Array) -> Array:
+        """Pass [channel, time] `samples`, of which the first is at time `start`, through."""
+        joined = np.concatenate([self._history, samples], axis=1)
+        self._history = joined[:, samples.shape[1] :]
+        if not joined.any():
+            return np.zeros_like(samples)
+        level = 10 ** (np.array(self.gain_db) / 20) * np.exp(1j * self._speed * start)
+        taps = (self._taps * level[:, None]).astype(np.complex64)
+        return np.array([np.convolve(*pair, "valid") for pair in zip(joined, taps, strict=True)])
+
+
+def converted(samples: Array) -> Array:
+    """`samples` after a 16-bit converter, which saturates I and Q each on its own."""
+    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    return (np.rint(np.clip(parts, -1, 1) * 32767) / np.float32(32767)).view(np.complex64)

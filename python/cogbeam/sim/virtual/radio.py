@@ -1,0 +1,189 @@
+"""One virtual USRP, and the simulated host that drives it."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ...blocks.host import Host
+from ...core.arrays import Array
+from ..filters import rotation
+from .chains import Chains, Flaws, converted
+from .profiles import Profile
+from .sending import Sender
+from .settings import FULL_SCALE_DB, NOISE_DB
+
+
+@dataclass
+class Packet:
+    """Received [channel, time] samples on their way to the host."""
+
+    start: int
+    samples: Array
+    after_overflow: bool = False
+
+
+class VirtualRadio(Host):
+    """A radio on a bench. Times are counts of the bench's samples, unless named otherwise.
+
+    It is its own `Host`: the host's clock is the radio's plus the latency, and stands still
+    until every part of the flowgraph that has joined has dealt with the samples so far.
+
+    Attributes:
+        rx, tx: the chains, with their settings.
+        noise_db: the noise against the receiver's full scale, at a gain of 0 dB.
+        full_scale_db: a full-scale transmit sample against the air's noise, at a gain of 0 dB.
+        sender: the bursts that wait, and the faults that the next will meet.
+        changed: the times at which a running radio was retuned or had a gain changed.
+    """
+
+    simulated = True
+
+    def __init__(
+        self,
+        profile: Profile,
+        channels: int,
+        flaws: Flaws,
+        sample_rate_hz: float,
+        rng: np.random.Generator,
+        progress: threading.Condition,
+        *,
+        serial: str,
+        offset_ppm: float = 0.0,
+    ) -> None:
+        self.profile, self.channels, self.flaws = profile, channels, flaws
+        self.serial, self.offset_ppm = serial, offset_ppm
+        self.air_rate_hz = self.sample_rate_hz = sample_rate_hz
+        self.progress = progress
+        self.noise_db, self.full_scale_db = NOISE_DB, FULL_SCALE_DB
+        self.rx = Chains("RX", profile, channels, flaws, sample_rate_hz, rng)
+        self.tx = Chains("TX", profile, channels, flaws, sample_rate_hz, rng)
+        self.sender = Sender(channels, profile.loop_offset, self.samples(flaws.switch_s))
+        self.time = 0
+        self.epoch_s = Fraction(int(rng.integers(1, 1000)))
+        self.streaming = False
+        self.received: deque[Packet] = deque()
+        self.delivered = self.accepted = 0
+        self.changed: list[int] = []
+        self.report: Callable[[], None] = lambda: None
+        self._rng = rng
+        self._parts: dict[int, tuple[int, int]] = {}
+        self._commands: deque[tuple[int, Callable[[], None]]] = deque()
+        self._stalled_until = self._paused_until = 0
+        self._overflowed = False
+        self._dc = 10 ** (flaws.dc_db / 20) * np.exp(2j * np.pi * rng.random((channels, 1)))
+        self._own = (np.zeros((channels, 0), np.complex64), np.zeros((channels, 0), bool))
+
+    def samples(self, seconds: float | Fraction) -> int:
+        """A duration in samples."""
+        return round(Fraction(seconds) * Fraction(self.air_rate_hz))
+
+    def seconds_at(self, time: int) -> Fraction:
+        """What the radio's own clock reads at `time`."""
+        return self.epoch_s + time / Fraction(self.air_rate_hz)
+
+    def time_at(self, seconds: Fraction) -> int:
+        """The inverse of `seconds_at`."""
+        return self.samples(seconds - self.epoch_s)
+
+    @property
+    def arrival(self) -> int:
+        """When something that the host sends now reaches the radio."""
+        return self.time + self.samples(self.flaws.latency_s)
+
+    def now(self) -> float:
+        return self.arrival / self.air_rate_hz
+
+    def join(self, part: object) -> None:
+        self._parts[id(part)] = (0, 0)
+
+    def caught_up(self, part: object, heard: int, sent: int = 0) -> None:
+        with self.progress:
+            self._parts[id(part)] = (heard, sent)
+            self.progress.notify_all()
+
+    @property
+    def settled(self) -> bool:
+        """Whether the host has done all that it will do with the samples so far."""
+        parts = self._parts.values()
+        sent = sum(sent for _, sent in parts)
+        return self.accepted >= sent and all(heard == self.delivered for heard, _ in parts)
+
+    @property
+    def ready(self) -> bool:
+        """Whether the host can take a packet."""
+        return bool(self.received) and self.time >= self._stalled_until
+
+    def deliver(self, most: int) -> Packet:
+        """Hand the host up to `most` samples of the oldest packet."""
+        packet = self.received.popleft()
+        if packet.samples.shape[1] > most:
+            self.received.appendleft(Packet(packet.start + most, packet.samples[:, most:]))
+            packet.samples = packet.samples[:, :most]
+        self.delivered += packet.samples.shape[1]
+        return packet
+
+    def stall(self, seconds: float) -> None:
+        """Freeze the host. Samples queue up, and overflow if it lasts."""
+        self._stalled_until = self.time + self.samples(seconds)
+
+    def overflow(self) -> None:
+        """Lose samples until streaming has restarted."""
+        self._paused_until = self.time + self.samples(self.profile.restart_s)
+        self._overflowed = True
+
+    def command(self, when_s: Fraction | None, action: Callable[[], None]) -> None:
+        """Change a setting: at once before streaming, else in order and not before `when_s`."""
+        if not self.time:
+            action()
+        else:
+            due = self.time_at(when_s) if when_s is not None and self.profile.timed_tuning else 0
+            self._commands.append((max(due, self.arrival), action))
+
+    def quiet_for(self, most: int) -> int:
+        """Run the commands that are due, and say how many samples can pass before the next."""
+        while self._commands and self._commands[0][0] <= self.time:
+            self._commands.popleft()[1]()
+            self.changed.append(self.time)
+        return min(most, self._commands[0][0] - self.time) if self._commands else most
+
+    def emit(self, count: int, centre_hz: float) -> Array:
+        """The next [channel, time] samples at the antennas, in the air's band at `centre_hz`."""
+        self._own = self.sender.emit(self.time, count)
+        samples = self.tx.filter(self.time, self._own[0])
+        samples *= np.float32(10 ** (self.full_scale_db / 20))
+        return self._mixed(samples, self.time, self._tuned_hz(self.tx) - centre_hz)
+
+    def hear(self, air: Array, centre_hz: float) -> None:
+        """Receive `air` on the first antennas, during the samples last emitted."""
+        own, deaf = self._own
+        start, self.time = self.time, self.time + own.shape[1]
+        backlog = sum(packet.samples.shape[1] for packet in self.received)
+        if backlog > self.samples(self.flaws.buffer_s) + own.shape[1]:
+            self.overflow()
+        if not self.streaming or start < self._paused_until:
+            return
+        connected = np.array([port == "TX/RX" for port in self.rx.antenna])[:, None]
+        signal = np.zeros_like(own)
+        signal[: len(air)] = self._mixed(air, start, centre_hz - self._tuned_hz(self.rx))
+        signal = self.rx.filter(start, signal * (connected & ~deaf))
+        noise = self._rng.standard_normal((self.channels, 2 * own.shape[1]), np.float32)
+        level = np.float32(np.sqrt(0.5) * 10 ** (np.array(self.rx.gain_db)[:, None] / 20))
+        signal += (noise * level).view(np.complex64)
+        signal *= np.float32(10 ** (self.noise_db / 20))
+        signal += self._dc + own * np.float32(10 ** (self.flaws.leak_db / 20))
+        self.received.append(Packet(start, converted(signal), self._overflowed))
+        self._overflowed = False
+
+    def _tuned_hz(self, chains: Chains) -> float:
+        return chains.frequency_hz[0] * (1 + 1e-6 * self.offset_ppm)
+
+    def _mixed(self, samples: Array, start: int, shift_hz: float) -> Array:
+        if shift_hz == 0 or not samples.any():
+            return samples
+        if abs(shift_hz) > self.air_rate_hz / 2:
+            return np.zeros_like(samples)
+        return samples * rotation(shift_hz / self.air_rate_hz, start, samples.shape[1])

@@ -1,0 +1,151 @@
+"""Stand-ins for `uhd.usrp_source` and `uhd.usrp_sink`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pmt
+
+from ...blocks import uhd_tags
+from ...blocks.base import DONE
+from ...core.arrays import Array
+from ...errors import CogbeamError, whole
+from .control import VirtualUsrp
+
+if TYPE_CHECKING:
+    from .bench import VirtualBench
+
+_OVERFLOW_REPORT_S = 0.75
+
+
+class virtual_usrp_source(VirtualUsrp):
+    """The receive side of the radio called `radio` on `bench`.
+
+    It tags `rx_time`, `rx_rate` and `rx_freq` as gr-uhd does, and ends when the bench's time is up.
+    """
+
+    def __init__(self, bench: "VirtualBench", radio: str = "array", channels: int = 1) -> None:
+        device = bench.radio(radio)
+        super().__init__(
+            "virtual_usrp_source", device, device.rx, 0, whole("channels", channels, 1)
+        )
+        self._bench = bench
+        self._overflows, self._reported_s = 0, -np.inf
+        self.buffer_outputs(max(8 * bench.step, 1 << 15))
+        device.streaming = True
+
+    def stop(self) -> bool:
+        self._bench.finish()
+        return True
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        radio = self.radio
+        if radio.sample_rate_hz != radio.air_rate_hz:
+            raise CogbeamError(
+                f"the virtual radio runs at {radio.sample_rate_hz:.12g} S/s, "
+                f"and its bench at {radio.air_rate_hz:.12g}"
+            )
+        packet = self._bench.receive(radio, len(outputs[0]))
+        if packet is None:
+            return DONE if self._bench.finished else 0
+        if packet.after_overflow:
+            self._report_overflow()
+        if packet.after_overflow or self._tag_next:
+            self._tag(packet.start)
+        for output, samples in zip(outputs, packet.samples, strict=False):
+            output[: len(samples)] = samples
+        return int(packet.samples.shape[1])
+
+    def _tag(self, time: int) -> None:
+        self._tag_next = False
+        for port in range(self._ports):
+            for key, value in (
+                (uhd_tags.RX_TIME, uhd_tags.time_tag(self.radio.seconds_at(time))),
+                (uhd_tags.RX_RATE, pmt.from_double(self.get_samp_rate())),
+                (uhd_tags.RX_FREQ, pmt.from_double(self.get_center_freq(port))),
+            ):
+                self.add_item_tag(port, self.nitems_written(port), key, value)
+
+    def _report_overflow(self) -> None:
+        self._overflows += 1
+        if self.radio.now() - self._reported_s >= _OVERFLOW_REPORT_S:
+            report = uhd_tags.as_dict({"overflows": pmt.from_uint64(self._overflows)})
+            self.message_port_pub(
+                pmt.intern("async_msgs"), pmt.cons(uhd_tags.ASYNC_MESSAGE, report)
+            )
+            self._overflows, self._reported_s = 0, self.radio.now()
+
+
+class virtual_usrp_sink(VirtualUsrp):
+    """The transmit side of the radio called `radio` on `bench`, in gr-uhd's length-tag mode.
+
+    Tags count on input 0 only, and one of the wrong PMT type raises, as in gr-uhd.
+
+    Attributes:
+        dropped: samples that lay outside any burst.
+    """
+
+    def __init__(
+        self,
+        bench: "VirtualBench",
+        radio: str = "array",
+        channels: int = 1,
+        tsb_tag_name: str = uhd_tags.LENGTH_TAG,
+    ) -> None:
+        if not tsb_tag_name:
+            raise CogbeamError("tsb_tag_name is empty, but the virtual sink needs a length tag")
+        device = bench.radio(radio)
+        super().__init__("virtual_usrp_sink", device, device.tx, whole("channels", channels, 1), 0)
+        self.dropped = 0
+        self._length_key = pmt.intern(tsb_tag_name)
+        self._left = 0
+        device.report = self._report
+
+    def stop(self) -> bool:
+        with self.radio.progress:
+            if self.radio.sender.open:
+                self.radio.sender.finish(self.radio.arrival)
+        return True
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        radio, sender = self.radio, self.radio.sender
+        count, offset = min(map(len, inputs)), self.nitems_read(0)
+        with radio.progress:
+            for tag in self.get_tags_in_window(0, 0, count, self._length_key):
+                if tag.offset > offset:
+                    count = min(count, tag.offset - offset)
+                else:
+                    self._left = pmt.to_long(tag.value)
+                    sender.begin(self._start_time())
+            if self._left:
+                count = min(count, self._left)
+                samples = np.zeros((radio.channels, count), np.complex64)
+                samples[: len(inputs)] = [stream[:count] for stream in inputs]
+                sender.add(samples)
+                self._left -= count
+                if not self._left:
+                    sender.finish(radio.arrival)
+            else:
+                self.dropped += count
+            radio.accepted += count
+            radio.progress.notify_all()
+        self.consume_each(count)
+        return 0
+
+    def _start_time(self) -> int | None:
+        for tag in self.get_tags_in_window(0, 0, 1, uhd_tags.TX_TIME):
+            return self.radio.time_at(uhd_tags.read_time_tag(tag.value))
+        return None
+
+    def _report(self) -> None:
+        """Publish the events whose time has come."""
+        radio, events = self.radio, self.radio.sender.events
+        radio.sender.events = [event for event in events if event.time > radio.time]
+        for event in events:
+            if event.time <= radio.time and event.channel < self._ports:
+                report = {
+                    "event_code": pmt.list1(pmt.intern(event.code)),
+                    "channel": pmt.from_uint64(event.channel),
+                    "time_spec": uhd_tags.time_pair(radio.seconds_at(event.time)),
+                }
+                message = pmt.cons(uhd_tags.ASYNC_MESSAGE, uhd_tags.as_dict(report))
+                self.message_port_pub(pmt.intern("async_msgs"), message)
