@@ -1,1 +1,1 @@
-"""The modem of the secondary link."""
+"""The secondary link: a MIMO-OFDM modem, its packet layer, and the two blocks over them."""

@@ -1,0 +1,131 @@
+"""Learns the secondary channel from feedback, and chooses streams and rates for it.
+
+The receiver measures the channel behind the precoder, which changes with every frame. So the
+transmitter takes that burst's weights out again, keeps the channel as seen from its antennas, and
+predicts each new burst's SINR from the weights that it is about to be sent with.
+"""
+
+import numpy as np
+
+from ..core.arrays import Array, compose, energy, hermitian
+from .feedback import band_places
+from .ofdm import successive_sinr
+from .rates import RATES, Rate
+from .waveform import MAX_STREAMS, Waveform
+
+_UNSOUNDED = 1e-3
+"""A direction with less than this share of a burst's power was not sounded by it."""
+
+_PROBE_SNR = 1e6
+"""So high that water-filling gives every direction of a probe the same power."""
+
+_STEP_DB = 0.25
+_MOST_STEP_DB = 1.0
+_MOST_BACKOFF_DB = 15.0
+_TARGET_LOSS = 1e-3
+_RECOVERY = 0.01
+
+
+class Adapter:
+    """The transmitter's picture of the link.
+
+    Args:
+        streams: the most that may carry data.
+
+    Attributes:
+        gram: [band, antenna, antenna] H^H H over the receiver's interference plus noise, or None.
+        backoff_db: the margin asked of a rate. Lost cells raise it, and arriving cells lower it.
+    """
+
+    def __init__(self, waveform: Waveform, streams: int) -> None:
+        self._streams = streams
+        carriers = waveform.carriers[waveform.data][band_places(waveform)]
+        self._frequencies = carriers / waveform.subcarriers
+        self._bandwidth = len(waveform.carriers) / waveform.subcarriers
+        self.gram: Array | None = None
+        self.backoff_db = 0.0
+
+    def response(self, weights: Array) -> Array:
+        """[band, antenna, stream] of the precoder's filter [tap, antenna, stream]."""
+        turns = np.exp(-2j * np.pi * np.outer(self._frequencies, np.arange(len(weights))))
+        return np.tensordot(turns, weights, 1)
+
+    def learn(self, response: Array, measured: Array) -> None:
+        """Change the picture as little as makes it agree with a burst's `measured` H^H H."""
+        bands, antennas, streams = response.shape
+        known = np.zeros((bands, antennas, antennas)) if self.gram is None else self.gram
+        floor = _UNSOUNDED * energy(response).sum() / bands + 1e-200
+        back = hermitian(response)
+        inverse = np.linalg.solve(back @ response + floor * np.eye(streams), back)
+        surprise = measured - back @ known @ response
+        gains, basis = np.linalg.eigh(known + hermitian(inverse) @ surprise @ inverse)
+        self.gram = compose(basis, np.maximum(gains, 0))
+
+    def count(self, arrived: Array) -> None:
+        """Move the margin by the fate of a burst's cells."""
+        lost = int((~arrived).sum())
+        if lost:
+            change = min(_STEP_DB * lost, _MOST_STEP_DB)
+        else:
+            change = -_STEP_DB * _TARGET_LOSS * len(arrived) - _RECOVERY * self.backoff_db
+        self.backoff_db = min(max(self.backoff_db + change, 0), _MOST_BACKOFF_DB)
+
+    def rates(self, response: Array) -> tuple[Rate | None, ...]:
+        """The rate of each stream, or None to leave it empty, that carries most in all."""
+        streams = response.shape[-1]
+        if self.gram is None:
+            return (RATES[0], *[None] * (streams - 1))
+        return self._best(hermitian(response) @ self.gram @ response)
+
+    def best_stream_count(self, power: float, flat: bool) -> int:
+        """How many of the best beams should share `power`; `flat` beams serve the whole band."""
+        assert self.gram is not None
+        most = self._streams
+        basis = np.linalg.eigh(self.gram.mean(axis=0) if flat else self.gram)[1]
+        beams = basis[..., ::-1][..., :most]
+        gram = power * hermitian(beams) @ self.gram @ beams
+        counts = np.arange(1, most + 1)
+        used = np.arange(most) < counts[:, None]
+        speeds, _ = self._speeds(gram / counts[:, None, None, None], used)
+        return int(np.argmax(speeds.max(axis=0).sum(axis=-1))) + 1
+
+    def probe(self, power: float, rng: np.random.Generator) -> Array:
+        """[direction, antenna] a made-up channel that spreads `power` over old beams and new.
+
+        Its rows are orthogonal, so up to `MAX_STREAMS` antennas it covers every direction.
+        """
+        assert self.gram is not None
+        antennas = self.gram.shape[-1]
+        best = np.linalg.eigh(self.gram.mean(axis=0))[1][:, -min(self._streams, 2) :]
+        fresh = rng.standard_normal((antennas, 2 * MAX_STREAMS)).view(complex)
+        directions = np.linalg.qr(np.hstack([best, fresh]))[0][:, :MAX_STREAMS]
+        return hermitian(directions) * np.sqrt(_PROBE_SNR / power)
+
+    def impulse_response(self, taps: int) -> Array:
+        """[tap, antenna, antenna] a channel with this H^H H in each of `taps` sub-bands."""
+        assert self.gram is not None
+        apart = np.abs((np.arange(taps)[:, None] / taps - self._frequencies + 0.5) % 1 - 0.5)
+        within = apart <= np.maximum(apart.min(axis=1, keepdims=True), 0.5 / taps)
+        means = np.tensordot(within / within.sum(axis=1, keepdims=True), self.gram, 1)
+        gains, basis = np.linalg.eigh(means * self._bandwidth)
+        return np.fft.ifft(compose(basis, np.sqrt(np.maximum(gains, 0))), axis=0)
+
+    def _best(self, gram: Array) -> tuple[Rate | None, ...]:
+        streams = gram.shape[-1]
+        subsets = np.arange(1, 2**streams)[:, None] >> np.arange(streams) & 1
+        subsets = subsets[subsets.sum(axis=1) <= self._streams]
+        speeds, margins = self._speeds(gram, subsets)
+        totals = speeds.max(axis=0).sum(axis=-1)
+        if not totals.any():
+            strongest = np.argmax(margins[0].max(axis=0))
+            return tuple(RATES[0] if s == strongest else None for s in range(streams))
+        chosen = speeds[:, np.argmax(totals)].T
+        return tuple(RATES[np.argmax(s)] if s.any() else None for s in chosen)
+
+    def _speeds(self, gram: Array, used: Array) -> tuple[Array, Array]:
+        """[rate, choice, stream] cells a point (0 if unsafe) and margins, for `used` streams."""
+        mask = used[:, None, :, None] * used[:, None, None, :]
+        sinr = successive_sinr(gram * mask).swapaxes(1, 2)
+        margins = np.array([rate.margin_db(sinr) for rate in RATES])
+        speeds = np.array([1 / rate.points for rate in RATES])[:, None, None]
+        return speeds * (margins >= self.backoff_db), margins

@@ -1,0 +1,149 @@
+"""Finds and decodes bursts in a stream of samples, with no knowledge of their timing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..errors import CogbeamError, whole
+from . import preamble
+from .decoder import Decoder, Lock, Reception
+from .waveform import PREAMBLE, SEGMENT, Waveform
+from .whitening import Whitener
+
+_SEARCH = 4096
+"""Starts tried in one step. Steps are fixed, so the cutting of the stream changes nothing."""
+
+_FLOOR = 1e-7
+"""Noise that is assumed at least, relative to the power heard: single precision has no more."""
+
+_LARGEST = 1e12
+_LARGEST_WHITE = 1e6
+
+
+class Demodulator:
+    """The receiver's modem.
+
+    Args:
+        antennas: receive antennas.
+        quiet: samples before each burst in which our transmitter is silent.
+
+    Attributes:
+        bad_headers: preambles that no valid header followed.
+    """
+
+    def __init__(self, waveform: Waveform, antennas: int, quiet: int) -> None:
+        self._form = waveform
+        self._antennas = whole("antennas", antennas, 1, 16)
+        # The precoder's filter starts before the preamble seems to, so the end is not trusted.
+        self._margin = 2 * waveform.prefix
+        self._quiet = whole("quiet", quiet, 0, 1 << 22)
+        unused = self._margin + waveform.prefix
+        least = unused + 32 * self._antennas
+        if self._quiet < least:
+            raise CogbeamError(
+                f"quiet ({self._quiet}) must be at least {least} samples, "
+                f"to learn the interference on {self._antennas} antennas"
+            )
+        # Each coefficient that is fitted adds noise: keep to one for every 16 samples.
+        affordable = (self._quiet - unused) // (16 * self._antennas) - 1
+        self._order = min(waveform.prefix // 2, affordable)
+        self._decoder = Decoder(waveform)
+        self._history = self._quiet + waveform.subcarriers
+        # The stream is taken to follow silence, so that a look backwards is always in range.
+        self._buffer = np.zeros((2 * self._history, self._antennas), np.complex64)
+        self._first, self._end = -self._history, 0
+        self._position = 0
+        self._candidate: tuple[int, float] | None = None
+        self._lock: Lock | None = None
+        self._whitener: Whitener | None = None
+        self.bad_headers = 0
+
+    def feed(self, samples: Sequence[Array] | Array) -> list[Reception]:
+        """Take the next [antenna, time] samples, and return the bursts that they complete."""
+        self._append(samples)
+        form, receptions = self._form, []
+        while True:
+            if self._lock:
+                lock = self._lock
+                end = lock.start + form.samples(lock.header.symbols) - PREAMBLE
+                if end > self._end:
+                    break
+                receptions.append(
+                    self._decoder.data(self._white(lock.whitener, lock.start, end), lock)
+                )
+                self._position, self._lock = end, None
+            elif self._candidate:
+                if self._candidate[0] + form.samples(0) + form.subcarriers > self._end:
+                    break
+                self._lock = self._acquire(*self._candidate)
+                self._candidate = None
+            elif self._position + _SEARCH + preamble.LOOKAHEAD <= self._end:
+                self._candidate = self._search()
+            else:
+                break
+        return receptions
+
+    def _search(self) -> tuple[int, float] | None:
+        """Look for a preamble in the next step, and move on."""
+        start = self._position
+        end = start + _SEARCH + preamble.LOOKAHEAD
+        # The last burst's filter lets ours stand out. If the primaries have changed since, a
+        # filter fitted to these very samples at least brings them down to our level.
+        found = self._whitener and preamble.find(self._white(self._whitener, start, end))
+        found = found or preamble.find(self._white(self._learn(start, end, end), start, end))
+        if not found:
+            self._position += _SEARCH
+            return None
+        self._position += found[0] + SEGMENT
+        return start + found[0], found[1]
+
+    def _acquire(self, start: int, frequency: float) -> Lock | None:
+        """Learn the interference before the preamble at `start`, and read the header after it."""
+        form = self._form
+        first = start - self._quiet + form.prefix
+        whitener = self._learn(first, start - self._margin, start + PREAMBLE)
+        slack, length = form.subcarriers // 2, form.head_symbols * form.symbol
+        start += PREAMBLE - form.prefix // 2
+        white = self._white(whitener, start - slack, start + length + slack)
+        delay, frequency = self._decoder.align(white[slack:], frequency)
+        header, frequency, channel = self._decoder.head(white[slack + delay :], frequency)
+        if header is None:
+            self.bad_headers += 1
+            return None
+        self._whitener = whitener
+        return Lock(header, start + delay, frequency, whitener, channel[..., : len(header.rates)])
+
+    def _learn(self, start: int, end: int, heard_until: int) -> Whitener:
+        heard = self._samples(start, heard_until)
+        power = float(np.vdot(heard, heard).real) / heard.size
+        return Whitener.learn(heard[: end - start], self._order, _FLOOR * power + 1e-30)
+
+    def _white(self, whitener: Whitener, start: int, end: int) -> Array:
+        return _erase_above(whitener(self._samples(start - whitener.order, end)), _LARGEST_WHITE)
+
+    def _samples(self, start: int, end: int) -> Array:
+        return self._buffer[start - self._first : end - self._first]
+
+    def _append(self, samples: Sequence[Array] | Array) -> None:
+        count = len(samples[0])
+        if self._end + count - self._first > len(self._buffer):
+            first = self._position - self._history
+            kept = self._samples(first, self._end)
+            if 2 * (len(kept) + count) > len(self._buffer):
+                self._buffer = np.empty((3 * (len(kept) + count), self._antennas), np.complex64)
+            self._buffer[: len(kept)] = kept
+            self._first = first
+        fresh = self._samples(self._end, self._end + count)
+        for antenna, stream in enumerate(samples):
+            fresh[:, antenna] = stream
+        _erase_above(fresh, _LARGEST)
+        self._end += count
+
+
+def _erase_above(samples: Array, largest: float) -> Array:
+    """Zero NaN, infinity and absurd values in place, so that they cost only their own burst."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        if not np.vdot(samples, samples).real < largest**2:
+            samples[~(np.abs(samples) < largest)] = 0
+    return samples

@@ -1,0 +1,79 @@
+"""The link's receiving block."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..blocks.base import Block
+from ..blocks.status import STATUS
+from ..core.arrays import Array
+from .lockstep import pack_progress
+from .pdus import make_pdu
+from .recipient import Arrival, Recipient
+from .waveform import Waveform
+
+_PDUS, _FEEDBACK = pmt.intern("pdus"), pmt.intern("feedback")
+
+
+class link_receiver(Block):
+    """Finds the link's bursts in its antennas' samples, cancels the primaries, and decodes.
+
+    Messages out: each packet on `pdus`; and for each burst, `feedback` for the transmitter and a
+    `status` dict.
+
+    Args:
+        quiet: samples of silence before each burst: the transmitter's guard, learn and gap.
+        link_id, subcarriers, prefix, bandwidth, lockstep: as in the `link_transmitter`.
+
+    Attributes:
+        listeners: functions that get each packet's bytes, in this block's thread.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        quiet: int,
+        *,
+        link_id: int = 0,
+        subcarriers: int = Waveform.subcarriers,
+        prefix: int = Waveform.prefix,
+        bandwidth: float = Waveform.bandwidth,
+        lockstep: bool = False,
+    ) -> None:
+        form = Waveform(subcarriers, prefix, bandwidth)
+        self._recipient = Recipient(form, antennas, quiet, link_id)
+        super().__init__("link_receiver", [np.complex64] * int(antennas), [])
+        for port in (_PDUS, _FEEDBACK, STATUS):
+            self.message_port_register_out(port)
+        self.listeners: list[Callable[[bytes], object]] = []
+        self._lockstep = bool(lockstep)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """What has become of bursts, cells and packets so far."""
+        return dict(self._recipient.counts)
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        count = min(map(len, inputs))
+        for arrival in self._recipient.feed([stream[:count] for stream in inputs]):
+            self._publish(arrival)
+        if self._lockstep:
+            self.message_port_pub(_FEEDBACK, make_pdu(pack_progress(self.nitems_read(0) + count)))
+        self.consume_each(count)
+        return 0
+
+    def _publish(self, arrival: Arrival) -> None:
+        if self._connected(_FEEDBACK):
+            self.message_port_pub(_FEEDBACK, make_pdu(arrival.feedback))
+        if self._connected(STATUS):
+            self.message_port_pub(STATUS, pmt.to_pmt(arrival.status))
+        for number, packet in arrival.packets:
+            for listener in self.listeners:
+                listener(packet)
+            if self._connected(_PDUS):
+                self.message_port_pub(_PDUS, make_pdu(packet, packet=number))
+
+    def _connected(self, port: Any) -> bool:
+        return not pmt.is_null(self.message_subscribers(port))

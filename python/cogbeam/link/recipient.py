@@ -1,0 +1,81 @@
+"""The receiving end of the link, without GNU Radio's runtime: samples in, packets out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..errors import whole
+from .decoder import Reception
+from .demodulator import Demodulator
+from .feedback import Feedback, band_places
+from .packets import Inbox
+from .waveform import PREAMBLE, Waveform
+
+COUNTS = (
+    *("bursts_received", "bursts_corrupt", "bursts_foreign"),
+    *("cells_received", "cells_corrupt", "cells_repeated"),
+    *("packets_delivered", "packets_incomplete", "bytes_delivered"),
+)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A burst of our link, the packets that it completed (number and bytes), and our answer."""
+
+    reception: Reception
+    packets: list[tuple[int, bytes]]
+    feedback: bytes
+
+    @property
+    def status(self) -> dict[str, Any]:
+        """What the receiver tells of the burst."""
+        lock, cells = self.reception.lock, self.reception.cells
+        rates = [rate.name for rate in lock.header.rates if rate and cells]
+        return {
+            "burst": lock.header.burst,
+            "start": lock.start - PREAMBLE,
+            "frequency": float(lock.frequency),
+            "rates": " ".join(rates),
+            "sinr_db": self.reception.sinr_db.astype(float),
+            "cells": len(cells),
+            "cells_corrupt": cells.count(None),
+        }
+
+
+class Recipient:
+    """Decodes the bursts of one link, and answers each. The arguments are `link_receiver`'s.
+
+    Attributes:
+        counts: what has happened so far, by the names in `COUNTS`.
+    """
+
+    def __init__(self, waveform: Waveform, antennas: int, quiet: int, link_id: int = 0) -> None:
+        self._link_id = whole("link_id", link_id, 0, 2**16 - 1)
+        self._demodulator = Demodulator(waveform, antennas, quiet)
+        self._bands = band_places(waveform)
+        self.counts = Counter(dict.fromkeys(COUNTS, 0))
+        self._inbox = Inbox(self.counts)
+
+    def feed(self, samples: Sequence[Array] | Array) -> list[Arrival]:
+        """Take the next [antenna, time] samples."""
+        receptions = self._demodulator.feed(samples)
+        ours = [each for each in receptions if each.lock.header.link_id == self._link_id]
+        self.counts["bursts_received"] += len(ours)
+        self.counts["bursts_foreign"] += len(receptions) - len(ours)
+        self.counts["bursts_corrupt"] = self._demodulator.bad_headers
+        return [self._answer(reception) for reception in ours]
+
+    def _answer(self, reception: Reception) -> Arrival:
+        header, cells = reception.lock.header, reception.cells
+        self.counts["cells_received"] += len(cells)
+        self.counts["cells_corrupt"] += cells.count(None)
+        whole_ones = (self._inbox.put(header.session, cell) for cell in cells if cell)
+        packets = [packet for packet in whole_ones if packet]
+        arrived = np.array([cell is not None for cell in cells], bool)
+        gram = reception.gram[self._bands]
+        feedback = Feedback(header.link_id, header.session, header.burst, arrived, gram)
+        return Arrival(reception, packets, feedback.pack())

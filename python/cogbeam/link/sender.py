@@ -1,0 +1,186 @@
+"""The sending end of the link, without GNU Radio's runtime: packets and feedback in, bursts out."""
+
+from collections import Counter, OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, energy
+from ..errors import choice, whole
+from .adaptation import Adapter
+from .feedback import BadFeedback, Feedback
+from .header import MAX_SYMBOLS, Header
+from .modulator import Modulator
+from .packets import MAX_PACKET_BYTES, Cell, Outbox
+from .rates import RATES, Rate
+from .waveform import MAX_STREAMS, Waveform
+
+WINDOW = 256
+"""Bursts that can await feedback. When one more is sent, the oldest counts as lost."""
+
+_SOUNDING_FRAMES = 16
+"""A burst measures only its own beams, so one in so many goes in all directions of the null."""
+
+COUNTS = (
+    *("packets_accepted", "packets_overflowed", "packets_malformed", "packets_sent"),
+    *("packets_damaged", "packets_confirmed", "packets_abandoned", "cells_sent", "cells_resent"),
+    *("bursts_sent", "bursts_unanswered", "bursts_too_short"),
+    *("feedback_used", "feedback_malformed", "feedback_newer_version"),
+    *("feedback_foreign", "feedback_late"),
+)
+
+
+@dataclass(frozen=True)
+class _Flight:
+    """A burst that has been sent and not yet answered."""
+
+    cells: list[Cell]
+    response: Array
+    frame: int
+
+
+class Sender:
+    """Fills bursts with packets, and learns from the feedback on each.
+
+    The arguments are those of `link_transmitter`.
+
+    Attributes:
+        counts: what has happened so far, by the names in `COUNTS`.
+        measured_frame: the frame whose burst was the last to be answered.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        *,
+        streams: int,
+        link_id: int,
+        session: int,
+        rate: str,
+        retries: int,
+        queue_packets: int,
+        feedback_frames: int,
+    ) -> None:
+        self._form = waveform
+        self._link_id = whole("link_id", link_id, 0, 2**16 - 1)
+        self._session = whole("session", session, 0, 2**32 - 1)
+        self._streams = streams
+        self.set_rate(rate)
+        self._feedback_frames = whole("feedback_frames", feedback_frames, 1)
+        self.counts = Counter(dict.fromkeys(COUNTS, 0))
+        self.outbox = Outbox(
+            whole("queue_packets", queue_packets, 1), whole("retries", retries), self.counts
+        )
+        self.adapter = Adapter(waveform, streams)
+        self.measured_frame = 0
+        self._modulator = Modulator(waveform)
+        self._flights: OrderedDict[int, _Flight] = OrderedDict()
+        self._rng = np.random.default_rng(self._session)
+        self._frame = self._sounded_frame = 0
+        self._sounding, self._power = True, 1.0
+
+    def set_rate(self, rate: str) -> None:
+        """Use the rate of this name from the next burst on, or adapt it if "auto"."""
+        rates = {"auto": None} | {each.name: each for each in RATES}
+        self._rate = rates[choice("rate", rate, rates)]
+
+    @property
+    def shortest_burst(self) -> int:
+        """The samples that a burst needs to hold one cell at the slowest rate in use."""
+        return self._form.samples(-(-(self._rate or RATES[0]).points // len(self._form.data)))
+
+    def send(self, packet: bytes) -> bool:
+        """Queue `packet`. False means that it was too long or the queue full; both are counted."""
+        if len(packet) > MAX_PACKET_BYTES:
+            self.counts["packets_malformed"] += 1
+            return False
+        accepted = self.outbox.put(packet)
+        self.counts["packets_overflowed"] += not accepted
+        return accepted
+
+    def burst(self, frame: int, weights: Array, room: int) -> tuple[Header, Array] | None:
+        """The header and [stream, time] samples of a burst, if one fits in `room` samples.
+
+        With nothing to send it is a head alone, which keeps the channel measured.
+
+        Args:
+            weights: [tap, antenna, stream] that it will be precoded with.
+        """
+        fitting = min(self._form.data_symbols(room), MAX_SYMBOLS)
+        if fitting < 0:
+            self.counts["bursts_too_short"] += 1
+            return None
+        if len(self._flights) >= WINDOW:
+            self._give_up_oldest()
+        if frame - self.measured_frame > self._feedback_frames:
+            self.adapter.gram = None
+        response = self.adapter.response(weights)
+        self._frame, self._power = frame, float(energy(response).sum()) / len(response)
+        if self._sounding:
+            self._sounded_frame = frame
+        rates = self._rates(response)
+        number = self.counts["bursts_sent"] % 2**32
+        header = Header(self._link_id, self._session, number, self._symbols(rates, fitting), rates)
+        cells = self.outbox.take(sum(header.cells(len(self._form.data))))
+        self._flights[number] = _Flight(cells, response, frame)
+        self.counts["bursts_sent"] += 1
+        self.counts["bursts_too_short"] += bool(self.outbox.waiting and not cells)
+        return header, self._modulator.burst(header, [cell.word for cell in cells])
+
+    def hear(self, message: bytes) -> bool:
+        """Use a feedback message. False means that it was ignored; `counts` says why."""
+        try:
+            feedback = Feedback.unpack(message)
+            flight = self._flight_of(feedback)
+        except BadFeedback as refusal:
+            self.counts[str(refusal)] += 1
+            return False
+        # The receiver answers in order, so an earlier burst that is still unanswered was missed.
+        while next(iter(self._flights)) != feedback.burst:
+            self._give_up_oldest()
+        del self._flights[feedback.burst]
+        self.outbox.settle(flight.cells, feedback.arrived.tolist())
+        self.adapter.learn(flight.response, feedback.gram)
+        self.adapter.count(feedback.arrived)
+        self.measured_frame = flight.frame
+        self.counts["feedback_used"] += 1
+        return True
+
+    def steering(self, taps: int) -> tuple[Array, int]:
+        """After feedback: the channel that the precoder should steer by, and its most streams."""
+        self._sounding = self._frame + 1 - self._sounded_frame >= _SOUNDING_FRAMES
+        if self._sounding:
+            return self.adapter.probe(self._power, self._rng), MAX_STREAMS
+        channel = self.adapter.impulse_response(taps)
+        if self._rate:
+            return channel, self._streams
+        return channel, self.adapter.best_stream_count(self._power, flat=taps == 1)
+
+    def _rates(self, response: Array) -> tuple[Rate | None, ...]:
+        fixed = self._rate
+        if fixed is None:
+            return self.adapter.rates(response)
+        return tuple(fixed if s < self._streams else None for s in range(response.shape[-1]))
+
+    def _flight_of(self, feedback: Feedback) -> _Flight:
+        if (feedback.link_id, feedback.session) != (self._link_id, self._session):
+            raise BadFeedback("feedback_foreign")
+        flight = self._flights.get(feedback.burst)
+        if flight is None:
+            sent = feedback.burst < self.counts["bursts_sent"]
+            raise BadFeedback("feedback_late" if sent else "feedback_foreign")
+        expected = (len(flight.cells), flight.response.shape[-1])
+        if (len(feedback.arrived), feedback.gram.shape[-1]) != expected:
+            raise BadFeedback("feedback_malformed")
+        return flight
+
+    def _give_up_oldest(self) -> None:
+        cells = self._flights.popitem(last=False)[1].cells
+        self.outbox.settle(cells, [False] * len(cells))
+        self.counts["bursts_unanswered"] += 1
+
+    def _symbols(self, rates: tuple[Rate | None, ...], most: int) -> int:
+        """The fewest symbols that hold the waiting cells, or as many of them as `most` can."""
+        points = np.array([rate.points for rate in rates if rate])
+        held = (np.arange(most + 1)[:, None] * len(self._form.data) // points).sum(axis=1)
+        return int(np.searchsorted(held, min(self.outbox.waiting, held[-1])))

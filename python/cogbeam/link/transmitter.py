@@ -1,0 +1,134 @@
+"""The link's sending block: the cognitive transmitter, with a modem for its data."""
+
+import secrets
+from collections.abc import Iterable
+from typing import Any
+
+from gnuradio import gr
+
+from ..blocks.transmitter import transmitter
+from ..core.frames import Frame, check_array, check_frame
+from ..errors import CogbeamError, whole
+from .framer import Framer
+from .lockstep import Lockstep
+from .sender import Sender
+from .waveform import MAX_STREAMS, Waveform
+
+_FIXED = {"channel_source": "message", "receiver_noise_db": 0.0, "weights_port": True}
+"""Feedback gives the channel over the receiver's noise, and steers only inside a hard null."""
+
+
+class link_transmitter(gr.hier_block2):
+    """Sends packets through the nulls, at the rate that the receiver's feedback allows.
+
+    Inputs: what each antenna hears. Outputs: what each antenna sends, as `transmitter` gives it.
+    Messages: `pdus` and `feedback` in; the transmitter's `status` out.
+
+    Args:
+        streams: the most streams that carry data.
+        link_id: tells this link from others; the receiver's must be the same.
+        rate: "auto", or a fixed modulation and code rate such as "16qam-3/4".
+        retries: how often a lost part of a packet is sent again.
+        queue_packets: the most packets that wait; more are dropped and counted.
+        feedback_frames: the age at which feedback gives way to even power and the slowest rate.
+        subcarriers, prefix, bandwidth: the OFDM symbol, and the share of the band that it fills.
+        lockstep: in a simulation, wait for the receiver before each frame.
+        session: tells this run from earlier ones; drawn at random unless given.
+        settings: those of `transmitter`. Its `set_` methods are here too.
+
+    Attributes:
+        transmitter: the `transmitter` inside.
+        lockstep: the `Lockstep` block, or None.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        frame: int,
+        learn: int,
+        *,
+        streams: int = 2,
+        subbands: int = 1,
+        gap: int = 0,
+        guard: int = 0,
+        link_id: int = 0,
+        rate: str = "auto",
+        retries: int = 16,
+        queue_packets: int = 1024,
+        feedback_frames: int = 16,
+        subcarriers: int = Waveform.subcarriers,
+        prefix: int = Waveform.prefix,
+        bandwidth: float = Waveform.bandwidth,
+        lockstep: bool = False,
+        session: int | None = None,
+        **settings: Any,
+    ) -> None:
+        antennas, subbands = check_array(antennas, subbands)
+        if learn == "auto":
+            raise CogbeamError("learn cannot be auto in a link: the receiver learns in that window")
+        shape = check_frame(Frame(frame, learn, gap, guard), antennas, subbands)
+        form, sounded = Waveform(subcarriers, prefix, bandwidth), min(antennas, MAX_STREAMS)
+        self._sender = Sender(
+            form,
+            streams=whole("streams", streams, 1, sounded),
+            link_id=link_id,
+            session=secrets.randbits(32) if session is None else session,
+            rate=rate,
+            retries=retries,
+            queue_packets=queue_packets,
+            feedback_frames=feedback_frames,
+        )
+        missing = self._sender.shortest_burst + subbands - 1 - shape.burst
+        if missing > 0:
+            raise CogbeamError(
+                f"frame ({shape.length}) leaves {shape.burst} samples to send in, too few for the "
+                f"link's slowest burst: make the frame at least {shape.length + missing} samples"
+            )
+        own = _FIXED | {"data_bandwidth": form.bandwidth, "channel_age": feedback_frames}
+        for name in sorted(settings.keys() & {*own, "channel"}):
+            raise CogbeamError(f"{name} cannot be given: the link sets it")
+        self.transmitter = inner = transmitter(
+            antennas,
+            frame,
+            learn,
+            streams=sounded,
+            subbands=subbands,
+            gap=gap,
+            guard=guard,
+            **own,
+            **settings,
+        )
+        self._framer = framer = Framer(self._sender, antennas, subbands, sounded)
+        self.lockstep = Lockstep(antennas, shape.length) if lockstep else None
+        ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
+        super().__init__("link_transmitter", ports, ports)
+
+        before = []
+        if self.lockstep:
+            before, framer.on_progress = [self.lockstep], self.lockstep.advance
+        for antenna in range(antennas):
+            self.connect(*((block, antenna) for block in (self, *before, inner, self)))
+        # This is no cycle once flattened: the weights leave the precoder, the data enters the gate.
+        self.connect((inner, antennas), framer)
+        for stream in range(sounded):
+            self.connect((framer, stream), (inner, antennas + stream))
+        self.msg_connect(framer, "channel", inner, "channel")
+        for port in ("pdus", "feedback"):
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, framer, port)
+        self.message_port_register_hier_out("status")
+        self.msg_connect(inner, "status", self, "status")
+        setters = (name for name in vars(inner) if name.startswith("set_"))
+        vars(self).update({name: getattr(inner, name) for name in setters if name != "set_channel"})
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """What has become of packets, bursts and feedback so far."""
+        return dict(self._sender.counts)
+
+    def send_all(self, packets: Iterable[bytes]) -> None:
+        """Take `packets` as the queue has room for them, so that none is dropped."""
+        self._framer.backlog = iter(packets)
+
+    def set_rate(self, rate: str) -> None:
+        self._sender.set_rate(rate)

@@ -1,0 +1,216 @@
+"""Packets, repeats, feedback and adaptation: a sender and a recipient, with the air between."""
+
+import dataclasses
+import io
+from collections import Counter
+
+import numpy as np
+import pytest
+from gnuradio.cogbeam import CogbeamError
+from gnuradio.cogbeam.link.feedback import Feedback
+from gnuradio.cogbeam.link.header import seal
+from gnuradio.cogbeam.link.packets import PIECE_BYTES, Inbox, Outbox
+from gnuradio.cogbeam.link.recipient import Recipient
+from gnuradio.cogbeam.link.sender import WINDOW, Sender
+from gnuradio.cogbeam.link.transfer import CHUNK_BYTES, FileAssembler, file_packets
+from link_air import FORM, QUIET, gaussian, multipath, received, through
+
+ROOM = 12_000
+
+
+class Link:
+    """Three antennas to three, on two fixed beams."""
+
+    def __init__(self, snr_db=25, **changes):
+        self.rng = np.random.default_rng(1)
+        settings = dict(streams=2, session=5, rate="auto", retries=8, queue_packets=1000)
+        self.sender = Sender(FORM, **settings | {"link_id": 0, "feedback_frames": 20} | changes)
+        self.recipient = Recipient(FORM, 3, QUIET)
+        self.channel = multipath(self.rng, 3, 3) * 10 ** (snr_db / 20)
+        self.weights = np.linalg.qr(gaussian(self.rng, 3, 2))[0][None]
+        self.frame, self.delivered = 0, []
+
+    def step(self, blocked=False, answered=True):
+        """One burst; returns its header, and the feedback on it."""
+        header, burst = self.sender.burst(self.frame, self.weights, ROOM)
+        self.frame += 1
+        sent = through(self.weights, np.pad(burst, ((0, 0), (QUIET, 4000)))) * (not blocked)
+        feedback = None
+        for arrival in self.recipient.feed(received(self.rng, sent, self.channel, 0)):
+            self.delivered += [data for _, data in arrival.packets]
+            feedback = arrival.feedback
+            if answered:
+                self.sender.hear(feedback)
+        return header, feedback
+
+    def load(self, count, size=1400):
+        packets = [self.rng.bytes(size) for _ in range(count)]
+        assert all(map(self.sender.send, packets))
+        return packets
+
+
+def speed(header):
+    return sum(1 / rate.points for rate in header.rates if rate)
+
+
+def test_packets_of_any_length_arrive_once_though_bursts_and_feedback_are_lost():
+    link = Link()
+    sizes = (0, 1, PIECE_BYTES, PIECE_BYTES + 1, 1500, 65535)
+    packets = [packet for size in sizes for packet in link.load(1, size)]
+    for frame in range(24):
+        link.step(blocked=frame % 5 == 2, answered=frame % 4 != 0)
+    assert sorted(link.delivered) == sorted(packets)
+    assert link.sender.counts["packets_confirmed"] == len(packets)
+    assert link.recipient.counts["cells_repeated"] > 0
+
+
+def test_a_packet_is_abandoned_after_its_retries():
+    counts = Counter()
+    outbox = Outbox(4, 2, counts)
+    outbox.put(b"doomed")
+    while outbox.waiting:
+        outbox.settle(outbox.take(1), [False])
+    assert (counts["cells_sent"], counts["packets_abandoned"], outbox.waiting) == (3, 1, 0)
+
+
+def test_queues_are_bounded_and_refusals_counted():
+    sender = Link(queue_packets=3, retries=0).sender
+    assert [sender.send(b"x") for _ in range(5)] == [True] * 3 + [False] * 2
+    assert not sender.send(bytes(65536))
+    assert (sender.counts["packets_overflowed"], sender.counts["packets_malformed"]) == (2, 1)
+    for frame in range(WINDOW + 3):
+        sender.burst(frame, np.ones((1, 2, 1)), ROOM)
+    assert (sender.counts["bursts_unanswered"], sender.counts["packets_abandoned"]) == (3, 3)
+
+
+def test_the_inbox_lets_go_of_packets_that_never_complete():
+    counts = Counter()
+    outbox, inbox = Outbox(10**6, 0, Counter()), Inbox(counts)
+    for _ in range(2**15 + 10):
+        outbox.put(bytes(PIECE_BYTES + 1))
+        assert inbox.put(0, outbox.take(2)[0].word[:-4]) is None
+    assert counts["packets_incomplete"] == 10
+
+
+def test_speed_rises_with_the_sinr_from_one_stream_to_two_and_little_is_lost():
+    headers, counts = [], Counter()
+    for snr_db in (-1, 8, 14, 32):
+        link = Link(snr_db)
+        link.load(100)
+        headers.append([link.step()[0] for _ in range(4)][-1])
+        counts += link.recipient.counts
+    assert counts["cells_corrupt"] < 0.02 * counts["cells_received"]
+    assert np.all(np.diff([speed(header) for header in headers]) > 0)
+    assert headers[0].rates.count(None) == 1
+    assert [rate.name for rate in headers[-1].rates] == ["64qam-5/6"] * 2
+
+
+def test_a_burst_that_the_budget_weakens_is_slowed_before_it_is_sent():
+    link = Link(28)
+    link.load(100)
+    fast = [link.step()[0] for _ in range(2)][-1]
+    link.weights = link.weights[..., ::-1] * 10 ** (-15 / 20)
+    assert speed(link.step()[0]) < speed(fast) * 0.7
+    assert link.recipient.counts["cells_corrupt"] == 0
+
+
+def test_the_link_recovers_when_the_channel_fades():
+    link = Link(28)
+    packets = link.load(30)
+    link.step(), link.step()
+    link.channel /= 5
+    for _ in range(20):
+        link.step()
+    assert link.recipient.counts["cells_corrupt"] > 0
+    assert sorted(link.delivered) == sorted(packets)
+
+
+def test_the_measured_channel_is_the_true_one_along_the_sounded_beams():
+    link = Link(25)
+    link.step()
+    measured = link.sender.adapter.impulse_response(64)
+    gains = [
+        np.linalg.svd(np.fft.fft(taps @ link.weights, 64, axis=0)[np.r_[-24:25]], compute_uv=False)
+        for taps in (measured, link.channel)
+    ]
+    assert abs(20 * np.log10(gains[0] / gains[1])).max() < 1
+
+
+def test_old_feedback_is_forgotten_and_the_rate_falls_to_the_safest():
+    link = Link(30, feedback_frames=3)
+    link.load(200)
+    link.step()
+    names = [link.step(answered=False)[0].rates[0].name for _ in range(5)]
+    assert names == ["64qam-5/6"] * 3 + ["bpsk-1/2"] * 2
+
+
+def changed(**changes):
+    def change(message):
+        feedback = Feedback.unpack(message)
+        values = {name: edit(getattr(feedback, name)) for name, edit in changes.items()}
+        return dataclasses.replace(feedback, **values).pack()
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("spoil", "count"),
+    [
+        (lambda message: b"", "malformed"),
+        (lambda message: message[:-9], "malformed"),
+        (lambda message: seal(message[:-9]), "malformed"),
+        (lambda message: message[:50] + bytes([message[50] ^ 1]) + message[51:], "malformed"),
+        (lambda message: seal(message[:4] + b"\2" + message[5:-4]), "newer_version"),
+        (changed(gram=lambda gram: gram * np.nan), "malformed"),
+        (changed(gram=lambda gram: gram * 1e20), "malformed"),
+        (changed(gram=lambda gram: -gram), "malformed"),
+        (changed(gram=lambda gram: gram[:, :1, :1]), "malformed"),
+        (changed(arrived=lambda arrived: np.ones(99, bool)), "malformed"),
+        (changed(link_id=lambda value: value + 1), "foreign"),
+        (changed(session=lambda value: value + 1), "foreign"),
+        (changed(burst=lambda value: value + 1), "foreign"),
+    ],
+)
+def test_bad_feedback_is_ignored_and_counted(spoil, count):
+    link = Link()
+    _, message = link.step(answered=False)
+    before = link.sender.counts.copy()
+    assert not link.sender.hear(spoil(message))
+    assert link.sender.counts - before == {f"feedback_{count}": 1}
+    assert link.sender.adapter.gram is None
+    assert link.sender.hear(message)
+    assert not link.sender.hear(message)
+    assert link.sender.counts["feedback_late"] == 1
+
+
+def test_the_bursts_of_another_link_are_counted_and_not_answered():
+    link = Link(link_id=9, rate="qpsk-1/2")
+    link.load(1)
+    assert link.step()[1] is None
+    assert (link.delivered, link.recipient.counts["bursts_foreign"]) == ([], 1)
+
+
+def test_an_unknown_rate_is_refused_with_the_choices():
+    with pytest.raises(CogbeamError, match="rate must be one of auto, bpsk-1/2"):
+        Link(rate="256qam")
+
+
+@pytest.mark.parametrize("size", [0, 1, CHUNK_BYTES, 5 * CHUNK_BYTES + 3])
+def test_a_file_is_complete_only_with_its_last_packet_in_any_order(size):
+    rng = np.random.default_rng(size)
+    data, target = rng.bytes(size), io.BytesIO()
+    packets, assembler = list(file_packets(io.BytesIO(data))), FileAssembler(target)
+    for index in rng.permutation(len(packets)):
+        assert not assembler.complete
+        for packet in (packets[index], packets[index], b"stray"):
+            assembler.put(packet)
+    assert assembler.complete
+    assert target.getvalue() == data
+
+
+def test_a_file_with_a_wrong_byte_is_never_complete():
+    first, closing = file_packets(io.BytesIO(b"abc"))
+    assembler = FileAssembler(io.BytesIO())
+    assembler.put(first[:-1] + b"x")
+    assembler.put(closing)
+    assert not assembler.complete
