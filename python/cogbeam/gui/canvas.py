@@ -78,7 +78,7 @@ class Canvas(QtWidgets.QWidget):
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:
         picture, surface = self._picture, QtGui.QPainter(self)
         if isinstance(picture, str):
-            surface.drawText(self.rect(), QtCore.Qt.AlignCenter, picture)
+            surface.drawText(self.rect(), QtCore.Qt.AlignmentFlag.AlignCenter, picture)
         else:
             surface.drawImage(0, 0, picture[0])
 

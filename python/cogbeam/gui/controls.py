@@ -7,6 +7,7 @@ from PyQt5 import QtWidgets
 
 from ..core.frames import LONGEST_FRAME
 from ..errors import CogbeamError
+from .colours import RED
 
 
 class Targets:
@@ -71,7 +72,9 @@ class Controls(QtWidgets.QWidget):
         self.nulls = self._switch(
             "&Nulls", targets.air is not None, lambda on: targets.air.set_nulls(on)
         )
-        self.refusal = QtWidgets.QLabel(wordWrap=True, styleSheet="color: #d1493f")
+        self.refusal = QtWidgets.QLabel()
+        self.refusal.setWordWrap(True)
+        self.refusal.setStyleSheet(f"color: {RED}")
         self._row.addWidget(self.refusal, 1)
         self.follow(None)
 
@@ -79,7 +82,7 @@ class Controls(QtWidgets.QWidget):
         """Show what has changed in the blocks, whoever changed it."""
         if self._targets.precoder is not None:
             self._show(self.power, self._targets.precoder.budget.tx_power_db)
-            self._show(self.limit, self._targets.limit_db)
+            self._show(self.limit, self._targets.precoder.budget.limit_db)
         if status is not None:
             self._show(self.learn, status["learn"])
         self.learn.setEnabled(status is not None and not self.automatic.isChecked())
@@ -96,7 +99,10 @@ class Controls(QtWidgets.QWidget):
     def _number(
         self, label: str, unit: str, low: int, high: int, target: Any, setter: str
     ) -> QtWidgets.QDoubleSpinBox:
-        box = QtWidgets.QDoubleSpinBox(suffix=unit, decimals=1, minimum=low, maximum=high)
+        box = QtWidgets.QDoubleSpinBox()
+        box.setSuffix(unit)
+        box.setDecimals(1)
+        box.setRange(low, high)
         # On the way to typing -30, a radio must not be set to -3.
         box.setKeyboardTracking(False)
 
@@ -116,7 +122,8 @@ class Controls(QtWidgets.QWidget):
     def _switch(
         self, label: str, present: bool, setter: Callable[[bool], object]
     ) -> QtWidgets.QCheckBox:
-        box = QtWidgets.QCheckBox(label, checked=present)
+        box = QtWidgets.QCheckBox(label)
+        box.setChecked(present)
         if present:
             box.clicked.connect(lambda on: self._attempt(setter, on))
             self._row.addWidget(box)

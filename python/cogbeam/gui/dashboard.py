@@ -13,6 +13,7 @@ from ..blocks.status import read_status
 from ..core.pattern import array_positions
 from ..errors import CogbeamError, number
 from .canvas import Canvas
+from .colours import GREEN, RED
 from .controls import Controls, Targets
 from .headline import describe_frame, describe_run
 from .snapshot import HISTORY, PORTS, Setting, Snapshot
@@ -44,7 +45,7 @@ class dashboard(Block):
 
     Attributes:
         widget: put it in a window.
-        headline, canvas, controls: its parts, from the top down.
+        headline, tally, canvas, controls: its parts, from the top down.
     """
 
     def __init__(
@@ -93,11 +94,12 @@ class dashboard(Block):
         self.canvas, self.controls = Canvas(setting, self._snapshot), Controls(self._targets)
         layout = QtWidgets.QVBoxLayout(self.widget)
         for label in (self.headline, self.tally):
-            label.setTextFormat(QtCore.Qt.PlainText)
+            label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
             label.setMinimumWidth(1)  # or a long line would widen the window
         for part in (self.headline, self.tally, self.canvas, self.controls):
             layout.addWidget(part, int(part is self.canvas))
-        self._timer = QtCore.QTimer(self.widget, timeout=self.refresh)
+        self._timer = QtCore.QTimer(self.widget)
+        self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
 
     @guarded
@@ -150,7 +152,7 @@ class dashboard(Block):
         if status is not None:
             nulls = self._targets.nulls
             self.headline.setText(("" if nulls else "Nulls off. ") + describe_frame(status))
-            colour = "#1f7a55" if nulls and status["state"] == "transmit" else "#d1493f"
+            colour = GREEN if nulls and status["state"] == "transmit" else RED
             style = f"color: {colour}; font-size: 13pt; font-weight: bold"
             if style != self.headline.styleSheet():
                 self.headline.setStyleSheet(style)

@@ -23,7 +23,7 @@ def main() -> None:
     application = QtWidgets.QApplication(["cogbeam"])
     with contextlib.suppress(EOFError, pickle.UnpicklingError, BrokenPipeError), answers:
         plots = Plots(pickle.load(requests))
-        plots.setAttribute(QtCore.Qt.WA_DontShowOnScreen)
+        plots.setAttribute(QtCore.Qt.WidgetAttribute.WA_DontShowOnScreen)
         plots.show()
         while True:
             snapshot = pickle.load(requests)
@@ -34,7 +34,3 @@ def main() -> None:
             pickle.dump((image.width(), image.height(), image.devicePixelRatio()), answers)
             answers.write(image.constBits().asstring(image.sizeInBytes()))
             answers.flush()
-
-
-if __name__ == "__main__":
-    main()

@@ -12,9 +12,9 @@ from PyQt5.QtCore import Qt
 from ..blocks.status import read_status
 from ..core.arrays import Array, to_db
 from ..core.pattern import beam_pattern
+from .colours import BLUE, GREEN, INK, RED
 from .snapshot import HISTORY, PORTS, Setting, Snapshot
 
-BLUE, GREEN, RED, GREY, INK = "#2f6fb3", "#2a9d6f", "#d1493f", "#9aa0a6", "#202428"
 _TIMELINE_FRAMES = 12
 _PATTERN_FLOOR_DB = -60
 
@@ -145,7 +145,7 @@ class Eigenvalues(_Plot):
         keys = {"nulled": RED, "free": GREEN, "noise": INK}
         super().__init__(_keyed("Eigenvalues", keys), "dB", "direction")
         self.bars = pg.BarGraphItem(x=[1], width=0.7, height=[0], pen=pg.mkPen(None))
-        self.floor = pg.InfiniteLine(angle=0, pen=pg.mkPen(INK, style=Qt.DashLine))
+        self.floor = pg.InfiniteLine(angle=0, pen=pg.mkPen(INK, style=Qt.PenStyle.DashLine))
         self.addItem(self.bars)
         self.addItem(self.floor)
 
@@ -180,7 +180,7 @@ class Pattern(_Plot):
         fill = pg.mkColor(f"{GREEN}30")
         self.curve = self.plot(pen=pg.mkPen(GREEN), fillLevel=_PATTERN_FLOOR_DB, brush=fill)
         for bearing in setting.bearings_deg:
-            self.addItem(pg.InfiniteLine(bearing, pen=pg.mkPen(RED, style=Qt.DashLine)))
+            self.addItem(pg.InfiniteLine(bearing, pen=pg.mkPen(RED, style=Qt.PenStyle.DashLine)))
         self.setRange(xRange=(-widest, widest), yRange=(_PATTERN_FLOOR_DB, 20), padding=0)
         self.getAxis("bottom").setTickSpacing(30, 30)
         self.showGrid(y=True, alpha=0.15)
@@ -232,7 +232,7 @@ class History(_Plot):
                 self.lines[name].setData(ages, values)
                 known[name] = values[finite]
         keys = {name: self._colours[name] for name in known if len(series) > 1}
-        self.entitle(_keyed(self._title, keys))
+        self.entitle(_keyed(self._title, keys) + ("" if known else " &nbsp; not known"))
         if not known:
             return
         values = np.concatenate(list(known.values()))

@@ -70,7 +70,8 @@ def run_with_dashboard(
             if interrupted.is_set() or (outcome.done() and outcome.exception()):
                 application.quit()
 
-        timer = QtCore.QTimer(timeout=watch)
+        timer = QtCore.QTimer()
+        timer.timeout.connect(watch)
         timer.start(100)
         try:
             application.exec_()
