@@ -24,14 +24,19 @@ from .world import world_of
 
 
 class _baseline_precoder(Block):
-    """Puts out the baseline's weights for each estimate, which only interweave looks at."""
+    """Puts out the baseline's weights for each estimate, which only interweave looks at.
+
+    Attributes:
+        budget, latest: what the dashboard reads of a precoder.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._array = scenario.antennas, scenario.transmitter.subbands
         item = item_type("precoder", *self._array)
         super().__init__("baseline_precoder", [item_type("estimate", *self._array)], [item])
         self.buffer_outputs(frame_items(item.itemsize))
-        self.baseline = Baseline(world_of(scenario))
+        self.budget = Baseline(world_of(scenario))
+        self.latest: Array | None = None
         self._senses = scenario.baseline == "interweave"
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
@@ -52,12 +57,13 @@ class _baseline_precoder(Block):
         for item in items:
             if not item["reason"]:
                 self._design(item)
+        self.latest = items[-1:].copy()[0]
         self.consume_each(count)
         return count
 
     def _design(self, item: Any) -> None:
         frame = item["frame"]
-        burst = self.baseline.design(int(frame["index"]), int(burst_length(frame)))
+        burst = self.budget.design(int(frame["index"]), int(burst_length(frame)))
         streams = burst.taps.shape[-1]
         if not burst.power > 0:
             item["reason"] = Reason.NO_FREE_DIMENSION
@@ -112,7 +118,7 @@ class baseline_transmitter(gr.hier_block2):
         self.msg_connect(gate, "status", self, "status")
 
     def set_tx_power_db(self, tx_power_db: float) -> None:
-        self.precoder.baseline.tx_power_db = decibels("tx_power_db", tx_power_db)
+        self.precoder.budget.tx_power_db = decibels("tx_power_db", tx_power_db)
 
     def set_limit_db(self, limit_db: float) -> None:
-        self.precoder.baseline.limit_db = decibels("limit_db", limit_db)
+        self.precoder.budget.limit_db = decibels("limit_db", limit_db)

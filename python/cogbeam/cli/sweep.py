@@ -1,0 +1,124 @@
+"""Simulate a scenario over a grid of values, on all cores or on a Dask cluster.
+
+Writes a CSV and a plot, with 95% confidence intervals over seeds. Each finished run is saved at
+once: give the same command again to go on after an interruption, or to add points or repeats.
+"""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from ..errors import CogbeamError
+from ..files import check_output
+from .report import Report, progress_bar
+from .simulate import add_scenario_arguments, scenario_changes
+
+EXAMPLES = """\
+  cogbeam sweep default --vary transmitter.learn=100,300,1000
+  cogbeam sweep my.yml --vary primaries.power_db=0:20:5 --vary transmitter.policy=guarded,strict
+  cogbeam sweep my.yml --vary baseline=none,psvd --scheduler tcp://127.0.0.1:8786 --out runs"""
+
+_SHOWN = {"rate_bits": 2, "leakage_db": 1, "null_depth_db": 1, "frames_over_limit": 3}
+_MOST_SHOWN = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="a scenario's key, with A,B,... or FIRST:LAST:STEP; repeat it for a grid",
+    )
+    parser.add_argument(
+        "--out",
+        default="sweep",
+        metavar="DIR|FILE.csv",
+        help="a folder for sweep.csv and sweep.png, or the CSV's own name (sweep)",
+    )
+    parser.add_argument("--repeats", type=int, default=5, metavar="N", help="seeds a point (5)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="local processes (one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add_scenario_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Report:
+    from ..sim.scenario import Scenario, locate
+    from ..studies.grid import grid, parse_axes
+    from ..studies.output import output_folder, write_csv, write_png
+    from ..studies.sweep import check_points, sweep
+    from ..studies.sweep_plot import draw_sweep
+
+    axes = parse_axes(args.vary)
+    points = grid(Scenario.load(args.scenario, scenario_changes(args)), axes)
+    check_points(points)
+    out = Path(args.out)
+    csv = out if out.suffix.lower() == ".csv" else out / "sweep.csv"
+    output_folder(csv.parent)
+    inputs = [locate(args.scenario)] if args.scenario else []
+    png, journal = csv.with_suffix(".png"), csv.with_suffix(".runs.jsonl")
+    for path in (csv, png, journal):
+        check_output(path, inputs)
+
+    with progress_bar(None, "run") as bar:
+        bar.unit_scale = False
+
+        def progress(done: int, total: int) -> None:
+            if bar.total is None:
+                bar.total, bar.initial, bar.n = total, done, done
+                bar.refresh()
+            bar.update(done - bar.n)
+
+        kept = f"Finished runs are in {journal}; the same command goes on from there."
+        try:
+            result = sweep(
+                points,
+                journal,
+                repeats=args.repeats,
+                workers=args.workers,
+                scheduler=args.scheduler,
+                progress=progress,
+            )
+        except KeyboardInterrupt:
+            return Report(
+                {"completed": False, "journal": str(journal)}, f"Interrupted. {kept}", 130
+            )
+        except CogbeamError as error:
+            raise CogbeamError(f"{error}\n{kept}" if bar.n else str(error)) from None
+    # An empty cell means that nothing was measured, which a varied value of none does not.
+    write_csv(csv, [row | {k: "none" for k in axes if row[k] is None} for row in result.rows])
+    write_png(png, draw_sweep(result.rows, list(axes)))
+    document = {
+        "completed": True,
+        "rows": result.rows,
+        "runs": result.runs,
+        "resumed": result.resumed,
+        "csv": str(csv),
+        "plot": str(png),
+        "journal": str(journal),
+    }
+    heading = f"{len(points)} points from {result.runs} runs"
+    heading += f", of which {result.resumed} were already done" if result.resumed else ""
+    listing = _listing(result.rows, list(axes)) if len(points) <= _MOST_SHOWN else []
+    return Report(document, "\n".join([heading, *listing, f"Wrote {csv} and {png}"]))
+
+
+def _listing(rows: list[dict[str, Any]], keys: list[str]) -> list[str]:
+    """A line for each point, in columns."""
+    from ..studies.grid import label
+
+    figures: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in rows:
+        if (digits := _SHOWN.get(row["metric"])) is not None:
+            text = f"{row['mean']:.{digits}f}" if row["runs"] else "-"
+            margin = max(row["high"] - row["mean"], row["mean"] - row["low"])
+            text += f" +-{margin:.{digits}f}" if math.isfinite(margin) else ""
+            figures.setdefault(tuple(label(row[key]) for key in keys), {})[row["metric"]] = text
+    lines = [
+        [*keys, *_SHOWN],
+        *([*at, *(found[m] for m in _SHOWN)] for at, found in figures.items()),
+    ]
+    widths = [max(map(len, column)) + 2 for column in zip(*lines, strict=True)]
+    return ["".join(map(str.rjust, line, widths)) for line in lines]

@@ -1,0 +1,104 @@
+"""The grid of a sweep, from text such as `transmitter.learn=100,300` or `seed=0:20:5`."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from .. import config
+from ..config import document
+from ..errors import CogbeamError
+from ..sim.scenario import Scenario
+
+MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Point:
+    """One point of the grid: the varied `values` by key, and the scenario that has them."""
+
+    values: dict[str, Any]
+    scenario: Scenario
+
+
+def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """The values of each key, from `KEY=A,B,...` or `KEY=FIRST:LAST:STEP`."""
+    axes: dict[str, list[Any]] = {}
+    for text in texts:
+        key, equals, values = (part.strip() for part in text.partition("="))
+        key = document.key_name(key)
+        try:
+            if not key or not equals:
+                raise CogbeamError("write KEY=A,B,... or KEY=FIRST:LAST:STEP")
+            if key in axes:
+                raise CogbeamError(f"{key} is varied twice")
+            is_range = ":" in values and "{" not in values
+            axes[key] = _range(values) if is_range else document.parse(f"[{values}]")
+        except CogbeamError as error:
+            raise CogbeamError(f"--vary {text}: {error}") from None
+    return axes
+
+
+def _range(text: str) -> list[str]:
+    try:
+        # Decimal steps land on 0.3, where binary ones land beside it.
+        first, last, step = map(Decimal, text.split(":"))
+        steps = (last - first) / step
+        if steps >= MOST_POINTS:
+            raise OverflowError
+        return [str(first + index * step) for index in range(math.floor(max(steps, -1)) + 1)]
+    except (ArithmeticError, ValueError):
+        raise CogbeamError(
+            f"a range is three numbers, FIRST:LAST:STEP, that give at most {MOST_POINTS} values"
+        ) from None
+
+
+def grid(scenario: Scenario, axes: Mapping[str, Sequence[Any]]) -> list[Point]:
+    """Each distinct combination of the values of `axes`; the last key changes fastest."""
+    if not axes:
+        raise CogbeamError("the grid is empty: name a value to vary, with --vary KEY=A,B,...")
+    for key, values in axes.items():
+        if len(values) == 0:
+            raise CogbeamError(f"the grid is empty: {key} has no values")
+    if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
+        raise CogbeamError(f"the grid has {size} points, and may have {MOST_POINTS}")
+    points = {}
+    for combination in itertools.product(*axes.values()):
+        changes = dict(zip(axes, combination, strict=True))
+        try:
+            varied = config.override(scenario, changes)
+        except CogbeamError as error:
+            raise CogbeamError(f"at {describe(changes)}: {error}") from None
+        mapping = config.to_mapping(varied)
+        points[varied] = Point({key: _value(mapping, key.split(".")) for key in axes}, varied)
+    return list(points.values())
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    """Keys and values on one line."""
+    return ", ".join(f"{key}={label(value)}" for key, value in values.items())
+
+
+def label(value: Any) -> str:
+    """A scenario's value as people write it."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(label, value))}]"
+    if isinstance(value, dict):
+        return f"{{{describe(value)}}}"
+    if isinstance(value, bool | None):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _value(node: Any, path: list[str]) -> Any:
+    """What the scenario made of a value: `1k` is 1000 there, and `2 ms` a number of samples."""
+    if not path:
+        return node[0] if isinstance(node, list) and len(node) == 1 else node
+    step = document.key_name(path[0])
+    if not isinstance(node, list):
+        return _value(node.get(step), path[1:])
+    if step.isdecimal():
+        return _value(node[int(step)], path[1:])
+    return _value(node[0], path[1:] if step == "*" else path)

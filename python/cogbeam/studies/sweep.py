@@ -1,0 +1,161 @@
+"""Simulates every point of a grid several times, and sums the runs up with confidence intervals."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import json
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .. import __version__, config
+from ..errors import CogbeamError, whole
+from ..sim.scenario import Scenario
+from .grid import Point, describe
+from .journal import open_journal
+from .output import Row
+from .workers import dask_client, local_cores, map_locally, map_on_cluster
+
+METRICS = {
+    "rate_bits": (0, math.inf),
+    "rate_share": (0, math.inf),
+    "leakage_db": (-math.inf, math.inf),
+    "null_depth_db": (-math.inf, math.inf),
+    "frames_over_limit": (0, 1),
+    "frames_sent": (0, math.inf),
+    "tx_power_db": (-math.inf, math.inf),
+    "learn": (0, math.inf),
+}
+"""The figures of a run's summary that a sweep keeps, and the range of each."""
+
+CONFIDENCE = 0.95
+_MOST_RUNS = 200_000
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A finished sweep.
+
+    Attributes:
+        rows: one for each point and metric: the varied values, then metric, mean, low, high, runs.
+        runs: the simulations behind the rows.
+        resumed: how many of those were in the journal already.
+    """
+
+    rows: list[Row]
+    runs: int
+    resumed: int
+
+
+@dataclass(frozen=True)
+class _Run:
+    scenario: Scenario
+    values: dict[str, Any]
+    version: str = __version__
+
+    @functools.cached_property
+    def key(self) -> str:
+        """The same for two runs only if their results must be the same."""
+        content = json.dumps([self.version, config.to_mapping(self.scenario)], sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:32]
+
+
+def sweep(
+    points: Sequence[Point],
+    journal: Path,
+    *,
+    repeats: int = 5,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], object] = lambda done, total: None,
+) -> Sweep:
+    """Simulate each point with its scenario's seed and the `repeats` - 1 that follow.
+
+    Every point meets the same channels and noise, so differences between points are not luck.
+
+    Args:
+        journal: the file that keeps each finished run. Runs that it holds are not made again.
+        workers: local processes; by default one for each core.
+        scheduler: the address of a Dask scheduler, to use its workers instead.
+        progress: called with the runs that are done and their total.
+    """
+    repeats = whole("repeats", repeats, 1, _MOST_RUNS // len(points))
+    workers = local_cores() if workers is None else whole("workers", workers, 1, 1024)
+    rounds = [[_repeat(point, index) for point in points] for index in range(repeats)]
+    runs = {run.key: run for round_ in rounds for run in round_}
+    with contextlib.ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(dask_client(scheduler))
+        finished = stack.enter_context(open_journal(journal))
+        todo = [run for key, run in runs.items() if key not in finished.results]
+        resumed = len(runs) - len(todo)
+        progress(resumed, len(runs))
+        if client is None:
+            results = map_locally(_simulate, todo, workers)
+        else:
+            results = map_on_cluster(_simulate, todo, client)
+        stack.callback(results.close)
+        for done, (index, summary) in enumerate(results, resumed + 1):
+            run = todo[index]
+            finished.add(run.key, summary, values=run.values, seed=run.scenario.seed)
+            progress(done, len(runs))
+    rows = [
+        point.values | _interval(metric, [finished.results[run.key].get(metric) for run in group])
+        for point, *group in zip(points, *rounds, strict=True)
+        for metric in METRICS
+    ]
+    return Sweep(rows, len(runs), resumed)
+
+
+def check_points(points: Sequence[Point]) -> None:
+    """Refuse, before any run, a point whose transmitter cannot be built."""
+    if find_spec("gnuradio.gr") is None:
+        return  # Only the workers of a cluster need GNU Radio, and they will say.
+    from ..sim.flowgraph import build_transmitter
+
+    distinct = {(point.scenario.transmitter, point.scenario.baseline): point for point in points}
+    for point in distinct.values():
+        try:
+            build_transmitter(point.scenario)
+        except CogbeamError as error:
+            raise CogbeamError(f"at {describe(point.values)}: {error}") from None
+
+
+def _repeat(point: Point, index: int) -> _Run:
+    return _Run(dataclasses.replace(point.scenario, seed=point.scenario.seed + index), point.values)
+
+
+def _simulate(run: _Run) -> dict[str, float | None]:
+    """What a worker does."""
+    if run.version != __version__:
+        raise CogbeamError(f"a worker has cogbeam {__version__}, and the sweep {run.version}")
+    from ..sim.flowgraph import simulate
+
+    try:
+        result = simulate(run.scenario)
+    except CogbeamError as error:
+        raise CogbeamError(f"at {describe(run.values)}: {error}") from None
+    summary = result.summary
+    if summary["frames"] < run.scenario.frames:
+        raise CogbeamError(f"the run at {describe(run.values)} was cut short")
+    return {
+        name: float(summary[name]) if math.isfinite(summary[name]) else None for name in METRICS
+    }
+
+
+def _interval(metric: str, results: Sequence[float | None]) -> Row:
+    """The mean of the runs that measured `metric`, and Student's interval around it."""
+    values = np.array([value for value in results if value is not None])
+    count = len(values)
+    mean = float(values.mean()) if count else math.nan
+    margin = math.nan
+    if count > 1:
+        margin = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / count**0.5
+    low, high = np.clip([mean - margin, mean + margin], *METRICS[metric]).tolist()
+    return {"metric": metric, "mean": mean, "low": low, "high": high, "runs": count}
