@@ -202,10 +202,10 @@ def _channel(matrix: Any, name: str, antennas: int) -> Any:
 
 
 def _setting(name: str, word: str | None, sample_rate_hz: float | None) -> Any:
-    if word is None or name in _WORDS:
-        return word
-    if name in ("learn", "subbands") and word.lower() == "auto":
-        return "auto"
+    if word is None:
+        return None
+    if name in _WORDS or (name in ("learn", "subbands") and word.lower() == "auto"):
+        return word.lower()
     if name == "noise_db" and "," in word:
         return [_parsed(name, level) for level in word.split(",")]
     if name in _SAMPLES and (seconds := quantity(word, "duration")) is not None:

@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +54,12 @@ class Recording:
         if count <= 0:
             return np.zeros((self.antennas, 0), np.complex64)
         return self.fetch(start, count)
+
+    def only(self, kept: Array) -> "Recording":
+        """The antennas for which [antenna] `kept` is true."""
+        if kept.all():
+            return self
+        return replace(self, antennas=int(kept.sum()), fetch=lambda *span: self.fetch(*span)[kept])
 
     def chunks(self, size: int) -> Iterator[Array]:
         """The whole recording, `size` samples at a time."""

@@ -14,15 +14,22 @@ from ..recordings import Recording
 _SHORTEST_BLOCK = 32
 _MOST_BLOCKS = 1 << 18
 _CHUNK_VALUES = 1 << 19
+_DEAD = 1e-5  # of the median antenna's power
 _FALSE_ALARM = 1e-2  # in the whole recording
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """The mean power of the antennas, without DC, in each `block` samples of a recording."""
+    """What a recording holds over time.
+
+    Attributes:
+        power: [block] the mean power of the live antennas, without DC, in each `block` samples.
+        alive: [antenna] whether it hears anything.
+    """
 
     block: int
     power: Array
+    alive: Array
 
     def active(self, floor: NoiseFloor) -> Array:
         """[block] whether the power stands out from `floor`."""
@@ -43,12 +50,17 @@ def measure_timeline(recording: Recording, progress: Callable[[int], object]) ->
     """Read the whole recording once, and tell `progress` how many samples are done."""
     block = min(max(_SHORTEST_BLOCK, -(-recording.length // _MOST_BLOCKS)), recording.length)
     size = block * max(_CHUNK_VALUES // recording.antennas // block, 1)
-    power = []
+    power, totals = [], np.zeros(recording.antennas)
     for index, chunk in enumerate(recording.chunks(size)):
         whole = chunk[:, : chunk.shape[1] // block * block]
         blocks = np.ascontiguousarray(whole).reshape(len(chunk), -1, block)
         with np.errstate(all="ignore"):
             centred = blocks - blocks.mean(axis=2, keepdims=True)
-            power.append(energy(centred).sum(axis=2).mean(axis=0) / max(block - 1, 1))
+            powers = energy(centred).sum(axis=2) / max(block - 1, 1)
+            power.append(powers.sum(axis=0))
+        totals += powers.sum(axis=1, dtype=float, where=np.isfinite(powers))
         progress(index * size + chunk.shape[1])
-    return Timeline(block, np.concatenate(power))
+    alive = totals > _DEAD * np.median(totals)
+    if alive.sum() < 2:
+        alive[:] = True
+    return Timeline(block, np.concatenate(power) / alive.sum(), alive)

@@ -80,10 +80,11 @@ def prepare(
     frame = _checked(recording, frame, settings)
 
     timeline = measure_timeline(recording, progress)
-    trials = try_nulls(recording, timeline, frame, settings.get("subbands"))
+    live = recording.only(timeline.alive)
+    trials = try_nulls(live, timeline, frame, settings.get("subbands"))
     assume("subbands", trials.best_subbands(), "more would gain under 1 dB on held-out samples")
     floor = noise_floor(settings.get("noise_db"), settings.get("oversampling", 1.0))
-    site = survey(recording, timeline, frame.length, settings["subbands"], floor)
+    site = survey(live, timeline, frame.length, settings["subbands"], floor)
     _assume_estimator(site, settings, assume)
     return Setup(recording, settings, assumed, trials, site)
 
@@ -100,7 +101,7 @@ def _assume_frame(recording: Recording, settings: dict[str, Any], assume: Assume
         if settings["frame"] == recording.framing[0]:
             assume("learn", recording.framing[1], "as it was recorded")
     subbands = settings.get("subbands", "auto")
-    cells = recording.antennas * (1 if subbands == "auto" else subbands)
+    cells = recording.antennas * (1 if subbands == "auto" else check_array(2, subbands)[1])
     usual = max(_FRAME, _SAMPLES_A_CELL * cells, 2 * learn)
     if recording.length < 2 * usual:
         assume("frame", recording.length, "the whole recording")
@@ -114,7 +115,6 @@ def _assume_frame(recording: Recording, settings: dict[str, Any], assume: Assume
 def _assume_budget(settings: dict[str, Any], assume: Assume) -> None:
     defaults = Budget()
     assume("policy", defaults.policy, "the default")
-    settings["policy"] = Budget(settings["policy"]).policy
     if "primary_power_db" in settings:
         assume("tx_power_db", settings["primary_power_db"], "the same as a primary's")
     assume("tx_power_db", _TX_POWER_DB, "clear of a full scale of 1")
@@ -134,8 +134,10 @@ def _checked(recording: Recording, frame: Frame, settings: dict[str, Any]) -> Fr
             f"{max(frame.learn, antennas)} and then send"
         )
     frame = check_frame(frame, antennas, subbands)
-    if "depth_db" in settings:
-        settings.setdefault("rule", "depth")
+    if "depth_db" in settings and settings.setdefault("rule", "depth") != "depth":
+        raise CogbeamError(f"--depth-db cannot be used with --rule {settings['rule']}")
+    if "min_learn" in settings and settings["learn"] != "auto":
+        raise CogbeamError("--min-learn needs --learn auto")
     # A rule that needs a floor may yet get one from the survey.
     _part(EstimatorSettings, {"noise_db": 0.0} | settings).check(antennas, subbands)
     radio = {name: settings[name] for name in ("streams", "sample_rate_hz", "full_scale")}
@@ -146,7 +148,7 @@ def _checked(recording: Recording, frame: Frame, settings: dict[str, Any]) -> Fr
 def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) -> None:
     if site.floor_origin not in (GIVEN, WEAKEST) and settings.get("rule") != "mdl":
         efficiency = min(site.floor.efficiency, 1 / settings.get("oversampling", 1))
-        floor = replace(site.floor, efficiency=efficiency)
+        floor = replace(site.array_floor, efficiency=efficiency)
         assume("noise_db", floor, "the floor that the recording shows is taken as known")
     elif settings.get("rule") in ("edge", "literal") and "noise_db" not in settings:
         raise CogbeamError(
@@ -159,7 +161,9 @@ def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) ->
     # With a known floor, the budget still pays for whatever is heard in the other directions.
     charged = settings["policy"] != "paper" and settings["noise_db"] is not None
     if charged and site.crowded and "rule" not in settings:
-        assume("rank", site.sources, "the sources found; their distortion is charged to the budget")
+        assume(
+            "rank", site.sources, "the clear sources; what else is heard is charged to the budget"
+        )
 
 
 def _part(kind: type[Any], settings: Mapping[str, Any]) -> Any:

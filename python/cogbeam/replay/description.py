@@ -73,10 +73,14 @@ def text(result: Result, written: Sequence[Path]) -> str:
 
 def _site(result: Result) -> Rows:
     site, setup = result.setup.survey, result.setup
-    sources = str(site.sources) if site.sources else "none stands out of the noise"
-    if site.floor_origin == WEAKEST and site.sources >= setup.recording.antennas - 1:
-        sources += " or more"
-    yield "sources", sources + (" in a frame; their directions change" if site.moving else "")
+    if not len(site.cells):
+        yield "sources", "unknown: the samples are constant, or not finite"
+        return
+    if not site.timeline.alive.all():
+        yield "dead antennas", ", ".join(map(str, np.flatnonzero(~site.timeline.alive)))
+    yield "sources", f"{site.sources}{' in a frame; their directions change' * site.moving}"
+    if site.crowded:
+        yield "", "the other directions hold distortion, uneven noise or more sources"
     if len(site.stretches):
         spans = ", ".join(f"{start}-{stop}" for start, stop in site.stretches[:3])
         more = f", ... ({len(site.stretches)} stretches)" if len(site.stretches) > 3 else ""

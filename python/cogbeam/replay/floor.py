@@ -21,15 +21,19 @@ from .sampling import eigenvalues, lags_of, spread_evenly
 GIVEN, QUIET, TRACKED, WEAKEST = "given", "quiet_stretches", "single_slots", "weakest_directions"
 """Where a survey's noise floor comes from. The last is only a guess."""
 
+UNEVEN = 0.75
+"""The relative error of that guess, which allows for floors 6 dB apart."""
+
 Cells = list[list[tuple[int, int]]]
 """(start, length) of short stretches, grouped by frame."""
 
 _NOISE_VALUES = 1 << 20  # samples of all antennas that are enough to measure a floor
 _OUTLIER = 1e-4
-_UNEVEN = 0.75  # a relative error that allows for floors 6 dB apart
 _POINTS = 16  # of the noise's spectrum
 _WHITE = 0.9  # the efficiency from which noise counts as white
 _SEGMENTS = 4
+_FRAMES = 16
+_LOUD = 6.0
 
 
 def noise_only_floor(recording: Recording) -> NoiseFloor:
@@ -43,54 +47,68 @@ def find_floor(
     recording: Recording, timeline: Timeline, frames: Cells, subbands: int
 ) -> tuple[NoiseFloor, str]:
     """The best evidence of the noise that the recording holds, and its origin."""
-    antennas, cells = recording.antennas, list(itertools.chain(*frames))
-    chosen = spread_evenly(len(cells), max(16, 1024 // antennas))
-    windows = [recording.read(*cells[index]) for index in chosen]
-    found = [lags for window in windows if (lags := lags_of(window, subbands)) is not None]
-    if not found:
-        return NoiseFloor(np.array([1e-20]), _UNEVEN), WEAKEST
-    covariances = subband_covariance(np.array(found))
-    spectrum = _weakest_spectrum(recording, frames)
+    antennas = recording.antennas
+    windows = _whole_frames(recording, frames, subbands)
+    if not windows:
+        return NoiseFloor(np.array([1e-20]), UNEVEN), WEAKEST
+    covariances = subband_covariance(np.array([lags_of(window, subbands) for window in windows]))
+    spectrum = _weakest_spectrum(windows)
     efficiency = 1.0 if spectrum is None else 1 / float(np.mean(spectrum**2))
-    samples = max(windows[0].shape[1] * min(subband_share(subbands), efficiency), antennas + 1)
+    lengths = np.array([window.shape[1] for window in windows])
+    samples = np.maximum(lengths * min(subband_share(subbands), efficiency), antennas + 1)
 
     def plausible(floor: NoiseFloor) -> bool:
         """A signal can pass for noise, unless something is louder and no direction is quieter."""
         if not (timeline.active(floor) & (timeline.power > 2 * floor.power.mean())).any():
             return False
         least = eigenvalues(covariances / np.sqrt(np.outer(floor.power, floor.power)))[..., -1]
-        return bool(np.median(least.mean(axis=1)) > least_eigenvalue(antennas, samples, 0.5) / 2)
+        lowest = least_eigenvalue(antennas, samples, 0.1) / (1 + 3 * floor.error)
+        return bool(np.mean(least.mean(axis=1) < lowest) <= 0.25)
 
-    quiet, tracked = _quietest(recording, timeline), _tracked(windows, efficiency)
+    quiet, tracked = _quietest(recording, timeline), _tracked(recording, frames, efficiency)
     quiet, tracked = (floor if floor and plausible(floor) else None for floor in (quiet, tracked))
+    # Beside faint sources, the tracker takes part of one for an antenna's noise.
+    if tracked and np.mean(timeline.power > _LOUD * tracked.power.mean()) < 0.5:
+        tracked = None
     if quiet and not (tracked and tracked.error < quiet.error / 2):
         return quiet, QUIET
     if tracked:
         return replace(tracked, spectrum=spectrum), TRACKED
     values = eigenvalues(covariances)
-    tails = np.take_along_axis(tail_means(values), mdl_rank(values, samples)[..., None], -1)
-    return NoiseFloor(np.median(tails.mean(axis=1), axis=0), _UNEVEN, efficiency, spectrum), WEAKEST
+    ranks = mdl_rank(values, samples[:, None])[..., None]
+    level = np.median(np.take_along_axis(tail_means(values), ranks, -1).mean(axis=1), axis=0)
+    return NoiseFloor(level, UNEVEN, efficiency, spectrum), WEAKEST
 
 
-def _weakest_spectrum(recording: Recording, frames: Cells) -> Array | None:
-    """The shape of the weakest direction over frequency, with mean 1; None if it is flat."""
-    shapes = []
-    for index in spread_evenly(len(frames), 8):
+def _whole_frames(recording: Recording, frames: Cells, subbands: int) -> list[Array]:
+    """The samples of a few frames that are finite and not constant."""
+    antennas = recording.antennas
+    longest = max(_NOISE_VALUES // _FRAMES // antennas, 4 * antennas * subbands)
+    windows = []
+    for index in spread_evenly(len(frames), _FRAMES):
         start, end = frames[index][0][0], sum(frames[index][-1])
-        window = recording.read(start, min(end - start, _NOISE_VALUES // 8 // recording.antennas))
-        lags = lags_of(window, _POINTS) if window.shape[1] >= 2 * _POINTS * len(window) else None
-        if lags is not None:
-            weakest = eigenvalues(subband_covariance(lags))[:, -1]
-            shapes.append(weakest / weakest.mean())
-    if not shapes or 1 / np.mean(np.mean(shapes, axis=0) ** 2) > _WHITE:
+        window = recording.read(start, min(end - start, longest))
+        if lags_of(window, 1) is not None:
+            windows.append(window)
+    return windows
+
+
+def _weakest_spectrum(windows: list[Array]) -> Array | None:
+    """The shape of the weakest direction over frequency, with mean 1; None if it is flat."""
+    found = [lags_of(w, _POINTS) for w in windows if w.shape[1] >= 2 * _POINTS * len(w)]
+    if not found:
         return None
-    return np.mean(shapes, axis=0)
+    weakest = eigenvalues(subband_covariance(np.array(found)))[..., -1]
+    shape = (weakest / weakest.mean(axis=1, keepdims=True)).mean(axis=0)
+    return None if 1 / np.mean(shape**2) > _WHITE else shape
 
 
-def _tracked(windows: list[Array], efficiency: float) -> NoiseFloor | None:
-    """The floor beside the sources, in the parts of `windows` where few of them send."""
-    tracker, listener = NoiseTracker(len(windows[0]), efficiency), Listener(segments=_SEGMENTS)
-    for window in windows:
+def _tracked(recording: Recording, frames: Cells, efficiency: float) -> NoiseFloor | None:
+    """The floor beside the sources, in the parts of the cells where few of them send."""
+    tracker, listener = NoiseTracker(recording.antennas, efficiency), Listener(segments=_SEGMENTS)
+    cells = list(itertools.chain(*frames))
+    for index in spread_evenly(len(cells), max(16, 1024 // recording.antennas)):
+        window = recording.read(*cells[index])
         heard = listener.hear(window[None])
         if not heard.reason[0]:
             tracker.update(heard.segments[0], window.shape[1] / heard.segment_count[0])

@@ -48,7 +48,7 @@ class Replay(gr.top_block):
         recording, settings = setup.recording, setup.settings
         antennas, frame, streams = recording.antennas, settings["frame"], settings["streams"]
         self.transmitter = transmitter(**settings)
-        self.gauge = NullGauge(recording, setup.survey.floor, frame)
+        self.gauge = NullGauge(recording, setup.survey.array_floor, frame)
         self._air = _Air(antennas, recording.length, self.gauge, writer)
         self._statuses = np.zeros(len(self.gauge.frames), _STATUS)
         self._setup, self._told = setup, 0

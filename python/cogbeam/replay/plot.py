@@ -78,7 +78,7 @@ def _sources(panel: Any, result: Result, step: float) -> None:
 def _eigenvalues(panel: Any, result: Result, width: float) -> None:
     setup, site = result.setup, result.setup.survey
     frame, subbands = setup.settings["frame"], setup.settings["subbands"]
-    values = eigenvalue_spectrum(setup.recording, site, frame, subbands)
+    values = eigenvalue_spectrum(site, frame, subbands)
     frequencies = width * _centred(len(values))
     levels_db = np.fft.fftshift(to_db(values), axes=0)
     for part, label, color in (
@@ -87,7 +87,7 @@ def _eigenvalues(panel: Any, result: Result, width: float) -> None:
     ):
         if part.size:
             panel.plot(frequencies, part, color=color, lw=1)[0].set_label(label)
-    noise = site.floor.in_subbands(setup.recording.antennas, len(values)).mean(axis=1)
+    noise = site.floor.in_subbands(site.live.antennas, len(values)).mean(axis=1)
     panel.plot(frequencies, np.fft.fftshift(to_db(noise)), label="noise floor", **_FLOOR)
     panel.set_ylabel("eigenvalues (dB)")
     _legend(panel)

@@ -80,7 +80,7 @@ class Result:
             "learn": _mean(self.statuses["learn"]),
             "sources": site.sources,
             "rank": rank,
-            "free_dimensions": self.setup.recording.antennas - rank,
+            "free_dimensions": site.live.antennas - rank,
             "tx_power_db": to_db(_mean(from_db(sent["tx_power_db"]))),
             "limited_by": dict(Counter(sent["limited_by"]).most_common()),
             "rate_bits": np.nan_to_num(sent["rate_bits"]).sum() / max(len(self.statuses), 1)
@@ -121,7 +121,8 @@ class Result:
         return {
             "sources": site.sources,
             "moving": site.moving,
-            "noise_db": to_db(site.floor.power),
+            "noise_db": to_db(site.array_floor.power),
+            "dead_antennas": np.flatnonzero(~site.timeline.alive),
             "noise_origin": site.floor_origin,
             "active_share": site.active_share,
             "active": site.stretches,

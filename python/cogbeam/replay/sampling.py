@@ -27,6 +27,6 @@ def spread_evenly(count: int, most: int, *, geometric: bool = False) -> list[int
 
 
 def eigenvalues(covariance: Array) -> Array:
-    """The eigenvalues of [..., antenna, antenna], strongest first, and all positive."""
+    """The eigenvalues of [..., subband, antenna, antenna], strongest first, and all positive."""
     values = np.linalg.eigvalsh(covariance)[..., ::-1]
-    return np.maximum(values, 1e-8 * values.max())
+    return np.maximum(values, 1e-8 * values.max(axis=(-2, -1), keepdims=True))

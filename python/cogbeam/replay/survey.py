@@ -8,10 +8,10 @@ import numpy as np
 from ..core.arrays import Array, from_db
 from ..core.covariance import subband_covariance, subband_share
 from ..core.noise import NoiseFloor
-from ..core.rank import edge_rank
+from ..core.rank import edge_rank, mdl_rank
 from ..recordings import Recording
 from .activity import Timeline
-from .floor import GIVEN, Cells, find_floor
+from .floor import GIVEN, UNEVEN, Cells, find_floor
 from .sampling import eigenvalues, lags_of, spread_evenly
 
 _MOST_FRAMES = 200
@@ -28,15 +28,17 @@ class Survey:
     """The site, as one recording shows it.
 
     Attributes:
-        floor: with a level for each antenna.
+        live: the recording without its dead antennas, which is what was surveyed.
+        floor: with a level for each of those.
         sources: the directions that the primaries fill in a sub-band.
-        crowded: whether their distortion stands out of the noise in all the other directions.
+        crowded: whether all other directions hold more than plain noise.
         moving: whether more directions fill as time passes, so that `sources` is that of a frame.
         cells: [cell, 2] the first sample and the length of each short stretch examined.
         cell_sources: [cell] the sources in each.
         stretches: [stretch, 2] where each active stretch starts and ends.
     """
 
+    live: Recording
     timeline: Timeline
     floor: NoiseFloor
     floor_origin: str
@@ -50,21 +52,32 @@ class Survey:
     @property
     def active_share(self) -> float:
         """The share of the time in which something is on the air."""
-        return float(
-            np.diff(self.stretches).sum() / (self.timeline.block * len(self.timeline.power))
-        )
+        blocks = np.diff(self.stretches).sum() / self.timeline.block
+        return float(blocks / len(self.timeline.power))
+
+    @property
+    def array_floor(self) -> NoiseFloor:
+        """`floor` for the whole array, with the lowest level for a dead antenna."""
+        power = np.full(len(self.timeline.alive), self.floor.power.min())
+        power[self.timeline.alive] = self.floor.power
+        return replace(self.floor, power=power)
 
 
 def survey(
     recording: Recording, timeline: Timeline, frame: int, subbands: int, floor: NoiseFloor | None
 ) -> Survey:
-    """Survey `recording`, in which a channel is taken to hold still for `frame` samples."""
+    """Survey the live antennas in `recording`, whose channels hold still for `frame` samples.
+
+    Args:
+        floor: of the whole array, if it is known.
+    """
     antennas = recording.antennas
     frames = _cells(recording, frame, subbands)
     origin = GIVEN
     if floor is None:
         floor, origin = find_floor(recording, timeline, frames, subbands)
-    floor = replace(floor, power=floor.in_subbands(antennas, 1)[0])
+    levels = floor.power[timeline.alive] if len(floor.power) > antennas else floor.power
+    floor = replace(floor, power=np.broadcast_to(levels, antennas))
     cells, cell_sources, frame_counts = [], [], []
     total, heard = np.zeros((subbands, antennas, antennas), complex), 0
     for group in frames:
@@ -83,6 +96,7 @@ def survey(
     moving = overall == antennas > in_a_frame > 0
     sources = in_a_frame if moving else max(overall, in_a_frame)
     return Survey(
+        recording,
         timeline,
         floor,
         origin,
@@ -95,9 +109,9 @@ def survey(
     )
 
 
-def eigenvalue_spectrum(recording: Recording, site: Survey, frame: int, subbands: int) -> Array:
+def eigenvalue_spectrum(site: Survey, frame: int, subbands: int) -> Array:
     """[point, antenna] the eigenvalues over frequency in FFT order, as a mean over busy frames."""
-    antennas = recording.antennas
+    recording, antennas = site.live, site.live.antennas
     length = min(frame, recording.length, 8 * _CELL_VALUES // antennas)
     points = max(int(np.clip(length // (12 * antennas), 2, 64)), subbands)
     busy = site.cells[site.cell_sources == site.cell_sources.max(initial=0), 0]
@@ -121,7 +135,9 @@ def _count(lags: Array, samples: int, floor: NoiseFloor) -> tuple[int, int]:
     heard = values[: edge_rank(values / (1 + 4 * floor.error), independent, _FALSE_ALARM)]
     weaker = np.maximum(np.append(values[1:], 1), 1)[: len(heard)]
     distinct = (heard > _DISTORTION * values[0]) | (heard > _STEP * weaker)
-    return int(np.flatnonzero(distinct).max(initial=-1)) + 1, len(heard)
+    # Without a floor, the only sign of noise is that the weakest directions are equally weak.
+    unequal = floor.error >= UNEVEN and mdl_rank(values, independent) == antennas - 1
+    return int(np.flatnonzero(distinct).max(initial=-1)) + 1, antennas if unequal else len(heard)
 
 
 def _cells(recording: Recording, frame: int, subbands: int) -> Cells:
