@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Status = dict[str, Any]
 
-_LOUD = 1.1  # Data above this power is turned down to 1, which the leakage budget assumes.
+_LOUD = 1.1  # times the power that the leakage budget assumes, beyond which a burst is turned down
 _POLL_S = 1e-4
 
 
@@ -140,7 +140,10 @@ class Bursts:
 
     def _send_pilots(self, gate: "transmit_gate", item: Any, pilots: PilotBurst) -> Status:
         frame, permit = item["frame"], self._timing.permit
-        burst = pilots.samples * np.float32(fitting_scale(peak(pilots.samples), self._full_scale))
+        scale = fitting_scale(peak(pilots.samples), self._full_scale)
+        if (louder := self._timing.window_powers[0] / pilots.safe_at) > _LOUD:
+            scale = min(scale, louder**-0.5)
+        burst = pilots.samples * np.float32(scale)
         with permit.lock:
             if pilots.epoch != permit.epoch:
                 return _silent(item, "uncalibrated")

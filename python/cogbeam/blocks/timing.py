@@ -1,10 +1,11 @@
 """What the blocks of one transmitter share when it sends timed bursts on a radio."""
 
 import threading
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..core.arrays import Array
+from ..core.arrays import Array, diagonal
 from ..core.frames import Frame
 from ..core.reasons import Reason
 from ..errors import CogbeamError, number
@@ -26,12 +27,14 @@ class PilotBurst:
 
     Attributes:
         samples: [antenna, time].
+        safe_at: the mean power heard for which they were set. A louder window turns them down.
         after: only a frame whose listen window ends after this position may take them.
         epoch: that of the `Permit`; a change to the radio cancels them.
         start, stop: their positions, once they have a frame.
     """
 
     samples: Array
+    safe_at: float
     after: int
     epoch: int
     start: int = 0
@@ -57,6 +60,7 @@ class BurstTiming:
         precoder: takes the calibration. `transmitter` sets it; set it if you wire the blocks.
         backoff_db: taken off every burst, for gains that have changed since the start.
         gaps: how often samples were lost.
+        window_powers: the mean power heard in each frame that the gate has yet to serve.
     """
 
     def __init__(
@@ -81,6 +85,7 @@ class BurstTiming:
         self.pilots: PilotBurst | None = None
         self.backoff_db = 0.0
         self.gaps = 0
+        self.window_powers: deque[float] = deque()
         self._lock = threading.Lock()
         self._heard = self._measured = self._served = self._sent = 0
         self.host.join(self)
@@ -121,6 +126,7 @@ class BurstTiming:
 
     def measured(self, heard: int, items: Array) -> None:
         """Take the accumulator's new `items` after `heard` samples, and void the uncalibrated."""
+        self.window_powers.extend(diagonal(items["lags"][:, 0]).mean(axis=1))
         for item in items:
             if not (item["reason"] or self.permits(item["frame"])):
                 item["reason"] = Reason.UNCALIBRATED
@@ -132,6 +138,8 @@ class BurstTiming:
     def served(self, frames: int, sent: int) -> None:
         """The gate has made `sent` samples of its first `frames` items."""
         with self._lock:
+            for _ in range(frames - self._served):
+                self.window_powers.popleft()
             self._served, self._sent = frames, sent
             self._tell_host()
 

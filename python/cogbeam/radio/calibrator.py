@@ -181,7 +181,7 @@ class calibrator(Party):
         if self.used_saved:
             return Calibration(saved.ratio, max(saved.error, apart))
         warnings.warn(
-            f"the saved calibration no longer fits the air (error {to_db(apart**2):.0f} dB), "
+            f"the saved calibration no longer fits the air (they differ by {apart:.0%}), "
             "so a new one is measured; most USRPs change phase at each start",
             stacklevel=1,
         )
@@ -197,14 +197,21 @@ class calibrator(Party):
         if (before := self.latest) is not None and self._calibrated_epoch == self._epoch:
             moved = distance(before, found) ** 2 - before.error**2 - found.error**2
             drift = max(drift, math.sqrt(max(moved, 0)))
+        error = math.hypot(found.error, drift, self._unapplied(found))
         with self._permit.lock:
             self._ensure_unchanged(self._permit.check(self.clock.now()))
-            self._precoder().set_calibration(found.ratio, min(math.hypot(found.error, drift), 1.0))
+            self._precoder().set_calibration(found.ratio, min(error, 1.0))
             start = max(self.clock.newest, self._timing.clock.newest)
             self._permit.grant(start, start + max(self._interval, 4 * self._timing.frame.length))
         self.latest = found
         self.count += 1
         self._calibrated_epoch = self._epoch
+
+    def _unapplied(self, found: Calibration) -> float:
+        """The error that a flat precoder adds, by using the centre's ratio at all frequencies."""
+        if self._precoder().designer.subbands > 1:
+            return 0.0
+        return distance(found, Calibration(np.broadcast_to(found.ratio[0], found.ratio.shape), 0))
 
     def _exchange(self) -> Steps:
         period, antennas, clock = self._period, self._antennas, self.clock
@@ -221,7 +228,7 @@ class calibrator(Party):
             sample_rate_hz=clock.sample_rate_hz,
         )
         # The reference listens as long before it sends, so this is the primaries alone.
-        heard = yield from self.listen(span)
+        heard = max((yield from self.listen(span)), self._noise)
         self.expect_pilots(period * repeats)
         capture = yield from self.catch_pilots((yield from self._reply("sent", exchange)))
         # Until the reference has been heard once, no pilot goes out. Later, the two halves of
@@ -229,17 +236,17 @@ class calibrator(Party):
         search = partial(self.compute, capture.find, period, 1, repeats)
         up = None if self.count else (yield from search())
         samples = self.pilots(period, antennas, repeats, self._pilot_power(heard))
-        stop = yield from self._send(samples)
+        stop = yield from self._send(samples, heard)
         self.say("sent", exchange, ends_in=stop - clock.now())
         reply = yield from self._reply("heard", exchange)
         down = protocol.read_sounding(reply, sounding.tones(period, antennas))
         return (yield from self.compute(solve, up or (yield from search()), down))
 
-    def _send(self, samples: Array) -> Steps:
-        """Have the gate send `samples`, and return where they end."""
-        self._timing.pilots = burst = PilotBurst(samples, self.clock.newest, self._epoch)
+    def _send(self, samples: Array, heard: float) -> Steps:
+        """Have the gate send `samples`, safe at the power `heard`, and return where they end."""
+        self._timing.pilots = burst = PilotBurst(samples, heard, self.clock.newest, self._epoch)
         deadline = self._deadline()
-        # The gate's thread may or may not have run when we see the samples that it decides on.
+        # Waiting for their start makes the answer the same whichever thread runs first.
         while burst.stop is None or self.clock.now() < burst.start:
             self._ensure_unchanged(self._permit.epoch)
             if self.clock.newest > deadline:

@@ -31,8 +31,9 @@ class tdd_primary(Block):
     Attributes:
         noise_db: the noise floor, once known.
         leakage_db: interference over noise in all its listening so far, with pauses included.
-        worst_leakage_db: the highest of the readings.
+        latest_db, worst_leakage_db: the last of the readings, and the highest.
         missed: bursts left out because the host was late.
+        warm_up: samples after which it is on the air.
     """
 
     def __init__(
@@ -65,8 +66,9 @@ class tdd_primary(Block):
         self._report = self._clock.samples(number("report_s", report_s, 1e-4, 3600))
         self._lead = self._clock.samples(number("lead_s", lead_s, 1e-5, 1))
         self.noise_db = None if noise_db is None else decibels("noise_db", noise_db)
-        self.leakage_db = self.worst_leakage_db = -math.inf
+        self.leakage_db = self.latest_db = self.worst_leakage_db = -math.inf
         self.missed = 0
+        self.warm_up = (self._report if noise_db is None else 0) + self._lead + self._cycle
         self._rng = np.random.default_rng(0)
         self._next_cycle: int | None = None
         self._report_at = self._report
@@ -100,12 +102,12 @@ class tdd_primary(Block):
             self.noise_db = float(to_db(max(recent[0] / recent[1], 1e-20)))
             return
         self._overall += recent
-        leakage_db, self.leakage_db = (
+        self.latest_db, self.leakage_db = (
             float(to_db(max(total / count / from_db(self.noise_db) - 1, 0)))
             for total, count in (recent, self._overall)
         )
-        self.worst_leakage_db = max(self.worst_leakage_db, leakage_db)
-        reading = {"leakage_db": leakage_db, "noise_db": self.noise_db}
+        self.worst_leakage_db = max(self.worst_leakage_db, self.latest_db)
+        reading = {"leakage_db": self.latest_db, "noise_db": self.noise_db}
         message = as_dict({key: pmt.from_double(value) for key, value in reading.items()})
         self.message_port_pub(pmt.intern("reading"), message)
 

@@ -110,7 +110,7 @@ class ProtectionSettings:
     primary_duty: float = 0.3
     primary_noise_db: float = 0.0
     doppler_hz: float = 0.0
-    streams: int = 1
+    streams: int = 2
     subbands: int = 32
     occupied: float = 0.8
     rank: int | None = None

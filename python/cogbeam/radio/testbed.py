@@ -1,15 +1,16 @@
 """The one flowgraph of a testbed, for real and for virtual radios."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
-from gnuradio import analog, blocks, gr
+from gnuradio import analog, gr
 
 from ..blocks.host import sending_host
 from ..blocks.status import status_sink
 from ..blocks.timing import LEAST_GUARD, BurstTiming
 from ..blocks.transmitter import transmitter
+from ..core.arrays import from_db, to_db
 from ..errors import CogbeamError, choice
 from . import calibration_file
 from .calibrator import calibrator
@@ -22,8 +23,10 @@ from .usrp import Driver, Usrp, open_usrp
 ROLES = {"transmitter": "array", "receiver": "reference", "primary": "primary"}
 """What a computer can run, and the section of the settings that describes its radio."""
 
-DEFAULT_POWER_DB = -20.0
-_NOISE_POOL = 1 << 20
+SECONDARY = ("transmitter", "receiver")
+
+_POWER_DB = -20.0
+_NOISE_POOL = 1 << 16
 
 
 class Testbed(gr.top_block):
@@ -34,9 +37,11 @@ class Testbed(gr.top_block):
 
     Args:
         listen: only measure what each radio hears. No sink is opened.
+        data: False leaves the bursts empty, so that only pilots are sent.
 
     Attributes:
-        radios, meters: by the name of the radio's section. Only `listen` has meters.
+        radios, meters: by the name of the radio's section. Without `listen`, only the receiver
+            has a meter.
         timing, transmitter, calibrator, reference, primary: None where their role is not here.
         reasons: how many frames had each reason in their status.
         on_status: each is called with every frame's status.
@@ -46,12 +51,13 @@ class Testbed(gr.top_block):
         self,
         settings: TestbedSettings,
         driver: Driver,
-        roles: Collection[str] = ("transmitter", "receiver"),
+        roles: Collection[str] = SECONDARY,
         *,
         listen: bool = False,
+        data: bool = True,
     ) -> None:
         super().__init__("testbed")
-        self.settings = settings
+        self.settings, self._data = settings, data
         self.meters: dict[str, level_meter] = {}
         self.timing: Any = None
         self.transmitter: Any = None
@@ -59,17 +65,17 @@ class Testbed(gr.top_block):
         self.reference: Any = None
         self.primary: Any = None
         self.reasons: Counter[str] = Counter()
-        self.on_status: list[Any] = []
+        self._power = 0.0  # summed over the bursts of data
+        self.on_status: list[Callable[[dict[str, Any]], object]] = []
         names = list(dict.fromkeys(ROLES[choice("role", role, ROLES)] for role in roles))
         # Our blocks come first, so that a mistake in the settings is found before a radio opens.
         for name in names:
             try:
-                if listen:
-                    self.meters[name] = level_meter(
-                        getattr(settings, name).antennas, driver.host(name)
-                    )
-                else:
-                    host = sending_host(driver.host(name), settings.transmit)
+                host = driver.host(name)
+                if listen or name == "reference":
+                    self.meters[name] = level_meter(getattr(settings, name).antennas, host)
+                if not listen:
+                    sending_host(host, settings.transmit)
                     getattr(self, f"_make_{name}")({"transmit": settings.transmit, "host": host})
             except CogbeamError as error:
                 raise CogbeamError(f"{name}: {error}") from None
@@ -85,15 +91,51 @@ class Testbed(gr.top_block):
             for name in names
         }
         for name, radio in self.radios.items():
-            if listen:
+            if name in self.meters:
                 self._join(radio.source, self.meters[name], radio.channels)
-            else:
+            if not listen:
                 getattr(self, f"_connect_{name}")(radio)
         self._connect_control()
+        if self.primary and self.timing:
+            # Pilots are safe only for a primary that has been heard.
+            self.timing.permit.due = self.primary.warm_up
 
     def command(self, message: Any) -> None:
         """Retune the array or change its gains, by a gr-uhd command, between two bursts."""
         self.calibrator.post_message("command", message)
+
+    def summary(self) -> dict[str, Any]:
+        """What the roles on this computer did. docs/testbed.md lists the keys."""
+        summary = self._sending_summary() if self.transmitter else {}
+        if self.calibrator:
+            found = self.calibrator.latest
+            summary["calibration"] = {
+                "count": self.calibrator.count,
+                "error_db": found and round(float(to_db(found.error**2)), 2),
+                "used_saved": self.calibrator.used_saved,
+            }
+        if self.reference:
+            summary["exchanges_served"] = self.reference.served
+        if self.primary:
+            names = ("noise_db", "leakage_db", "worst_leakage_db", "missed")
+            summary["terminal"] = {name: getattr(self.primary, name) for name in names}
+        return summary | {"heard": {name: meter.levels() for name, meter in self.meters.items()}}
+
+    def _sending_summary(self) -> dict[str, Any]:
+        silent = dict(self.reasons.most_common())
+        sent = silent.pop("ok", 0)
+        power_db = round(float(to_db(self._power / max(sent, 1))), 2)
+        full_scale_dbm = self.settings.array.full_scale_dbm
+        return {
+            "frames": self.reasons.total(),
+            "frames_sent": sent,
+            "silent_frames": silent,
+            "tx_power_db": power_db,
+            "tx_power_dbm": None if full_scale_dbm is None else power_db + full_scale_dbm,
+            "overflows": self.timing.gaps,
+            "radio_reports": dict(self.timing.turnaround.reports),
+            "gap_s": self.timing.frame.gap / self.settings.sample_rate_hz,
+        }
 
     def _make_array(self, sending: dict[str, Any]) -> None:
         settings = self.settings
@@ -158,7 +200,9 @@ class Testbed(gr.top_block):
         self._join(radio.source, self.transmitter, radio.channels)
         self._join(self.transmitter, radio.sink, radio.channels)
         for stream in range(self.settings.transmitter.streams):
-            data = analog.fastnoise_source_c(analog.GR_GAUSSIAN, 1, 1 + stream, _NOISE_POOL)
+            data = analog.fastnoise_source_c(
+                analog.GR_GAUSSIAN, float(self._data), 1 + stream, _NOISE_POOL
+            )
             self.connect(data, (self.transmitter, radio.channels + stream))
         self.msg_connect(radio.sink, "async_msgs", self.transmitter, "async_msgs")
         self.msg_connect(self.transmitter, "status", status_sink(self._note), "status")
@@ -172,8 +216,6 @@ class Testbed(gr.top_block):
     def _connect_reference(self, radio: Usrp) -> None:
         self.connect(radio.source, self.reference)
         self._join(self.reference, radio.sink, radio.channels)
-        for channel in range(1, radio.channels):
-            self.connect((radio.source, channel), blocks.null_sink(gr.sizeof_gr_complex))
 
     def _connect_primary(self, radio: Usrp) -> None:
         self.connect(radio.source, self.primary, radio.sink)
@@ -207,6 +249,8 @@ class Testbed(gr.top_block):
 
     def _note(self, status: dict[str, Any]) -> None:
         self.reasons[status["reason"]] += 1
+        if status["state"] == "transmit":
+            self._power += from_db(status["tx_power_db"])
         for listener in self.on_status:
             listener(status)
 
@@ -221,7 +265,7 @@ def _noise_db(radio: Any) -> float:
 
 def _tx_power_db(radio: Any) -> float:
     level_db = radio.level_db("tx_power")
-    return DEFAULT_POWER_DB if level_db is None else float(level_db)
+    return _POWER_DB if level_db is None else float(level_db)
 
 
 def _primary_power_db(radio: Any) -> float:

@@ -22,6 +22,7 @@ class Air:
         readings, rates_bits: one for each whole frame so far.
         reference_leakage: the most that a primary antenna got from the reference, over its noise.
         observers: each is called with a start time and what the array sent from then on.
+        listeners: each is called with every reading.
     """
 
     def __init__(self, world: World) -> None:
@@ -29,6 +30,7 @@ class Air:
         self.rates_bits: list[float] = []
         self.reference_leakage = 0.0
         self.observers: list[Callable[[int, Array], None]] = []
+        self.listeners: list[Callable[[LeakageReading], None]] = []
         self._world, self._frame = world, world.scenario.frame
         self._gauge = LeakageGauge(world)
         self._to_primaries = ToPrimaries(world)
@@ -74,3 +76,5 @@ class Air:
         self._pieces = []
         self.readings.append(self._gauge(frame, sent, leaked))
         self.rates_bits.append(measure_rate(self._world, frame, sent, down).rate_bits)
+        for listener in self.listeners:
+            listener(self.readings[-1])

@@ -63,11 +63,13 @@ class VirtualUsrp(Block):
 
     @guarded
     def handle_command(self, message: Any) -> None:
-        """Obey `freq`, `gain`, `antenna` and `tag`, with `chan` and `time`; ignore other keys."""
+        """Obey `freq`, `gain`, `antenna` and `tag`, with `chan`, `time` and `direction`."""
         command = read_command(message)
         if "time" in command:
             when = command["time"]
             self._command_time = None if pmt.is_null(when) else read_time_pair(when)
+        if str(command.get("direction", self._chains.direction)) != self._chains.direction:
+            return
         chosen = pmt.to_long(command["chan"]) if "chan" in command else -1
         for channel in range(self._ports) if chosen < 0 else [chosen]:
             if "freq" in command and pmt.to_double(command["freq"]) != self._frequency_hz[channel]:

@@ -37,6 +37,7 @@ class VirtualRadio(Host):
         noise_db: the noise against the receiver's full scale, at a gain of 0 dB.
         full_scale_db: a full-scale transmit sample against the air's noise, at a gain of 0 dB.
         sender: the bursts that wait, and the faults that the next will meet.
+        lost: (start, stop) of each stretch of samples that an overflow took.
         changed: the times at which a running radio was retuned or had a gain changed.
     """
 
@@ -68,6 +69,7 @@ class VirtualRadio(Host):
         self.received: deque[Packet] = deque()
         self.delivered = self.accepted = 0
         self.changed: list[int] = []
+        self.lost: list[tuple[int, int]] = []
         self.report: Callable[[], None] = lambda: None
         self._rng = rng
         self._parts: dict[int, tuple[int, int]] = {}
@@ -164,6 +166,9 @@ class VirtualRadio(Host):
         backlog = sum(packet.samples.shape[1] for packet in self.received)
         if backlog > self.samples(self.flaws.buffer_s) + own.shape[1]:
             self.overflow()
+        if start < self._paused_until:
+            first = self.lost.pop()[0] if self.lost and self.lost[-1][1] == start else start
+            self.lost.append((first, self.time))
         if not self.streaming or start < self._paused_until:
             return
         connected = np.array([port == "TX/RX" for port in self.rx.antenna])[:, None]

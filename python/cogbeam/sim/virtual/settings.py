@@ -7,7 +7,7 @@ from ...errors import CogbeamError, decibels, number, whole
 from ..primary import PrimaryLink
 from .chains import Flaws
 
-NOISE_DB = -70.0
+NOISE_DB = -80.0
 FULL_SCALE_DB = 45.0
 """A radio's `noise_db` and `full_scale_db`, unless a testbed's settings give others."""
 

@@ -9,12 +9,14 @@ from ...blocks import uhd_tags
 from ...blocks.base import DONE
 from ...core.arrays import Array
 from ...errors import CogbeamError, whole
+from ..leakage import LeakageReading
 from .control import VirtualUsrp
 
 if TYPE_CHECKING:
     from .bench import VirtualBench
 
 _OVERFLOW_REPORT_S = 0.75
+_READING = pmt.intern("reading")
 
 
 class virtual_usrp_source(VirtualUsrp):
@@ -78,7 +80,8 @@ class virtual_usrp_source(VirtualUsrp):
 class virtual_usrp_sink(VirtualUsrp):
     """The transmit side of the radio called `radio` on `bench`, in gr-uhd's length-tag mode.
 
-    Tags count on input 0 only, and one of the wrong PMT type raises, as in gr-uhd.
+    Tags count on input 0 only, and one of the wrong PMT type raises, as in gr-uhd. Unlike a real
+    sink, the array's has a port `reading`, with each frame's true leakage and null depth.
 
     Attributes:
         dropped: samples that lay outside any burst.
@@ -99,6 +102,9 @@ class virtual_usrp_sink(VirtualUsrp):
         self._length_key = pmt.intern(tsb_tag_name)
         self._left = 0
         device.report = self._report
+        self.message_port_register_out(_READING)
+        if radio == "array":
+            bench.air.listeners.append(self._publish)
 
     def stop(self) -> bool:
         with self.radio.progress:
@@ -135,6 +141,10 @@ class virtual_usrp_sink(VirtualUsrp):
         for tag in self.get_tags_in_window(0, 0, 1, uhd_tags.TX_TIME):
             return self.radio.time_at(uhd_tags.read_time_tag(tag.value))
         return None
+
+    def _publish(self, reading: LeakageReading) -> None:
+        fields = {name: getattr(reading, name) for name in ("frame", "leakage_db", "null_depth_db")}
+        self.message_port_pub(_READING, pmt.to_pmt(fields))
 
     def _report(self) -> None:
         """Publish the events whose time has come."""

@@ -1,0 +1,32 @@
+# What `cogbeam testbed --virtual` runs. docs/testbed.md describes every setting.
+# For real radios, start from testbed_hardware.yml.
+version: 1
+frequency_hz: 2.45 GHz
+sample_rate_hz: 10 MS/s
+
+array:
+  antennas: 4
+
+frame:
+  length_s: 10 ms
+  learn_s: 2 ms
+  gap_s: 2.5 ms
+
+transmitter:
+  limit_db: -10
+  primary_duty: 0.3
+  streams: 2
+  subbands: 32
+  occupied: 0.8
+
+calibration:
+  interval_s: 10
+
+virtual:
+  seed: 0
+  profile: x410             # b210, x310, n310 or x410
+  reference_gain_db: 40     # how much better the array hears the reference than a primary
+  flaws:
+    gain_db: 2
+    delay_s: 5 ns
+    latency_s: 0.3 ms

@@ -1,0 +1,58 @@
+# A first cabled trial: two X310s as the array, and a B210 each as the reference and the primary.
+# Copy this file, and fill in the empty values as docs/testbed.md explains.
+# It has not been tried on hardware. `--virtual` tries it on virtual radios.
+version: 1
+frequency_hz: 2.45 GHz
+sample_rate_hz: 1 MS/s      # start slowly: the host must answer within the gap
+transmit: false             # true only with cables, or with the right to send in the band
+
+array:
+  device: ""                # such as addr0=192.168.40.2,addr1=192.168.50.2
+  antennas: 4
+  clock_source: external    # both boards need the same 10 MHz and PPS
+  time_source: external
+  rx_gain_db: 20
+  tx_gain_db: 0
+  noise_db:                 # from `cogbeam testbed FILE --listen`, with the primary off
+  full_scale_dbm: -10       # measure it: a full-scale tone on one antenna, at tx_gain_db
+  tx_power_dbm: -30
+  primary_power_dbm: -30    # the least that a primary sends
+
+reference:
+  device: ""                # such as serial=31ABCDE
+  rx_gain_db: 30
+  tx_gain_db: 65
+  noise_db:
+  full_scale_dbm: -10
+  primary_power_dbm: -30
+
+primary:                    # used with --role primary
+  device: ""
+  rx_gain_db: 30
+  tx_gain_db: 65
+  full_scale_dbm: -10
+  tx_power_dbm: -30
+  cycle_s: 8 ms             # no longer than learn_s
+  duty: 0.3
+
+frame:
+  length_s: 80 ms
+  learn_s: 8 ms
+  gap_s: 20 ms
+  guard_s: 0.5 ms
+  lead_s: 5 ms
+
+transmitter:
+  limit_db: -10
+  primary_duty: 0.3
+  subbands: 16
+
+calibration:
+  interval_s: 30
+
+control:
+  delay_s: 20 ms
+
+virtual:
+  profile: x310
+  boards: 2

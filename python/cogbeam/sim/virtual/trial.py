@@ -1,0 +1,57 @@
+"""A testbed on virtual radios, with what the meters at the primaries make of it."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import to_db
+from ...radio.settings import TestbedSettings
+from ...radio.testbed import SECONDARY, Testbed
+from ..result import summarise_leakage
+from .driver import VirtualDriver
+
+_METERED = ("null_depth_db", "leakage_db", "limit_db", "primaries")
+_FIGURES = ("null_depth_db", "leakage_db", "frames_over_limit", "pilot_leakage_db", "rate_bits")
+
+
+class VirtualTestbed(Testbed):
+    """A `Testbed` on a bench of its own, which ends after the settings' `duration_s`.
+
+    Attributes:
+        bench: the radios and the air.
+        frames: the reason in each frame's status.
+    """
+
+    def __init__(
+        self, settings: TestbedSettings, roles: Collection[str] = SECONDARY, **options: bool
+    ) -> None:
+        driver = VirtualDriver(settings)
+        super().__init__(driver.settings, driver, roles, **options)
+        self.bench = driver.bench
+        self.frames: list[str] = []
+        self.on_status.append(lambda status: self.frames.append(status["reason"]))
+
+    def summary(self) -> dict[str, Any]:
+        """With the figures of a simulation. Pilots have no null, so they count only as leakage."""
+        air, limit_db = self.bench.air, self.settings.transmitter.limit_db
+        judged = list(zip(air.readings, self.frames, strict=False))
+        pilots = [reading for reading, reason in judged if reason == "calibrating"]
+        others = [reading for reading, reason in judged if reason != "calibrating"]
+        summary = super().summary()
+        if not others:
+            return summary | dict.fromkeys(_FIGURES, math.nan)
+        everything = summarise_leakage(others + pilots, limit_db)
+        rates = [r for r, why in zip(air.rates_bits, self.frames, strict=False) if why == "ok"]
+        strays = [to_db(air.reference_leakage), *(db for each in pilots for db in each.leakage_db)]
+        metered = summarise_leakage(others, limit_db)
+        return (
+            summary
+            | {key: metered[key] for key in _METERED}
+            | {
+                "frames_over_limit": everything["frames_over_limit"],
+                "pilot_leakage_db": round(float(np.nanmax(strays)), 2),
+                "rate_bits": round(sum(rates) / len(judged), 3),
+            }
+        )
