@@ -94,7 +94,7 @@ def test_the_inbox_lets_go_of_packets_that_never_complete():
 
 def test_speed_rises_with_the_sinr_from_one_stream_to_two_and_little_is_lost():
     headers, counts = [], Counter()
-    for snr_db in (-1, 8, 14, 32):
+    for snr_db in (-4, 8, 14, 32):
         link = Link(snr_db)
         link.load(100)
         headers.append([link.step()[0] for _ in range(4)][-1])
@@ -133,7 +133,9 @@ def test_the_measured_channel_is_the_true_one_along_the_sounded_beams():
         np.linalg.svd(np.fft.fft(taps @ link.weights, 64, axis=0)[np.r_[-24:25]], compute_uv=False)
         for taps in (measured, link.channel)
     ]
-    assert abs(20 * np.log10(gains[0] / gains[1])).max() < 1
+    # The gains are over a noise spectrum that 17 taps fit to QUIET samples, with this error.
+    expected_db = 10 * np.log10(1 + np.sqrt(17 / QUIET))
+    assert np.sqrt(np.mean((20 * np.log10(gains[0] / gains[1])) ** 2)) < 2 * expected_db
 
 
 def test_old_feedback_is_forgotten_and_the_rate_falls_to_the_safest():

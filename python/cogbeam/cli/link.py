@@ -26,7 +26,7 @@ EXAMPLES = """\
   cogbeam link --set primaries.receiver_gain_db=10 --rate qpsk-1/2"""
 
 _STALLED_FRAMES = 100
-_MOST_FRAMES = 10**7
+_MOST_FRAMES = 10**6
 
 
 class _Unfinished(Exception):

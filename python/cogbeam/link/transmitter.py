@@ -14,15 +14,12 @@ from .lockstep import Lockstep
 from .sender import Sender
 from .waveform import MAX_STREAMS, Waveform
 
-_FIXED = {"channel_source": "message", "receiver_noise_db": 0.0, "weights_port": True}
-"""Feedback gives the channel over the receiver's noise, and steers only inside a hard null."""
-
 
 class link_transmitter(gr.hier_block2):
     """Sends packets through the nulls, at the rate that the receiver's feedback allows.
 
     Inputs: what each antenna hears. Outputs: what each antenna sends, as `transmitter` gives it.
-    Messages: `pdus` and `feedback` in; the transmitter's `status` out.
+    Messages: `pdus`, `feedback` and a radio's `async_msgs` in; the transmitter's `status` out.
 
     Args:
         streams: the most streams that carry data.
@@ -34,7 +31,7 @@ class link_transmitter(gr.hier_block2):
         subcarriers, prefix, bandwidth: the OFDM symbol, and the share of the band that it fills.
         lockstep: in a simulation, wait for the receiver before each frame.
         session: tells this run from earlier ones; drawn at random unless given.
-        settings: those of `transmitter`. Its `set_` methods are here too.
+        settings: those of `transmitter`. Its estimator's and precoder's `set_` methods are here too.
 
     Attributes:
         transmitter: the `transmitter` inside.
@@ -84,7 +81,13 @@ class link_transmitter(gr.hier_block2):
                 f"frame ({shape.length}) leaves {shape.burst} samples to send in, too few for the "
                 f"link's slowest burst: make the frame at least {shape.length + missing} samples"
             )
-        own = _FIXED | {"data_bandwidth": form.bandwidth, "channel_age": feedback_frames}
+        own: dict[str, Any] = {
+            "channel_source": "message",  # which steers only inside a hard null
+            "channel_age": feedback_frames,
+            "receiver_noise_db": 0.0,  # feedback gives the channel over the receiver's noise
+            "data_bandwidth": form.bandwidth,
+            "weights_port": True,
+        }
         for name in sorted(settings.keys() & {*own, "channel"}):
             raise CogbeamError(f"{name} cannot be given: the link sets it")
         self.transmitter = inner = transmitter(
@@ -113,13 +116,14 @@ class link_transmitter(gr.hier_block2):
         for stream in range(sounded):
             self.connect((framer, stream), (inner, antennas + stream))
         self.msg_connect(framer, "channel", inner, "channel")
-        for port in ("pdus", "feedback"):
+        for port, block in (("pdus", framer), ("feedback", framer), ("async_msgs", inner)):
             self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, framer, port)
+            self.msg_connect(self, port, block, port)
         self.message_port_register_hier_out("status")
         self.msg_connect(inner, "status", self, "status")
-        setters = (name for name in vars(inner) if name.startswith("set_"))
-        vars(self).update({name: getattr(inner, name) for name in setters if name != "set_channel"})
+        for name, setter in vars(inner).items():
+            if name.startswith("set_") and name != "set_channel":
+                setattr(self, name, setter)
 
     @property
     def counts(self) -> dict[str, int]:

@@ -1,0 +1,164 @@
+"""The two blocks in flowgraphs, with the simulator as the air."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, cogbeam, gr
+from gnuradio.cogbeam.blocks.base import Block, guarded
+from gnuradio.cogbeam.blocks.status import status_sink
+from gnuradio.cogbeam.link.feedback import Feedback
+from gnuradio.cogbeam.link.lockstep import unpack_progress
+from gnuradio.cogbeam.link.pdus import make_pdu, read_pdu
+from gnuradio.cogbeam.link.simulation import LinkSimulation
+from link_air import gaussian
+
+SHORT = {"transmitter.frame": 24_000, "transmitter.learn": 6000, "transmitter.subbands": 32}
+
+
+def link(frames, changes=SHORT, **settings):
+    return LinkSimulation(cogbeam.Scenario.load("link", changes | {"frames": frames}), **settings)
+
+
+def saturated(flowgraph):
+    flowgraph.transmitter.send_all(itertools.repeat(bytes(1400)))
+    cogbeam.run(flowgraph, timeout_s=120)
+    return flowgraph.summary()
+
+
+class Relay(Block):
+    """Takes the place of the feedback path, and sends on the messages that `edit` returns."""
+
+    def __init__(self, flowgraph, edit):
+        super().__init__("relay", [], [])
+        self._edit = edit
+        self.on_message("in", self._on_feedback)
+        self.message_port_register_out(pmt.intern("out"))
+        flowgraph.msg_disconnect(flowgraph.receiver, "feedback", flowgraph.transmitter, "feedback")
+        flowgraph.msg_connect(flowgraph.receiver, "feedback", self, "in")
+        flowgraph.msg_connect(self, "out", flowgraph.transmitter, "feedback")
+
+    @guarded
+    def _on_feedback(self, message):
+        data = read_pdu(message)
+        for each in [message] if unpack_progress(data) else self._edit(Feedback.unpack(data)):
+            own = make_pdu(each.pack()) if isinstance(each, Feedback) else each
+            self.message_port_pub(pmt.intern("out"), own)
+
+
+def test_pdus_arrive_and_what_is_no_pdu_or_finds_no_room_is_counted():
+    flowgraph, out = link(6, queue_packets=4), blocks.message_debug()
+    packets = [np.random.default_rng(size).bytes(size) for size in (0, 1, 1500, 9000, 10)]
+    floats = pmt.cons(pmt.PMT_NIL, pmt.make_f32vector(3, 0))
+    for message in [pmt.intern("text"), floats, make_pdu(bytes(65536)), *map(make_pdu, packets)]:
+        flowgraph.transmitter._framer.post_message("pdus", message)
+    flowgraph.msg_connect(flowgraph.receiver, "pdus", out, "store")
+    cogbeam.run(flowgraph, timeout_s=120)
+    arrived = [out.get_message(index) for index in range(out.num_messages())]
+    numbered = {pmt.to_python(pmt.car(pdu))["packet"]: read_pdu(pdu) for pdu in arrived}
+    assert numbered == dict(enumerate(packets[:4]))
+    counts = flowgraph.transmitter.counts
+    assert (counts["packets_malformed"], counts["packets_overflowed"]) == (3, 1)
+
+
+def test_the_default_link_carries_40_percent_of_shannon_and_spares_the_primaries():
+    summary = saturated(link(40, {}))
+    assert summary["sinr_db"] == pytest.approx(20, abs=1)
+    assert 0.4 <= summary["goodput_share"] < 1
+    assert summary["frequency_offset_hz"] == pytest.approx(2e-6 * 2.4e9, abs=20)
+    assert summary["frames_over_limit"] == 0
+    for primary in summary["primaries"]:
+        assert primary["sinr_db"]["off"] - primary["sinr_db"]["on"] <= 0.5
+        assert primary["symbol_error_rate"]["on"] < 1e-4
+        assert primary["symbol_error_rate"]["without_nulls"] > 0.02
+
+
+def test_under_1_percent_is_lost_with_a_primary_10_db_above_our_signal():
+    summary = saturated(link(30, {"primaries.receiver_gain_db": 17}))
+    assert summary["transmitter"]["packets_sent"] > 300
+    assert summary["packet_loss"] < 0.01
+
+
+def test_the_same_seed_gives_the_same_run():
+    first, second = (saturated(link(8, lose=0.3)) for _ in range(2))
+    assert first["transmitter"]["bursts_unanswered"] > 0
+    assert (first["rates"], first["receiver"]) == (second["rates"], second["receiver"])
+
+
+def test_feedback_steers_the_beams_and_old_feedback_gives_way_to_even_power():
+    flowgraph = link(
+        9, SHORT | {"receiver.antennas": 1, "primaries.receiver_gain_db": None}, feedback_frames=3
+    )
+    Relay(flowgraph, lambda feedback: [feedback] * (feedback.burst < 3))
+    status = status_sink()
+    flowgraph.msg_connect(flowgraph.transmitter, "status", status, "status")
+    saturated(flowgraph)
+    # One antenna can take one beam; even power fills both free dimensions.
+    assert [frame["streams"] for frame in status.frames] == [2, 1, 1, 1, 1, 2, 2, 2, 2]
+
+
+def test_sounding_finds_the_best_beam_among_more_free_dimensions_than_streams():
+    changes = {"transmitter.antennas": 8, "receiver.antennas": 1, "receiver.gain_db": -5}
+    flat = {"transmitter.subbands": 1, "channel.delay_spread_s": 0}
+    flowgraph = link(50, SHORT | changes | flat | {"primaries.receiver_gain_db": None})
+    saturated(flowgraph)
+    result = flowgraph.result()
+    snr = 2 ** (result.rate_bits / 0.75 / 0.8) - 1
+    best = (2 ** (result.perfect_rate_bits[0] / 0.75) - 1) / 0.8
+    print(snr/best)
+    assert snr[-5:].max() > max(0.8 * best, snr[1])
+
+
+def test_no_feedback_raises_the_power_or_lifts_the_null():
+    rng = np.random.default_rng(0)
+
+    def invent(feedback):
+        root = gaussian(rng, *feedback.gram.shape) * 10 ** rng.uniform(-6, 5)
+        invented = dataclasses.replace(feedback, gram=root @ root.conj().swapaxes(1, 2))
+        foreign = dataclasses.replace(feedback, session=feedback.session + 1)
+        return [pmt.from_long(7), make_pdu(b"CBFB"), foreign, invented]
+
+    flowgraph = link(20)
+    Relay(flowgraph, invent)
+    counts = saturated(flowgraph)["transmitter"]
+    result = flowgraph.result()
+    assert counts["feedback_used"] >= 15
+    assert counts["feedback_foreign"] >= counts["feedback_used"]
+    assert counts["feedback_malformed"] >= 2 * counts["feedback_used"]
+    assert result.tx_power_db.max() < 20.1
+    assert result.leakage_db.max() < -10
+    assert result.null_depth_db.min() > 30
+
+
+def test_a_link_without_feedback_or_lockstep_delivers_at_a_fixed_rate():
+    rng, flowgraph = np.random.default_rng(0), gr.top_block()
+    heard = 10 * gaussian(rng, 3, 1) * gaussian(rng, 100_000) + gaussian(rng, 3, 100_000)
+    transmitter = cogbeam.link_transmitter(
+        3, 20_000, 2000, rate="16qam-1/2", retries=0, queue_packets=2, gap=50, guard=100, noise_db=0
+    )
+    receiver, arrived = cogbeam.link_receiver(3, 2150), []
+    packets = [rng.bytes(1000) for _ in range(10)]
+    transmitter.send_all(packets)
+    receiver.listeners.append(arrived.append)
+    for antenna, samples in enumerate(heard):
+        source = blocks.vector_source_c(samples.tolist())
+        flowgraph.connect(source, (transmitter, antenna), (receiver, antenna))
+    cogbeam.run(flowgraph, timeout_s=120)
+    assert arrived == packets
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"frame": 5000}, "make the frame at least 12872 samples"),
+        ({"learn": "auto"}, "learn cannot be auto"),
+        ({"streams": 5}, r"streams \(5\) must be from 1 to 4"),
+        ({"channel_source": "stream"}, "channel_source cannot be given"),
+        ({"feedback_frames": 0}, "feedback_frames"),
+    ],
+)
+def test_impossible_settings_are_refused(changes, cause):
+    with pytest.raises(cogbeam.CogbeamError, match=cause):
+        cogbeam.link_transmitter(**{"antennas": 4, "frame": 20_000, "learn": 1000} | changes)

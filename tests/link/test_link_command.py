@@ -1,0 +1,75 @@
+"""`cogbeam link`, as a user runs it."""
+
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+SHORT = ["--set", "transmitter.frame=16000", "--learn", 3000, "--subbands", 16]
+FILES = ["--send", "sent", "--receive", "copy"]
+
+
+def write(cli, size):
+    data = np.random.default_rng(size).bytes(size)
+    (cli.folder / "sent").write_bytes(data)
+    return data
+
+
+def names(cli):
+    return sorted(path.name for path in cli.folder.iterdir())
+
+
+def test_a_file_arrives_identical_though_bursts_are_lost(cli):
+    data = write(cli, 1_000_000)
+    summary = cli.json("link", *FILES, "--lose", 0.1)["summary"]
+    assert (cli.folder / "copy").read_bytes() == data
+    assert summary["transmitter"]["bursts_unanswered"] > 0
+    assert summary["frames_over_limit"] <= 0.01
+    assert summary["goodput_bits"] == pytest.approx(8e6 / 60_000 / summary["frames"], rel=0.01)
+
+
+def test_an_empty_file_arrives(cli):
+    write(cli, 0)
+    assert "0 bytes" in cli("link", *FILES).stdout
+    assert (cli.folder / "copy").read_bytes() == b""
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [(["--lose", 1], "the receiver found no burst"), (["--frames", 2], "the 2 frames ran out")],
+)
+def test_a_transfer_that_cannot_finish_says_so_and_leaves_the_old_file(cli, options, cause):
+    write(cli, 100_000)
+    (cli.folder / "copy").write_text("old")
+    done = cli("link", *FILES, *SHORT, *options)
+    assert done.returncode == 1
+    assert cause in done.stdout
+    assert (names(cli), (cli.folder / "copy").read_text()) == (["copy", "sent"], "old")
+
+
+def test_an_interrupted_transfer_leaves_no_file(cli):
+    write(cli, 20_000_000)
+    with subprocess.Popen(cli.line("link", *FILES), cwd=cli.folder, stdout=subprocess.PIPE) as run:
+        while run.poll() is None and not any(p.stat().st_size for p in cli.folder.glob(".part*")):
+            time.sleep(0.05)
+        run.send_signal(signal.SIGTERM)
+        assert b"interrupted" in run.communicate(timeout=60)[0]
+    assert (run.returncode, names(cli)) == (130, ["sent"])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--receive", "copy"], "--receive needs --send"),
+        (["--send", "missing", "--receive", "copy"], "missing: No such file"),
+        (["--send", "sent", "--receive", "sent"], "is an input"),
+        (["--lose", 10], "lose (10) must be from 0 to 1"),
+        (["default"], "make the frame at least"),
+    ],
+)
+def test_mistakes_are_refused(cli, options, cause):
+    write(cli, 10)
+    assert cause in cli.refusal("link", *options)
+    assert names(cli) == ["sent"]
