@@ -4,6 +4,7 @@ Both yield (index of the task, result) as results arrive, and give the task of a
 to another.
 """
 
+import asyncio
 import contextlib
 import logging
 import multiprocessing
@@ -22,7 +23,7 @@ from ..errors import CogbeamError
 Results = Generator[tuple[int, Any], None, None]
 
 _ATTEMPTS = 3
-_CONNECT_S = 3
+_CONNECT_S = 4
 
 
 def local_cores() -> int:
@@ -97,12 +98,23 @@ def dask_client(address: str) -> Iterator[Any]:
     # Dask logs a traceback for each failure that it also raises.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_S))
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError, asyncio.TimeoutError) as error:
         cause = str(error.__cause__ or error).rpartition(": ")[2] or "no answer"
         raise CogbeamError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
     with client:
         yield client
+
+
+async def _greet(address: str) -> None:
+    """Dask's client waits for ever on a port that accepts it and then says nothing."""
+    from distributed import Security, rpc
+
+    arguments = Security().get_connection_args("client")
+    async with rpc(address, timeout=_CONNECT_S / 2, connection_args=arguments) as remote:
+        if (kind := (await remote.identity())["type"]) != "Scheduler":
+            raise ValueError(f"that is a {kind}")
 
 
 def map_on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], client: Any) -> Results:
