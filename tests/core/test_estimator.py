@@ -75,6 +75,15 @@ def test_floors_are_tracked_from_single_slots(rng):
     assert set(reasons(estimate)[-10:]) == {"ok"}
 
 
+@pytest.mark.parametrize("slots", [1, 2])
+def test_the_tracker_does_not_take_an_overfull_array_for_noise(rng, slots):
+    for _ in range(12):
+        parts = 10 * gaussian(rng, slots, 1, 4, 6) @ gaussian(rng, slots, 8, 6, 1000 // slots)
+        samples = np.concatenate(parts, axis=-1) + gaussian(rng, 8, 4, 1000)
+        precoding = designed(estimated(samples.astype("c8"), track_noise=True))
+        assert set(reasons(precoding)) == {"unknown_noise_floor"}
+
+
 def test_a_floor_set_too_high_does_not_hide_the_primaries(rng):
     estimate = estimated(windows(rng, gaussian(rng, 20, 4, 2), 1000, snr_db=15), noise_db=25)
     assert (estimate.rank >= 2).all()

@@ -7,6 +7,7 @@ connected block goes. `Block` guards against both.
 import ctypes
 import functools
 import traceback
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -62,6 +63,15 @@ def frame_items(item_bytes: int) -> int:
     return max(4, min(512, (1 << 22) // item_bytes))
 
 
+def free_with(owner: "Block", block: Any) -> None:
+    """Give back the buffers of the C++ `block` when `owner` goes.
+
+    A hierarchical block with a message port owns itself in C++, and so keeps its blocks for ever.
+    Their buffers are shared memory segments, of which the whole machine has only a few thousand.
+    """
+    weakref.finalize(owner, block.set_detail, None).atexit = False
+
+
 class Block(gr.basic_block):
     """A general block whose errors end the flowgraph and reach the caller of `cogbeam.run`.
 
@@ -79,6 +89,7 @@ class Block(gr.basic_block):
         super().__init__(name, self._input_types, self._output_types)
         self.error: BaseException | None = None
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        free_with(self, self.gateway)
         use_one_thread()
 
     def to_basic_block(self) -> Any:
@@ -92,7 +103,10 @@ class Block(gr.basic_block):
             self.set_min_output_buffer(port, items)
 
     def buffer_inputs(self, items: int) -> None:
-        """Make the blocks that feed this one, stock blocks too, give it buffers of `items`."""
+        """Make the blocks that feed this one, stock blocks too, give it buffers of `items`.
+
+        A block without outputs must not ask: it would be called only once half of them had come.
+        """
         # The scheduler gives a decimator room for two of its outputs. Nothing else uses the rate,
         # as long as tags are not passed on.
         self.set_relative_rate(1, items // 2)

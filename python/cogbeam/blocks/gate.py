@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array
-from ..core.convolution import Convolver
+from ..core.convolution import Convolver, clear
 from ..core.frames import check_array
 from ..core.items import check_layout, item_type
 from ..core.limiter import Limiter
@@ -15,6 +15,8 @@ from .base import Block, buffer_items, guarded
 from .bursts import Bursts
 from .status import STATUS, frame_status, status_message
 from .timing import BurstTiming
+
+_HEAD = 1024  # samples of a burst that go on their way before the rest is made
 
 
 class transmit_gate(Block):
@@ -100,6 +102,8 @@ class transmit_gate(Block):
                 self.check(items[begun:])
                 self._begin(items[begun])
                 begun += 1
+                if len(items) == 1 and self._data > 16 * _HEAD:
+                    space = min(space, made + self._lead + _HEAD)
                 continue
             else:
                 break
@@ -140,5 +144,5 @@ def _cut(streams: list[Array], start: int, count: int) -> list[Array]:
 
 def _zero(outputs: list[Array], start: int, count: int) -> int:
     for output in outputs:
-        output[start : start + count] = 0
+        clear(output[start : start + count])
     return count

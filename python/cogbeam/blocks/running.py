@@ -1,5 +1,6 @@
 """Runs a flowgraph so that an error in one of our blocks reaches the caller."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable
@@ -26,6 +27,15 @@ def run(
     Returns:
         False if Ctrl-C stopped it, else True.
     """
+    # Earlier flowgraphs are reference cycles with large buffers, which Python is slow to free.
+    gc.collect()
+    return supervise(flowgraph, timeout_s, poll)
+
+
+def supervise(
+    flowgraph: gr.top_block, timeout_s: float | None, poll: Callable[[], object] | None = None
+) -> bool:
+    """`run`, without first clearing away earlier flowgraphs."""
     supervised.append(flowgraph)
     try:
         flowgraph.start()

@@ -1,5 +1,6 @@
 """Times whole flowgraphs: the sample rate that they sustain, and their delay."""
 
+import gc
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from gnuradio import blocks, gr
 
 from ..core.arrays import Array
 from .base import DONE, Block, buffer_items
-from .running import run
+from .running import supervise
 from .transmitter import transmitter
 
 _PERIOD = 20_000  # samples after which a feed repeats
@@ -102,8 +103,9 @@ def sample_rate(block: Any, signals: Array, outputs: int, samples: int) -> float
 
 def running_time(flowgraph: gr.top_block) -> float:
     """Seconds from the start of `flowgraph` to its end."""
+    gc.collect()
     started = time.perf_counter()
-    if not run(flowgraph, timeout_s=_TIMEOUT_S):
+    if not supervise(flowgraph, _TIMEOUT_S):
         raise KeyboardInterrupt
     return time.perf_counter() - started
 

@@ -12,7 +12,7 @@ from ..core.listening import MOST_SEGMENTS
 from ..core.planning import first_learn
 from ..errors import CogbeamError
 from .accumulator import covariance_accumulator
-from .base import buffer_items
+from .base import buffer_items, free_with
 from .controller import learning_controller
 from .estimator import eic_estimator
 from .gate import transmit_gate
@@ -115,6 +115,7 @@ class transmitter(gr.hier_block2):
         # The gate cannot ask for it itself without getting as many of the precoder's items too.
         widener = blocks.null_sink(gr.sizeof_gr_complex)
         widener.set_output_multiple(buffer_items(antennas) // 4)
+        free_with(gate, widener)
         for stream in range(streams):
             self.connect((self, antennas + stream), (gate, 1 + stream))
             self.connect((self, antennas + stream), (widener, stream))

@@ -70,7 +70,8 @@ class Convolver:
         count, step, tail = len(targets[0]), self._step, self.tail
         blocks = -(-count // step)
         line = scratch("line", self._streams, tail + blocks * step)
-        line[:, :tail], line[:, tail + count :] = self._past, 0
+        line[:, :tail] = self._past
+        line[:, tail + count :].fill(0)
         for row, stream in zip(line, streams, strict=True):
             row[tail : tail + count] = stream
         self._past[:] = line[:, count : count + tail]

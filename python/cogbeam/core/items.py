@@ -73,10 +73,11 @@ def item_type(kind: str, antennas: int, subbands: int = 1) -> np.dtype:
     if size > _PAGE:
         size = -(-record.itemsize // _PAGE) * _PAGE
     names = record.names or ()
+    places: Any = record.fields
     padded: Any = {
         "names": names,
         "formats": [record[name] for name in names],
-        "offsets": [(record.fields or {})[name][1] for name in names],
+        "offsets": [places[name][1] for name in names],
         "itemsize": size,
     }
     return np.dtype(padded)

@@ -289,7 +289,7 @@ class Precoder:
             # One matrix serves all frequencies, so each tap is one more view of it.
             channel = channel.reshape(len(channel), 1, -1, self.antennas)
         if channel.shape[-2] > self.antennas:
-            channel = np.linalg.qr(channel, mode="r")
+            channel = np.asarray(np.linalg.qr(channel, mode="r"))
         return channel, usable
 
     def _filter(self, beams: Beams, streams: int) -> Array:

@@ -1,5 +1,7 @@
 """Tracks each antenna's noise floor in the quiet stretches and single slots of the primaries."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .arrays import Array, compose, diagonal, energy
@@ -49,9 +51,16 @@ class NoiseTracker:
             guess, error = _first_guess(segments, samples), samples**-0.5
         else:
             guess, error = self.floor.power[alive], self.floor.error
-        weight, misfit = _evidence(segments, samples, guess, error)
+        found = [
+            _evidence(part, samples * size, guess, error)
+            for part, size in _slots(segments, samples)
+        ]
+        weight, misfit = (np.sum(each, axis=0) for each in zip(*found, strict=True))
         if weight.any():
             self._learn(weight, misfit, guess, alive)
+        together = segments.mean(axis=0, keepdims=True)
+        if self.floor and _too_high(self.floor, together, samples * len(segments), alive):
+            self.floor = None
         return self.floor
 
     def _learn(self, weight: Array, misfit: Array, guess: Array, alive: Array) -> None:
@@ -64,13 +73,34 @@ class NoiseTracker:
         found = guess * np.clip(1 + variance @ misfit, 0.5, 2)
         power = np.full(self._antennas, found.min())
         power[alive] = found
-        if error < 0.25:
+        if error < 0.1:
             self.floor = NoiseFloor(power, error, self._efficiency)
 
 
 def _whitened(segments: Array, floor: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(segments / np.sqrt(np.outer(floor, floor)))
     return np.maximum(values[:, ::-1], 1e-7 * values[:, -1:] + 1e-30), vectors[:, :, ::-1]
+
+
+def _slots(segments: Array, samples: float) -> Iterator[tuple[Array, int]]:
+    """Join neighbours that differ only by chance (Box's M), as (covariances, segments in each).
+
+    Short segments of a full array can pass for noise one by one, but not together.
+    """
+    count, antennas = segments.shape[:2]
+    volumes, left = np.linalg.slogdet(segments)[1], np.ones(count, bool)
+    for size in sorted({count, 16, 8, 4} & set(range(2, count + 1)), reverse=True):
+        groups = np.arange(count // size * size).reshape(-1, size)
+        means = segments[groups].mean(axis=1)
+        with np.errstate(invalid="ignore"):
+            spread = size * np.linalg.slogdet(means)[1] - volumes[groups].sum(axis=1)
+        expected = (size - 1) * antennas**2 / 2 * (1 + antennas / samples)
+        steady = (samples * spread < expected + 4 * expected**0.5) & left[groups].all(axis=1)
+        left[groups[steady]] = False
+        if steady.any():
+            yield means[steady], size
+    if left.any():
+        yield segments[left], 1
 
 
 def _too_high(floor: NoiseFloor, segments: Array, samples: float, alive: Array) -> bool:
