@@ -105,10 +105,9 @@ def test_sounding_finds_the_best_beam_among_more_free_dimensions_than_streams():
     flowgraph = link(50, SHORT | changes | flat | {"primaries.receiver_gain_db": None})
     saturated(flowgraph)
     result = flowgraph.result()
-    snr = 2 ** (result.rate_bits / 0.75 / 0.8) - 1
-    best = (2 ** (result.perfect_rate_bits[0] / 0.75) - 1) / 0.8
-    print(snr/best)
-    assert snr[-5:].max() > max(0.8 * best, snr[1])
+    snr = 2 ** (result.rate_bits * 24_000 / result.burst_length) - 1
+    best = 2 ** (result.perfect_rate_bits[0] * 24_000 / 18_000) - 1
+    assert snr[1] < 0.8 * best < snr[-1] < 1.1 * best
 
 
 def test_no_feedback_raises_the_power_or_lifts_the_null():

@@ -23,9 +23,9 @@ def names(cli):
 
 def test_a_file_arrives_identical_though_bursts_are_lost(cli):
     data = write(cli, 1_000_000)
-    summary = cli.json("link", *FILES, "--lose", 0.1)["summary"]
+    summary = cli.json("link", *FILES, "--lose", 0.2)["summary"]
     assert (cli.folder / "copy").read_bytes() == data
-    assert summary["transmitter"]["bursts_unanswered"] > 0
+    assert summary["transmitter"]["bursts_unanswered"] >= 0.1 * summary["frames"]
     assert summary["frames_over_limit"] <= 0.01
     assert summary["goodput_bits"] == pytest.approx(8e6 / 60_000 / summary["frames"], rel=0.01)
 

@@ -45,6 +45,22 @@ def test_streams_are_separated_in_multipath(rng, rates):
     assert cells(demodulate(received(rng, sent, multipath(rng, 5, len(rates)), 25))) == bodies
 
 
+def test_two_streams_together_get_the_capacity_of_their_channel(rng):
+    """A linear equaliser would lose 7 dB on each of these two."""
+    sent, bodies = bursts(rng, ["16qam-1/2", "64qam-2/3"])
+    channel = np.array([[1, 0.9], [0, 0.44], [0, 0]])
+    (found,) = demodulate(received(rng, sent, channel[None], 22))
+    capacity = np.linalg.slogdet(np.eye(2) + channel.T @ channel * 10**2.2 / FORM.bandwidth)[1]
+    assert np.log1p(10 ** (found.sinr_db / 10)).sum() == pytest.approx(capacity, rel=0.04)
+    assert found.cells == bodies
+
+
+def test_the_fastest_rate_loses_nothing_to_rounding_in_a_strong_uneven_channel(rng):
+    sent, bodies = bursts(rng, ["64qam-5/6"], symbols=120)
+    echo = np.array([1, 0.6])[:, None, None] * DIRECT
+    assert cells(demodulate(received(rng, sent, echo, 32))) == bodies
+
+
 @pytest.mark.parametrize("form", [Waveform(128, 16, 0.4), Waveform(1024, 128, 0.95)])
 def test_other_numerologies_work(rng, form):
     sent, bodies = bursts(rng, ["16qam-1/2"] * 2, form=form)

@@ -105,6 +105,16 @@ def test_speed_rises_with_the_sinr_from_one_stream_to_two_and_little_is_lost():
     assert [rate.name for rate in headers[-1].rates] == ["64qam-5/6"] * 2
 
 
+def test_a_fixed_rate_is_kept_on_as_many_streams_as_can_carry_it():
+    for receivers, streams in ((3, 2), (1, 1)):
+        link = Link(25, rate="16qam-1/2")
+        link.channel[:, receivers:] = 0
+        packets = link.load(6)
+        rates = [link.step()[0].rates for _ in range(10)][-1]
+        assert [rate.name for rate in rates if rate] == ["16qam-1/2"] * streams
+        assert sorted(link.delivered) == sorted(packets)
+
+
 def test_a_burst_that_the_budget_weakens_is_slowed_before_it_is_sent():
     link = Link(28)
     link.load(100)

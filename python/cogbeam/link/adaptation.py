@@ -34,6 +34,7 @@ class Adapter:
 
     Attributes:
         gram: [band, antenna, antenna] H^H H over the receiver's interference plus noise, or None.
+        choices: the rates that may be used, slowest first.
         backoff_db: the margin asked of a rate. Lost cells raise it, and arriving cells lower it.
     """
 
@@ -43,6 +44,7 @@ class Adapter:
         self._frequencies = carriers / waveform.subcarriers
         self._bandwidth = len(waveform.carriers) / waveform.subcarriers
         self.gram: Array | None = None
+        self.choices: tuple[Rate, ...] = RATES
         self.backoff_db = 0.0
 
     def response(self, weights: Array) -> Array:
@@ -72,10 +74,12 @@ class Adapter:
 
     def rates(self, response: Array) -> tuple[Rate | None, ...]:
         """The rate of each stream, or None to leave it empty, that carries most in all."""
-        streams = response.shape[-1]
+        choices = self.choices
         if self.gram is None:
-            return (RATES[0], *[None] * (streams - 1))
-        return self._best(hermitian(response) @ self.gram @ response)
+            # A link without feedback has only the user's word: a fixed rate, on so many streams.
+            used = self._streams if len(choices) == 1 else 1
+            return tuple(choices[0] if s < used else None for s in range(response.shape[-1]))
+        return self._best(hermitian(response) @ self.gram @ response, choices)
 
     def best_stream_count(self, power: float, flat: bool) -> int:
         """How many of the best beams should share `power`; `flat` beams serve the whole band."""
@@ -86,7 +90,7 @@ class Adapter:
         gram = power * hermitian(beams) @ self.gram @ beams
         counts = np.arange(1, most + 1)
         used = np.arange(most) < counts[:, None]
-        speeds, _ = self._speeds(gram / counts[:, None, None, None], used)
+        speeds, _ = self._speeds(gram / counts[:, None, None, None], used, self.choices)
         return int(np.argmax(speeds.max(axis=0).sum(axis=-1))) + 1
 
     def probe(self, power: float, rng: np.random.Generator) -> Array:
@@ -110,22 +114,22 @@ class Adapter:
         gains, basis = np.linalg.eigh(means * self._bandwidth)
         return np.fft.ifft(compose(basis, np.sqrt(np.maximum(gains, 0))), axis=0)
 
-    def _best(self, gram: Array) -> tuple[Rate | None, ...]:
+    def _best(self, gram: Array, choices: tuple[Rate, ...]) -> tuple[Rate | None, ...]:
         streams = gram.shape[-1]
         subsets = np.arange(1, 2**streams)[:, None] >> np.arange(streams) & 1
         subsets = subsets[subsets.sum(axis=1) <= self._streams]
-        speeds, margins = self._speeds(gram, subsets)
+        speeds, margins = self._speeds(gram, subsets, choices)
         totals = speeds.max(axis=0).sum(axis=-1)
         if not totals.any():
             strongest = np.argmax(margins[0].max(axis=0))
-            return tuple(RATES[0] if s == strongest else None for s in range(streams))
+            return tuple(choices[0] if s == strongest else None for s in range(streams))
         chosen = speeds[:, np.argmax(totals)].T
-        return tuple(RATES[np.argmax(s)] if s.any() else None for s in chosen)
+        return tuple(choices[np.argmax(s)] if s.any() else None for s in chosen)
 
-    def _speeds(self, gram: Array, used: Array) -> tuple[Array, Array]:
-        """[rate, choice, stream] cells a point (0 if unsafe) and margins, for `used` streams."""
+    def _speeds(self, gram: Array, used: Array, choices: tuple[Rate, ...]) -> tuple[Array, Array]:
+        """[rate, subset, stream] cells a point (0 if unsafe) and margins, for `used` streams."""
         mask = used[:, None, :, None] * used[:, None, None, :]
         sinr = successive_sinr(gram * mask).swapaxes(1, 2)
-        margins = np.array([rate.margin_db(sinr) for rate in RATES])
-        speeds = np.array([1 / rate.points for rate in RATES])[:, None, None]
+        margins = np.array([rate.margin_db(sinr) for rate in choices])
+        speeds = np.array([1 / rate.points for rate in choices])[:, None, None]
         return speeds * (margins >= self.backoff_db), margins

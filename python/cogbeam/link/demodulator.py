@@ -72,7 +72,8 @@ class Demodulator:
                 receptions.append(
                     self._decoder.data(self._white(lock.whitener, lock.start, end), lock)
                 )
-                self._position, self._lock = end, None
+                # No burst begins in the quiet time after this one, so it need not be searched.
+                self._position, self._lock = end + max(self._quiet - 2 * PREAMBLE, 0), None
             elif self._candidate:
                 if self._candidate[0] + form.samples(0) + form.subcarriers > self._end:
                     break

@@ -64,14 +64,13 @@ class Sender:
         self._form = waveform
         self._link_id = whole("link_id", link_id, 0, 2**16 - 1)
         self._session = whole("session", session, 0, 2**32 - 1)
-        self._streams = streams
-        self.set_rate(rate)
         self._feedback_frames = whole("feedback_frames", feedback_frames, 1)
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
         self.outbox = Outbox(
             whole("queue_packets", queue_packets, 1), whole("retries", retries), self.counts
         )
         self.adapter = Adapter(waveform, streams)
+        self.set_rate(rate)
         self.measured_frame = 0
         self._modulator = Modulator(waveform)
         self._flights: OrderedDict[int, _Flight] = OrderedDict()
@@ -81,13 +80,13 @@ class Sender:
 
     def set_rate(self, rate: str) -> None:
         """Use the rate of this name from the next burst on, or adapt it if "auto"."""
-        rates = {"auto": None} | {each.name: each for each in RATES}
-        self._rate = rates[choice("rate", rate, rates)]
+        rates = {"auto": RATES} | {each.name: (each,) for each in RATES}
+        self.adapter.choices = rates[choice("rate", rate, rates)]
 
     @property
     def shortest_burst(self) -> int:
         """The samples that a burst needs to hold one cell at the slowest rate in use."""
-        return self._form.samples(-(-(self._rate or RATES[0]).points // len(self._form.data)))
+        return self._form.samples(-(-self.adapter.choices[0].points // len(self._form.data)))
 
     def send(self, packet: bytes) -> bool:
         """Queue `packet`. False means that it was too long or the queue full; both are counted."""
@@ -118,7 +117,7 @@ class Sender:
         self._frame, self._power = frame, float(energy(response).sum()) / len(response)
         if self._sounding:
             self._sounded_frame = frame
-        rates = self._rates(response)
+        rates = self.adapter.rates(response)
         number = self.counts["bursts_sent"] % 2**32
         header = Header(self._link_id, self._session, number, self._symbols(rates, fitting), rates)
         cells = self.outbox.take(sum(header.cells(len(self._form.data))))
@@ -152,15 +151,7 @@ class Sender:
         if self._sounding:
             return self.adapter.probe(self._power, self._rng), MAX_STREAMS
         channel = self.adapter.impulse_response(taps)
-        if self._rate:
-            return channel, self._streams
         return channel, self.adapter.best_stream_count(self._power, flat=taps == 1)
-
-    def _rates(self, response: Array) -> tuple[Rate | None, ...]:
-        fixed = self._rate
-        if fixed is None:
-            return self.adapter.rates(response)
-        return tuple(fixed if s < self._streams else None for s in range(response.shape[-1]))
 
     def _flight_of(self, feedback: Feedback) -> _Flight:
         if (feedback.link_id, feedback.session) != (self._link_id, self._session):

@@ -15,6 +15,9 @@ _CLOSING = 2**32 - 1
 _SUMMARY = struct.Struct(">Q32s")
 """Follows the label of the closing packet: the file's size and SHA-256."""
 
+_MOST_EARLY = 1 << 16
+"""Chunks that are held while an earlier one is missing. A sender's window is far smaller."""
+
 PACKET_BYTES = 4 * PIECE_BYTES
 CHUNK_BYTES = PACKET_BYTES - _LABEL.size
 
@@ -55,6 +58,8 @@ class FileAssembler:
             return
         if number == _CLOSING:
             self._summary = chunk
+            return
+        if number >= self._next + _MOST_EARLY:
             return
         self._early[number] = chunk
         self.size += len(chunk)
