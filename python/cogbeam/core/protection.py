@@ -13,10 +13,12 @@ from scipy import special
 from .arrays import Array
 from .budget import Budget
 from .estimate import Estimate, Floor
-from .quantiles import deviations, least_eigenvalue, mean_power_quantile
+from .quantiles import deviations, least_eigenvalue, mean_power_quantile, noise_edge
+from .rank import neighbours
 from .subspace import ROUNDING
 
 _FIRST_BESSEL_ZERO = 2.404
+_CLEARLY_HEARD = 20  # times the strength at which a source leaves the noise
 
 
 def lemma_bound(power: Any, samples: Any, duty: Any, gain_ratio: Any) -> Any:
@@ -36,8 +38,12 @@ def needs_strict(estimate: Estimate, policy: str) -> Array:
     """[frame] whether the bound cannot rest on a split into sources and noise."""
     if policy != "guarded":
         return np.full(len(estimate.reason), policy == "strict")
-    sources = estimate.detected.max(axis=1) - estimate.dead.sum(axis=1)
-    return (sources <= 0) | (estimate.detected.min(axis=1) == estimate.dead.shape[1])
+    antennas, dead = estimate.dead.shape[1], estimate.dead.sum(axis=1)
+    strongest = (estimate.signal * (np.arange(antennas) >= dead[:, None, None])).max(axis=(1, 2))
+    # Where even the loudest primary is barely heard, its peer may well have been missed.
+    faint = _CLEARLY_HEARD * (noise_edge(antennas, estimate.samples, 1e-3) - 1)
+    faint = np.where(estimate.floor == Floor.KNOWN, faint, 0)
+    return (strongest <= faint) | (estimate.detected.min(axis=1) == antennas)
 
 
 def floor_is_missing(estimate: Estimate, policy: str, strict: Array) -> Array:
@@ -45,6 +51,18 @@ def floor_is_missing(estimate: Estimate, policy: str, strict: Array) -> Array:
     if policy == "paper":
         return strict
     return estimate.floor < np.where(strict, int(Floor.KNOWN), int(Floor.INFERRED))
+
+
+def audible(estimate: Estimate) -> Array:
+    """[frame, subband] amplitudes that fall to zero where the receive filter would hide a primary.
+
+    A filter shows in the noise: behind it, the floor lies far below its mean over the band.
+    """
+    level = estimate.noise.min(axis=-1) / estimate.reference_noise[:, None]
+    # An inferred floor is too rough to show less than a deep stop band.
+    stop = np.where(estimate.floor == Floor.KNOWN, 1 / 4, 1 / 50)[:, None]
+    passed = np.clip(level / stop - 1, 0, 1)
+    return neighbours(neighbours(passed, 1).min(axis=-1), 1).mean(axis=-1)
 
 
 def bound_values(estimate: Estimate, budget: Budget, strict: Array) -> Array:

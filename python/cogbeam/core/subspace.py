@@ -12,6 +12,8 @@ from .rank import edge_rank, mdl_rank, neighbours, steadied
 ROUNDING = 3e-7
 """Of the largest eigenvalue: what single-precision sums leave in the others."""
 
+_SECOND_ORDER = 16  # fitted to exponential delay profiles, on the safe side
+
 
 @dataclass(frozen=True)
 class Subspaces:
@@ -95,9 +97,24 @@ def infer_floor(found: Subspaces, rank: Array) -> Array:
     """The noise, [frame, subband], as the mean of the eigenvalues after the first `rank`."""
     antennas = found.values.shape[-1]
     quiet = np.arange(antennas) >= np.minimum(rank, antennas - 1)[..., None]
+
+    def quiet_mean(values: Array) -> Array:
+        return (values * quiet).sum(axis=-1) / quiet.sum(axis=-1)
+
     # Erring low is the safe side: a lower floor makes the primaries look closer.
-    noise = (found.cleaned(1.1) * quiet).sum(axis=-1) / quiet.sum(axis=-1)
+    noise = quiet_mean(found.cleaned(1.1))
     if noise.shape[1] == 1:
         return noise
-    local = np.sort(neighbours(noise, 4), axis=-1)[..., 4]
-    return np.minimum(local, 2 * np.median(noise, axis=-1, keepdims=True))
+    # What is left of a large smear is mostly error, so the least eigenvalue has a say of its own.
+    least = found.values[..., -1]
+    likely = np.minimum(quiet_mean(found.cleaned()), 1.5 * (least - found.smear[..., -1]))
+    # What the filter will let through must not pass for noise. It is of second order in the smear.
+    passed = _SECOND_ORDER * quiet_mean(found.smear) ** 2 / found.values.mean(axis=-1)
+    likely = np.maximum(_local(likely) - _local(passed), 1e-3 * _local(least))
+    noise = np.minimum(_local(noise), likely)
+    return np.minimum(noise, 2 * np.median(noise, axis=-1, keepdims=True))
+
+
+def _local(values: Array) -> Array:
+    """[frame, subband] medians over nine sub-bands."""
+    return np.sort(neighbours(values, 4), axis=-1)[..., 4]
