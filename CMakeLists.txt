@@ -5,7 +5,7 @@ project(gr-cogbeam LANGUAGES NONE)
 include(cmake/FindGnuradioPython.cmake)
 
 set(package_dir ${GR_PYTHON_DIR}/gnuradio/cogbeam)
-set(shipped FILES_MATCHING PATTERN "*.py" PATTERN "*.yml" PATTERN "*.grc"
+set(shipped FILES_MATCHING PATTERN "*.py" PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.sigmf-*"
             PATTERN "__pycache__" EXCLUDE)
 
 # The package holds its own examples and GRC entries, as it does in a wheel.
@@ -16,5 +16,11 @@ install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/cogbeam ${shippe
 
 configure_file(cmake/cogbeam.in cogbeam @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/cogbeam DESTINATION bin)
+# The scripts in apps/ cannot find the package or its Python by themselves, so they get launchers too.
+foreach(role transmitter receiver primary)
+    set(arguments "testbed --role ${role}")
+    configure_file(cmake/cogbeam.in cogbeam_${role} @ONLY)
+    install(PROGRAMS ${PROJECT_BINARY_DIR}/cogbeam_${role} DESTINATION bin)
+endforeach()
 
 add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake)

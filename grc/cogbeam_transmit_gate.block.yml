@@ -17,6 +17,11 @@ parameters:
   label: Streams
   dtype: int
   default: '1'
+- id: full_scale
+  label: Full Scale
+  dtype: raw
+  default: None
+  hide: ${ 'none' if full_scale else 'part' }
 
 inputs:
 - label: weights
@@ -42,6 +47,7 @@ asserts:
 - ${ 1 <= subbands <= 1024 }
 - ${ subbands * antennas**2 <= 262144 }
 - ${ 1 <= streams <= antennas }
+- ${ full_scale is None or full_scale > 0 }
 
 templates:
   imports: from gnuradio import cogbeam
@@ -50,6 +56,7 @@ templates:
         ${antennas},
         subbands=${subbands},
         streams=${streams},
+        full_scale=${full_scale},
     )
 
 documentation: |-
@@ -62,5 +69,6 @@ documentation: |-
   Antennas: as in the Covariance Accumulator.
   Sub-bands: as in the Covariance Accumulator.
   Streams: data inputs; as many as in the Precoder.
+  Full Scale: no I or Q exceeds this: where one would, all antennas are scaled down together. None sets no limit.
 
 file_format: 1

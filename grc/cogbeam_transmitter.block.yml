@@ -62,6 +62,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if full_scale else 'part' }
+- id: timing
+  label: Burst Timing
+  dtype: raw
+  default: None
+  hide: ${ 'none' if timing is not None else 'part' }
 - id: weights_port
   label: Weights Output
   dtype: bool
@@ -281,6 +286,10 @@ inputs:
 - domain: message
   id: plan
   optional: true
+- domain: message
+  id: async_msgs
+  optional: true
+  hide: ${ timing is None }
 
 outputs:
 - label: out
@@ -350,6 +359,7 @@ templates:
         guard=${guard},
         remove_dc=${remove_dc},
         full_scale=${full_scale},
+        timing=${timing},
         weights_port=${weights_port},
         noise_db=${noise_db},
         rule='${rule}',
@@ -420,6 +430,7 @@ documentation: |-
   Gap: samples between the listen window and the burst.
   Guard: samples between the burst and the next frame.
   Full Scale: the level of I and Q at which the radio clips, such as 1.0 on a USRP, or None.
+  Burst Timing: on a USRP, the ID of a Burst Timing variable. The outputs then hold only timed bursts; connect the sink's async_msgs to ours.
   Weights Output: add an output with the precoder's items.
   Noise Floor (dB)*: one level, a list with one for each antenna, a cogbeam.NoiseFloor, or None if unknown. Without a floor, a frame is silent unless it shows both a primary and the noise.
   Power (dB)*: the most to send, over all antennas; 0 dB is a sample of magnitude 1.

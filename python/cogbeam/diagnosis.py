@@ -197,6 +197,9 @@ def _grc_python() -> Finding:
         site = shlex.quote(str(Path(__file__).parents[2]))
         detail = "flowgraphs cannot import gnuradio.cogbeam"
         return Finding("GRC", "warning", detail, f"export PYTHONPATH={site}")
+    if not _probe("import gi; gi.require_version('Gtk', '3.0')").ok:
+        cure = "install the Python bindings of GTK 3 (Debian: apt-get install gir1.2-gtk-3.0)"
+        return Finding("GRC", "warning", "its window cannot open without GTK", cure)
     if sys.prefix == sys.base_prefix:
         return Finding("GRC", "ok", companion)
     start = f"{_PYTHON} {shlex.quote(companion)}"

@@ -5,12 +5,17 @@ The exit status is 1 if a check failed. A warning leaves it 0: it costs one feat
 
 import argparse
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import __version__
 from ..diagnosis import diagnose
 from ..resources import examples_dir, grc_blocks_dir
-from .report import Report, table
+from .report import Report, progress_bar, table
+
+if TYPE_CHECKING:
+    from ..blocks.speed import Speed
+
+_ARRAYS = ((2, 1), (4, 1), (4, 64), (8, 1))  # antennas and sub-bands
 
 EXAMPLES = """\
   cogbeam doctor
@@ -42,4 +47,35 @@ def run(args: argparse.Namespace) -> Report:
         if finding.cure:
             rows.append(("", f"cure: {finding.cure}"))
     text = f"gr-cogbeam {__version__}, with examples in {examples_dir()}\n{table(rows)}"
+    if args.speed and healthy:
+        speeds = _measure()
+        document["speed"] = [asdict(speed) for speed in speeds]
+        text += f"\n\n{_speed_text(speeds)}"
     return Report(document, text, 0 if healthy else 1)
+
+
+def _measure() -> list["Speed"]:
+    from ..blocks.speed import measure_speed
+
+    speeds = []
+    with progress_bar(len(_ARRAYS), "array") as bar:
+        for antennas, subbands in _ARRAYS:
+            speeds.append(measure_speed(antennas, subbands))
+            bar.update()
+    return speeds
+
+
+def _speed_text(speeds: list["Speed"]) -> str:
+    rows = [
+        (
+            f"{speed.antennas} antennas" + f", {speed.subbands} sub-bands" * (speed.subbands > 1),
+            f"{speed.sample_rate_hz / 1e6:6.1f} MS/s, delay {1e3 * speed.delay_s:.1f} ms, "
+            f"at worst {1e3 * speed.worst_delay_s:.1f} ms",
+        )
+        for speed in speeds
+    ]
+    return (
+        "The transmitter's speed on each antenna, and its delay from listening to sending\n"
+        f"{table(rows)}\n"
+        "On a radio use half the rate at most, and a gap of the worst delay plus the radio's own."
+    )

@@ -63,12 +63,13 @@ class Canvas(QtWidgets.QWidget):
             return
         self._size = self.width(), self.height()
         paths = os.pathsep.join(path for path in sys.path if os.path.isdir(path))
+        same_qt = {"QT_QPA_PLATFORM": self._platform, "PYQTGRAPH_QT_LIB": "PyQt5"}
         self._painter = subprocess.Popen(
             [sys.executable, "-c", f"from {__package__}.painter import main; main()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd="/",
-            env=os.environ | {"PYTHONPATH": paths, "QT_QPA_PLATFORM": self._platform},
+            env=os.environ | same_qt | {"PYTHONPATH": paths},
             start_new_session=True,  # out of reach of Ctrl-C, which is for the flowgraph
         )
         with contextlib.suppress(OSError):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pmt
+import PyQt5.QtCore  # first, or pyqtgraph takes PyQt6 where both are installed
 import pyqtgraph as pg
-from PyQt5.QtCore import Qt
 
 from ..blocks.status import read_status
 from ..core.arrays import Array, to_db
@@ -15,6 +15,7 @@ from ..core.pattern import beam_pattern
 from .colours import BLUE, GREEN, INK, RED
 from .snapshot import HISTORY, PORTS, Setting, Snapshot
 
+_DASHED = PyQt5.QtCore.Qt.PenStyle.DashLine
 _TIMELINE_FRAMES = 12
 _PATTERN_FLOOR_DB = -60
 
@@ -145,7 +146,7 @@ class Eigenvalues(_Plot):
         keys = {"nulled": RED, "free": GREEN, "noise": INK}
         super().__init__(_keyed("Eigenvalues", keys), "dB", "direction")
         self.bars = pg.BarGraphItem(x=[1], width=0.7, height=[0], pen=pg.mkPen(None))
-        self.floor = pg.InfiniteLine(angle=0, pen=pg.mkPen(INK, style=Qt.PenStyle.DashLine))
+        self.floor = pg.InfiniteLine(angle=0, pen=pg.mkPen(INK, style=_DASHED))
         self.addItem(self.bars)
         self.addItem(self.floor)
 
@@ -180,7 +181,7 @@ class Pattern(_Plot):
         fill = pg.mkColor(f"{GREEN}30")
         self.curve = self.plot(pen=pg.mkPen(GREEN), fillLevel=_PATTERN_FLOOR_DB, brush=fill)
         for bearing in setting.bearings_deg:
-            self.addItem(pg.InfiniteLine(bearing, pen=pg.mkPen(RED, style=Qt.PenStyle.DashLine)))
+            self.addItem(pg.InfiniteLine(bearing, pen=pg.mkPen(RED, style=_DASHED)))
         self.setRange(xRange=(-widest, widest), yRange=(_PATTERN_FLOOR_DB, 20), padding=0)
         self.getAxis("bottom").setTickSpacing(30, 30)
         self.showGrid(y=True, alpha=0.15)

@@ -1,0 +1,56 @@
+"""The manual's commands run, and its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+
+
+def commands(page):
+    return "".join(text for kind, text in FENCE.findall(page.read_text()) if kind == "sh")
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+def test_commands_run_in_order(page, tmp_path, request):
+    script, checkout = commands(page), tmp_path / "checkout"
+    shutil.copytree(ROOT / "examples", checkout / "examples")
+    (checkout / "run").symlink_to(ROOT / "run")
+    if "../shared" in script:
+        (tmp_path / "shared").symlink_to(request.getfixturevalue("shared"))
+    # `./run test` must not run this test again.
+    only_list = f"--collect-only -qq -p no:cacheprovider --ignore-glob={ROOT}/tests/[!d]*"
+    done = subprocess.run(
+        ["bash", "-euxo", "pipefail", "-c", script],
+        cwd=checkout,
+        env=os.environ | {"PYTEST_ADDOPTS": only_list},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=380,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_files_and_headings():
+    broken = []
+    for page in PAGES:
+        prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text()))
+        for name, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", prose):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {name}#{anchor}")
+    assert broken == []

@@ -1,0 +1,162 @@
+"""The GRC entries, through GRC's own model of a flowgraph, against the blocks that they make."""
+
+import dataclasses
+import inspect
+import os
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from gnuradio import cogbeam, gr
+from gnuradio.cogbeam.core.budget import Budget
+from gnuradio.cogbeam.core.estimate import EstimatorSettings
+from gnuradio.cogbeam.core.precoding import Precoder
+from gnuradio.grc.core import Constants
+from gnuradio.grc.core.platform import Platform
+
+ESTIMATOR = [cogbeam.eic_estimator, EstimatorSettings]
+PRECODER = [cogbeam.precoder, Precoder, Budget]
+TAKES = {
+    "covariance_accumulator": [cogbeam.covariance_accumulator],
+    "eic_estimator": ESTIMATOR,
+    "precoder": PRECODER,
+    "transmit_gate": [cogbeam.transmit_gate],
+    "transmitter": [*ESTIMATOR, *PRECODER, cogbeam.transmitter],
+}
+
+
+@pytest.fixture(scope="module")
+def platform(root, tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache"))
+        platform = Platform(version=gr.version(), prefs=gr.prefs())
+        stock = [file for folder in platform.config.block_paths for file in _stock(folder)]
+        platform.build_library([*stock, str(root / "grc")])
+    return platform
+
+
+def _stock(folder):
+    names = ("options.block.yml", "stream.domain.yml", "message.domain.yml")
+    return [path for name in names if os.path.exists(path := f"{folder}/{name}")]
+
+
+@pytest.fixture
+def entry(platform):
+    def entry(name, **parameters):
+        graph = platform.make_flow_graph()
+        block = graph.new_block(f"cogbeam_{name}")
+        for key, value in {"id": "it", **parameters}.items():
+            block.params[key].set_value(str(value))
+        graph.rewrite()
+        graph.validate()
+        return block
+
+    return entry
+
+
+def make(block):
+    return eval(block.templates.render("make"), {"cogbeam": cogbeam})
+
+
+def complaints(block):
+    return [text for part, text in block.iter_error_messages() if not part.is_port]
+
+
+def test_every_entry_loads_and_is_documented(platform, root):
+    for path in (root / "grc").glob("*.block.yml"):
+        block = platform.blocks[path.name.removesuffix(".block.yml")]
+        assert block.category[0] == "Cognitive Beamforming"
+        assert block.documentation[""]
+
+
+@pytest.mark.parametrize("name", TAKES)
+def test_an_entry_has_every_argument_with_its_default(entry, name):
+    arguments = {
+        key: argument.default
+        for taker in TAKES[name]
+        for key, argument in inspect.signature(taker).parameters.items()
+        if argument.kind != argument.VAR_KEYWORD and key != "budget"
+    }
+    block = entry(name)
+    assert complaints(block) == []
+    if name != "transmitter":
+        arguments.pop("timing", None)  # in GRC, a radio gets the whole transmitter
+    assert arguments.keys() <= block.params.keys()
+    for key, default in arguments.items():
+        if default is not inspect.Parameter.empty:
+            assert block.params[key].get_evaluated() == default, key
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        *((name, {}) for name in TAKES),
+        *((name, {"antennas": 64}) for name in TAKES),
+        *((name, {"antennas": 3, "subbands": 32}) for name in TAKES),
+        ("transmit_gate", {"streams": 3}),
+        ("precoder", {"channel_source": "stream", "receive_antennas": 2, "channel_taps": 5}),
+        ("precoder", {"channel_source": "message", "channel": [[1, 0, 0, 0]]}),
+        ("transmitter", {"streams": 2, "channel_source": "stream", "weights_port": True}),
+        ("transmitter", {"learn": "'auto'", "min_learn": 200, "channel_source": "message"}),
+    ],
+)
+def test_ports_are_those_of_the_block_that_is_made(entry, name, parameters):
+    block = entry(name, **parameters)
+    assert complaints(block) == []
+    made = make(block)
+    sides = (
+        (block.active_sinks, made.input_signature()),
+        (block.active_sources, made.output_signature()),
+    )
+    for ports, signature in sides:
+        sizes = {int(port.key): port.item_size for port in ports if port.domain == "stream"}
+        assert sizes == {n: signature.sizeof_stream_item(n) for n in range(signature.max_streams())}
+    owner = SimpleNamespace(it=made)
+    for callback in block.get_callbacks():
+        eval(callback, {"self": owner})
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"antennas": 1},
+        {"antennas": 65},
+        {"learn": 5000},
+        {"learn": 3},
+        {"learn": "'soon'"},
+        {"gap": 2000, "guard": 2000},
+        {"subbands": 512},
+        {"streams": 5},
+        {"rank": 5},
+        {"rule": "edge"},
+        {"extra_dims": 4},
+        {"risk": 0.9},
+        {"primary_duty": 0},
+        {"doppler_hz": 5},
+        {"occupied": 0.5},
+        {"detect_bursts": True, "subbands": 2},
+    ],
+    ids=str,
+)
+def test_grc_refuses_what_the_constructor_would(entry, parameters):
+    block = entry("transmitter", **parameters)
+    assert complaints(block)
+    with pytest.raises(cogbeam.CogbeamError):
+        make(block)
+
+
+def test_callbacks_change_the_running_block(entry):
+    made = make(entry("transmitter"))
+    changes = {"tx_power_db": 7, "limit_db": -3, "risk": 0.1, "primary_power_db": 12}
+    more = {"frame": 800, "learn": 300, "rank": 1, "channel": np.eye(4).tolist()}
+    for callback in entry("transmitter", **changes, **more).get_callbacks():
+        eval(callback, {"self": SimpleNamespace(it=made)})
+    assert changes.items() <= dataclasses.asdict(made.precoder.budget).items()
+    assert (made.accumulator.shape.length, made.accumulator.shape.learn) == (800, 300)
+    assert made.estimator.settings.rank == 1
+
+
+def test_the_dashboards_block_ids_are_names_and_never_code(entry):
+    block = entry("dashboard", block_ids="tx, open('x')")
+    assert any("isidentifier" in text for text in complaints(block))
+    assert "open" not in block.templates.render("make")

@@ -1,0 +1,184 @@
+"""The dashboard on a running simulation: what it shows, and what its controls do to the samples."""
+
+import contextlib
+import os
+import signal
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import cogbeam
+from gnuradio.cogbeam.core.pattern import array_positions
+from gnuradio.cogbeam.gui.plots import Plots
+from gnuradio.cogbeam.gui.snapshot import HISTORY, Setting
+from gnuradio.cogbeam.sim.flowgraph import Simulation
+from PyQt5.QtCore import Qt
+from PyQt5.QtTest import QTest
+
+pytestmark = pytest.mark.usefixtures("application")
+
+
+class Bench:
+    """A simulation with a dashboard, and the meter's readings."""
+
+    def __init__(self, changes=None, **pace):
+        scenario = cogbeam.Scenario.load(
+            "line_of_sight", {"transmitter.antennas": 4, **(changes or {})}
+        )
+        self.flowgraph = graph = Simulation(scenario, **pace)
+        self.block = cogbeam.dashboard([graph.transmitter, graph], array="line:0.5")
+        self.controls = self.block.controls
+        graph.msg_connect(graph.transmitter, "status", self.block, "status")
+        graph.msg_connect(graph.leakage, "reading", self.block, "leakage")
+        graph.msg_connect(graph.rate, "reading", self.block, "rate")
+        self.readings = []
+        graph.leakage.listeners.append(self.readings.append)
+
+    def finish(self):
+        """Run to the end, and return the plots as the painter would have them."""
+        cogbeam.run(self.flowgraph, timeout_s=60)
+        self.block.refresh()
+        plots = Plots(Setting(1e6, array_positions("line:0.5", 4)))
+        plots.take(self.block._snapshot((1000, 600)))
+        return plots
+
+    def await_reading(self, wanted):
+        self.readings.clear()
+        until(lambda: self.readings and wanted(self.readings[-1]))
+
+
+@contextlib.contextmanager
+def live(changes=None):
+    bench = Bench(changes, endless=True, frames_per_s=50)
+    bench.flowgraph.start()
+    try:
+        until(lambda: "Sending" in bench.block.headline.text())
+        yield bench
+    finally:
+        bench.block.canvas.stop()
+        bench.block.widget.close()
+        bench.flowgraph.stop()
+        bench.flowgraph.wait()
+
+
+def until(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        QTest.qWait(20)
+
+
+def enter(box, text):
+    box.selectAll()
+    QTest.keyClicks(box, text)
+    QTest.keyClick(box, Qt.Key_Return)
+
+
+def test_the_plots_show_what_was_sent_and_measured():
+    bench = Bench({"frames": 20})
+    plots = bench.finish()
+    assert bench.block.headline.text().startswith("Sending 1 stream at 20.0 dB, with 2 directions")
+    assert bench.block.tally.text() == "20 of 20 frames sent. The flowgraph has ended"
+
+    listen, send = (plots.timeline.bars[name].opts for name in ("listen", "send"))
+    assert (listen["x0"][-1], listen["width"][-1]) == pytest.approx((-5, 1))
+    assert (send["x0"][-1], send["width"][-1]) == pytest.approx((-4, 4))
+
+    bars = plots.eigenvalues.bars.opts
+    levels = bars["y0"] + bars["height"] - plots.eigenvalues.floor.value()
+    assert (levels[:2] > 15).all()
+    assert (abs(levels[2:]) < 1).all()
+
+    bearings, gains_db = plots.pattern.curve.getData()
+    assert (np.interp([-40, 25], bearings, gains_db) < -30).all()
+    assert gains_db.max() > 0
+
+    worst = [reading.leakage_db.max() for reading in bench.readings]
+    np.testing.assert_allclose(plots.leakage.lines["measured"].yData, worst)
+    assert set(plots.leakage.lines["limit"].yData) == {-10}
+    np.testing.assert_allclose(
+        plots.rate.lines["measured"].yData, bench.flowgraph.result().rate_bits
+    )
+    assert set(plots.learning.lines["listen"].yData) == {1000}
+
+
+def test_a_silent_transmitter_shows_its_reason():
+    bench = Bench({"frames": 3, "transmitter.rank": 4, "transmitter.policy": "paper"})
+    plots = bench.finish()
+    assert bench.block.headline.text().startswith("Silent: the primaries fill every direction")
+    assert "silent: 3 no_free_dimension" in bench.block.tally.text()
+    assert sum(plots.timeline.bars["silent"].opts["width"]) == pytest.approx(12)
+    assert plots.pattern.curve.getData()[1] is None
+    assert plots.leakage.lines["measured"].yData is None
+
+
+def test_a_dashboard_that_never_draws_counts_every_frame_and_keeps_few():
+    bench = Bench({"frames": 3 * HISTORY, "transmitter.frame": 400, "transmitter.learn": 200})
+    cogbeam.run(bench.flowgraph, timeout_s=120)
+    bench.block.refresh()
+    assert f"of {3 * HISTORY} frames" in bench.block.tally.text()
+    assert len(bench.block._snapshot((1000, 600)).messages) == 3 * HISTORY  # on three ports
+
+
+def test_the_controls_change_what_reaches_the_primaries():
+    with live() as bench:
+        enter(bench.controls.power, "7")
+        bench.await_reading(lambda reading: abs(reading.tx_power_db - 7) < 0.3)
+        enter(bench.controls.learn, "2500")
+        bench.await_reading(lambda reading: reading.burst_length == 2500)
+        enter(bench.controls.limit, "-60")
+        bench.await_reading(lambda reading: reading.tx_power_db < -15)
+        bench.controls.nulls.click()
+        bench.await_reading(lambda reading: (abs(reading.null_depth_db) < 1).all())
+        until(lambda: bench.block.headline.text().startswith("Nulls off"))
+        bench.controls.nulls.click()
+        bench.await_reading(lambda reading: (reading.null_depth_db > 30).all())
+
+
+def test_a_value_counts_only_once_it_is_entered_and_allowed():
+    with live() as bench:
+        transmitter, controls = bench.flowgraph.transmitter, bench.controls
+        controls.limit.selectAll()
+        QTest.keyClicks(controls.limit, "-3")
+        assert transmitter.precoder.budget.limit_db == -10
+
+        enter(controls.learn, "6000")
+        assert controls.refusal.text() == "learn (6000) must be shorter than frame (5000)"
+        assert controls.learn.value() == 1000
+
+        transmitter.set_tx_power_db(3)
+        until(lambda: controls.power.value() == 3)
+
+
+def test_automatic_learning_can_be_overridden_and_resumed():
+    with live({"transmitter.learn": "auto"}) as bench:
+        assert not bench.controls.learn.isEnabled()
+        bench.controls.automatic.click()
+        until(bench.controls.learn.isEnabled)
+        enter(bench.controls.learn, "4000")
+        bench.await_reading(lambda reading: reading.burst_length == 1000)
+        bench.controls.automatic.click()
+        bench.await_reading(lambda reading: reading.burst_length > 2000)
+
+
+def test_the_stream_goes_on_when_the_painter_hangs_or_dies():
+    with live() as bench:
+        canvas = bench.block.canvas
+        bench.block.widget.show()
+        until(lambda: canvas.pictures)
+        for fate in (signal.SIGSTOP, signal.SIGKILL):
+            os.kill(canvas._painter.pid, fate)
+            bench.readings.clear()
+            until(lambda: len(bench.readings) > 30)
+        until(lambda: "stopped" in str(canvas._picture))
+
+
+@pytest.mark.parametrize("message", [pmt.PMT_NIL, pmt.from_long(1), pmt.to_pmt({"frame": 1})])
+def test_a_message_of_another_kind_is_named_and_does_no_harm(message):
+    bench = Bench({"frames": 2})
+    bench.block.post_message("status", message)
+    bench.finish()
+    assert (
+        "2 of 2 frames sent. Port status gets messages of another kind" in bench.block.tally.text()
+    )
