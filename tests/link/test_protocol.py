@@ -153,7 +153,7 @@ def test_old_feedback_is_forgotten_and_the_rate_falls_to_the_safest():
     link.load(200)
     link.step()
     names = [link.step(answered=False)[0].rates[0].name for _ in range(5)]
-    assert names == ["64qam-5/6"] * 3 + ["bpsk-1/2"] * 2
+    assert names == ["64qam-5/6"] * 2 + ["bpsk-1/2"] * 3
 
 
 def changed(**changes):

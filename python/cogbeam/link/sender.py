@@ -111,7 +111,7 @@ class Sender:
             return None
         if len(self._flights) >= WINDOW:
             self._give_up_oldest()
-        if frame - self.measured_frame > self._feedback_frames:
+        if frame - self.measured_frame >= self._feedback_frames:
             self.adapter.gram = None
         response = self.adapter.response(weights)
         self._frame, self._power = frame, float(energy(response).sum()) / len(response)

@@ -31,7 +31,7 @@ class link_transmitter(gr.hier_block2):
         subcarriers, prefix, bandwidth: the OFDM symbol, and the share of the band that it fills.
         lockstep: in a simulation, wait for the receiver before each frame.
         session: tells this run from earlier ones; drawn at random unless given.
-        settings: those of `transmitter`. Its estimator's and precoder's `set_` methods are here too.
+        settings: those of `transmitter`. Its `set_` methods are here, but for the frame's.
 
     Attributes:
         transmitter: the `transmitter` inside.
