@@ -33,6 +33,15 @@ CASES = {f"{level} dB": case(level) for level in (-10, 0, 5, 10, 20, 30)} | {
         channel={"fading": "jakes", "doppler_hz": 5},
         transmitter={"frame": "10 ms", "doppler_hz": 5},
     ),
+    "a dead antenna": case(front_end={"dead": 2}),
+    "a tracked floor, 4 dB apart": case(
+        link={"cycle": 500},
+        front_end={"noise_db": [-2, 0, 1, 2]},
+        transmitter={"noise_db": None, "track_noise": True},
+    ),
+    "a second link, 25 dB fainter (6 antennas)": case(
+        primaries=[{}, {"array_gain_db": -25}], transmitter={"antennas": 6}
+    ),
     "an imperfect receiver": case(
         front_end={"noise_db": [-2, 0, 1, 2], "dc_db": 10, "oversampling": 2},
         transmitter={"noise_db": "measured"},

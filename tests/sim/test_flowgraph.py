@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam import Scenario
+from gnuradio.cogbeam.sim.assumptions import explain_harm
 from gnuradio.cogbeam.sim.flowgraph import Simulation
 from scipy import stats
 
@@ -29,6 +30,7 @@ def table_point(policy, power_db, **link):
 @pytest.mark.parametrize(
     ("policy", "power_db", "kept"),
     [
+        ("guarded", -10, 0.005),
         ("guarded", 5, 0.45),
         ("guarded", 10, 0.75),
         ("guarded", 20, 0.97),
@@ -73,9 +75,42 @@ def test_the_limit_holds_in_hard_cases(name, policy):
     assert_within_risk(run(changes | HARD_CASES[name]).summary)
 
 
-def test_doppler_that_is_not_declared_breaks_the_limit():
-    changes = HARD_CASES["doppler"] | {"transmitter": {"doppler_hz": 0, "frame": 1500}}
-    assert run(changes | {"frames": 50}).summary["frames_over_limit"] > 0.5
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        (HARD_CASES["doppler"] | {"transmitter.doppler_hz": 0}, "fades faster"),
+        ({"primaries.power_db": 5}, "sends 5 dB on a stream"),
+        ({"primaries.duties": [0.9, 0]}, "never sends"),
+        ({"primaries.cycle": 7300}, "set transmitter.memory"),
+        ({"nulls": False}, "the nulls are off"),
+    ],
+)
+def test_a_broken_assumption_breaks_the_limit_and_is_named(changes, cause):
+    scenario = Scenario.load(None, changes | {"frames": 30, "transmitter.frame": 1500})
+    result = cogbeam.simulate(scenario, timeout_s=120)
+    assert result.summary["frames_over_limit"] > 0.4
+    [explanation] = explain_harm(scenario, result)
+    assert cause in explanation
+
+
+def test_the_memory_protects_slow_terminals_and_a_link_that_appears_and_moves():
+    result = run({}, "slow_primaries")
+    assert (result.burst_length[20:] > 0).all()
+    assert np.nanmax(result.leakage_db[20:]) < -10
+    assert list(result.rank[[99, 199, 205, 299]]) == [2, 4, 6, 4]
+
+
+def test_detecting_bursts_protects_acknowledgements_that_the_average_hides():
+    changes = table_point("guarded", 8, duties=[0.9, 0.02], cycle=1000)
+    changes |= {"frames": 150, "primaries.power_db": [20, 8], "transmitter.primary_duty": 0.02}
+    averaged = run(changes).summary["frames_over_limit"]
+    detected = run(changes | {"transmitter.detect_bursts": True}).summary["frames_over_limit"]
+    assert averaged > 0.1 and detected < averaged / 4
+
+
+def test_sixty_four_antennas_null_both_primaries():
+    summary = run({"frames": 4, "transmitter": {"antennas": 64, "frame": 1500}}).summary
+    assert summary["null_depth_db"] > 40 and summary["rate_share"] > 0.97
 
 
 def test_unequal_receive_gains_need_the_calibration():
@@ -110,6 +145,22 @@ def test_sub_bands_null_a_multipath_channel_and_one_band_does_not():
 def test_guarded_keeps_the_limit_in_multipath():
     changes = multipath(20, learn=4000, frame=6000, subbands=32) | {"frames": 150}
     assert_within_risk(run(changes).summary)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"transmitter.noise_db": None},
+        {"transmitter.noise_db": "measured", "front_end.oversampling": 2},
+        {"primaries.subcarriers": 64, "primaries.bandwidth": 0.25, "primaries.offset_hz": 4e6},
+    ],
+    ids=["an unknown floor", "a receive filter", "OFDM on a quarter of the band"],
+)
+def test_guarded_keeps_the_limit_in_multipath_with(changes):
+    plain = multipath(20, learn=8000, frame=10_000, subbands=64) | {"frames": 15}
+    summary = run(plain | changes).summary
+    assert_within_risk(summary)
+    assert summary["rate_share"] > 0.15
 
 
 def test_qam_primaries_keep_their_link_with_nulls_and_lose_it_without():

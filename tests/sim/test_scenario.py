@@ -12,6 +12,8 @@ EXAMPLES = [
     "default",
     "wideband",
     "imperfect_receiver",
+    "line_of_sight",
+    "slow_primaries",
     "paper_capacity",
     "paper_leakage",
     "paper_throughput",
@@ -43,7 +45,7 @@ def test_the_default_example_is_the_default_scenario():
 def test_a_scenario_can_give_every_setting_of_the_transmitter():
     takers = (cogbeam.transmitter.__init__, EstimatorSettings, Budget, Precoder)
     arguments = {name for taker in takers for name in inspect.signature(taker).parameters}
-    wiring = {"self", "settings", "budget", "weights_port", "timing"}
+    wiring = {"self", "settings", "budget", "weights_port", "timing", "plan_delay"}
     from_elsewhere = {"sample_rate_hz", "receiver_noise_db"}
     assert arguments - wiring - from_elsewhere <= set(vars(TransmitterSettings()))
 
@@ -54,6 +56,7 @@ def test_a_scenario_can_give_every_setting_of_the_transmitter():
         ({"transmitter.learn": 6000}, "learn (6000) must be shorter than frame (5000)"),
         ({"transmitter.antennas": 65}, "antennas (65) must be from 2 to 64"),
         ({"transmitter.frame": "1G"}, "transmitter.frame (1000000000) must be from 2 to"),
+        ({"transmitter.antennas": 64, "channel.delay_spread_s": 5e-5}, "the limit is 65536"),
         ({"primaries.duties": [0.6, 0.6]}, "duties add up to 1.2"),
         ({"primaries.duties": [0.9, 0.001]}, "no sample of a cycle of 100"),
         ({"primaries.antennas": [1, 2, 3]}, "one for each of the two terminals"),

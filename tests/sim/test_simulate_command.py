@@ -23,7 +23,14 @@ def test_the_default_scenario_nulls_both_primaries_and_repeats_with_its_seed(cli
 
 @pytest.mark.parametrize(
     "name",
-    ["wideband", "imperfect_receiver", "paper_capacity", "paper_leakage", "paper_throughput"],
+    [
+        "wideband",
+        "imperfect_receiver",
+        "line_of_sight",
+        "paper_capacity",
+        "paper_leakage",
+        "paper_throughput",
+    ],
 )
 def test_each_example_sends_through_a_null(name):
     summary = simulate(Scenario.load(name, {"frames": 4}), timeout_s=60).summary

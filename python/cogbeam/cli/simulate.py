@@ -1,7 +1,8 @@
 """Run the transmitter beside simulated primaries, and measure what reaches them.
 
-A scenario is a YAML file, or the name of an example: default, wideband, imperfect_receiver,
-paper_capacity, paper_leakage or paper_throughput. docs/simulation.md gives the format.
+A scenario is a YAML file, or the name of an example: default, line_of_sight, wideband,
+imperfect_receiver, slow_primaries, paper_capacity, paper_leakage or paper_throughput.
+docs/simulation.md gives the format.
 """
 
 import argparse
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\
   cogbeam simulate
-  cogbeam simulate --gui
+  cogbeam simulate line_of_sight --gui
   cogbeam simulate wideband --plot wideband.png
-  cogbeam simulate my.yml --policy strict --set primaries.power_db=5
+  cogbeam simulate my.yml --policy strict --set primaries.array_gain_db=-25
   cogbeam simulate --frames 20 --record heard"""
 
 _OPTIONS = {
@@ -68,11 +69,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     from ..config import to_mapping
+    from ..sim.assumptions import explain_harm
     from ..sim.scenario import Scenario, locate
 
     scenario = Scenario.load(args.scenario, scenario_changes(args))
-    if args.gui and scenario.baseline:
-        raise CogbeamError(f"--gui steers our own transmitter, not baseline {scenario.baseline}")
     inputs = [locate(args.scenario)] if args.scenario else []
     if args.plot and check_output(args.plot, inputs).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise CogbeamError(f"--plot {args.plot} must end in .png, .pdf or .svg")
@@ -87,11 +87,16 @@ def run(args: argparse.Namespace) -> Report:
     rows = summary_rows(result.summary)
     if scenario.transmitter.learn == "auto":
         rows.insert(1, ("learning", f"{shown(result.summary['learn'], 'samples', 0)} on average"))
+    causes = explain_harm(scenario, result)
+    rows += [("why over the limit", cause) for cause in causes]
     rows += [("wrote", str(path)) for path in written]
-    if not result.completed:
+    if args.gui:
+        heading += f"\nThe first {len(result.learn)} frames, judged by the limit at the start"
+    elif not result.completed:
         heading += f"\nInterrupted after {len(result.learn)} of {scenario.frames} frames"
     document = {
         "summary": result.summary,
+        "causes": causes,
         "completed": result.completed,
         "scenario": to_mapping(scenario),
     }
@@ -161,10 +166,11 @@ def _run_in_window(flowgraph: "Simulation", array: str) -> bool:
 def _heading(scenario: "Scenario") -> str:
     settings = scenario.transmitter
     method = f"baseline {scenario.baseline}" if scenario.baseline else None
+    listens = scenario.baseline in (None, "interweave")
     parts = [
         f"{scenario.antennas} antennas beside {2 * len(scenario.primaries)} primaries",
         method or f"policy {settings.policy}",
-        f"learn {settings.learn} of {settings.frame} samples",
+        f"learn {settings.learn} of {settings.frame} samples" if listens else None,
         f"{settings.subbands} sub-bands" if settings.subbands > 1 else None,
         None if scenario.nulls else "nulls off",
         f"seed {scenario.seed}",
@@ -179,12 +185,12 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     rows = [("frames sent", f"{sent}; silent: {reasons}" if reasons else sent)]
     if not summary["frames_sent"]:
         return rows
-    limit = shown(summary["limit_db"])
+    limit, peak = shown(summary["limit_db"]), shown(summary.get("peak_leakage_db"))
     rows += [
         ("transmit power", shown(summary["tx_power_db"])),
         ("null depth", f"{shown(summary['null_depth_db'])} at the worst primary"),
         ("leakage", f"{shown(summary['leakage_db'])} over its noise; the limit is {limit}"),
-        ("over the limit", f"{summary['frames_over_limit']:.1%} of frames"),
+        ("over the limit", f"{summary['frames_over_limit']:.1%} of frames; the worst had {peak}"),
     ]
     if "perfect_rate_bits" in summary:
         rate, perfect = shown(summary["rate_bits"], "bit/s/Hz", 2), summary["perfect_rate_bits"]

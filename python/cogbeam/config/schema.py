@@ -183,7 +183,7 @@ def _number(whole: bool, value: Any, place: _Place) -> int | float:
         raise _Mismatch(place, describe(unit), value)
     if whole and exact != math.floor(exact):
         raise _Mismatch(place, "a whole number", value)
-    return int(math.floor(exact)) if whole else float(exact)
+    return math.floor(exact) if whole else float(exact)  # type: ignore[return-value]
 
 
 def _either(members: list[Any], value: Any, place: _Place) -> Any:

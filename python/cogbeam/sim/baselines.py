@@ -14,7 +14,7 @@ from ..core.arrays import Array, compose, energy, from_db, hermitian
 from ..core.beams import Beams, fill, modes, rate_nats, spent
 from ..core.filters import band_mask, response, smooth_filter
 from ..core.quantiles import mean_power_quantile
-from .rate import _whitener, is_flat
+from .rate import is_flat, receiver_whitener
 from .world import Truth, World
 
 _RISK = 0.01
@@ -171,4 +171,4 @@ class Baseline:
 
 
 def _channel(truth: Truth, bins: int) -> Array:
-    return _whitener(truth, bins) @ response(truth.to_receiver[0].astype(complex), bins)
+    return receiver_whitener(truth, bins) @ response(truth.to_receiver[0].astype(complex), bins)

@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 from ..blocks.running import run
 from ..blocks.status import status_sink
 from ..blocks.transmitter import transmitter as Transmitter
-from ..core.arrays import from_db
+from ..core.arrays import Array, from_db, to_db
 from ..core.noise import NoiseFloor
 from .baseline_transmitter import baseline_transmitter
 from .channel import reciprocal_channel
@@ -158,6 +158,7 @@ class _Log:
         self.leakage: list[LeakageReading] = []
         self._rates: list[tuple[float, Any]] = []
         self._statuses: list[tuple[Any, ...]] = []
+        self._eigenvalues: list[Array] = []
 
     def add_leakage(self, reading: LeakageReading) -> None:
         if reading.frame < self._scenario.frames:
@@ -169,6 +170,9 @@ class _Log:
 
     def add_status(self, status: dict[str, Any]) -> None:
         if status["frame"] < self._scenario.frames:
+            self._eigenvalues.append(
+                np.array(status["eigenvalues"] or np.zeros(self._scenario.antennas))
+            )
             self._statuses.append(tuple(status[key] for key in _STATUS))
 
     def result(self, completed: bool) -> Result:
@@ -181,10 +185,12 @@ class _Log:
             perfect_rate_bits(self._scenario, gains, learn)
             for (_, gains), learn in zip(self._rates, told["learn"], strict=False)
         ]
+        eigenvalues = np.array(self._eigenvalues[:count])
         return Result(
             limit_db=self._scenario.transmitter.limit_db,
             **stack_readings(self.leakage[:count]),
             **told,
+            eigenvalues_db=to_db(np.where(eigenvalues > 0, eigenvalues, np.nan)),
             rate_bits=np.array([rate for rate, _ in self._rates[:count]]),
             perfect_rate_bits=np.array(perfect),
             completed=completed,

@@ -1,50 +1,97 @@
 """Draws what a simulation measured, frame by frame."""
 
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import MaxNLocator
 
 from .result import Result
 
-_SILENT = "0.9"
+_GREY, _BLUE, _GREEN, _RED, _PURPLE = "#9aa0a6", "#1f6fb2", "#1e8a4c", "#c62828", "#7b4ea3"
+_TERMINALS = (_BLUE, "#e8830c", _PURPLE, "#11a3a3")
 
 
 def draw(result: Result, title: str) -> Figure:
-    """Leakage above rate, and below them the learning time if it varied."""
-    adapts = len(set(result.learn)) > 1
-    figure = Figure(figsize=(9, 7 if adapts else 5.5), dpi=110, layout="constrained")
-    axes = figure.subplots(2 + adapts, sharex=True, height_ratios=[3, 2, 1.2][: 2 + adapts])
-    figure.suptitle(title, parse_math=False)
-    _leakage(axes[0], result)
-    axes[1].plot(result.perfect_rate_bits, color="0.65", lw=3, label="perfect knowledge")
-    axes[1].plot(result.rate_bits, color="tab:green", lw=1, label="measured")
-    axes[1].set(ylabel="secondary rate (bit/s/Hz)", ylim=(0, None))
-    if adapts:
-        axes[2].plot(result.learn, color="tab:purple", drawstyle="steps-mid")
-        axes[2].set(ylabel="learn (samples)", ylim=(0, None))
-    axes[-1].set_xlabel("frame")
-    for panel in axes:
-        panel.grid(alpha=0.3)
-        panel.margins(x=0.005)
-    for panel in axes[:2]:
-        panel.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    """What the array heard, what reached the primaries, the rate, and a varying learning time."""
+    panels = [_heard] if np.isfinite(result.eigenvalues_db).any() else []
+    panels += [_leakage, _rate] + ([_learning] if len(set(result.learn)) > 1 else [])
+    spaced = ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
+    figure = Figure(figsize=(max(9, 4.1 * len(panels)), 4.6), dpi=120, layout=spaced)
+    figure.suptitle(title, parse_math=False, color="0.35", fontsize=11)
+    widths = [1.35 if fill is _leakage else 1 for fill in panels]
+    size = float(np.clip(60 / len(result.learn) ** 0.5, 1.5, 8))
+    dots = {"marker": ".", "ls": "", "ms": size}
+    for fill, panel in zip(
+        panels, figure.subplots(ncols=len(panels), width_ratios=widths), strict=True
+    ):
+        panel.set_title(fill(panel, result, dots), loc="left", fontsize=12, fontweight="bold")
+        panel.set_xlabel("frame")
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5]))
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(axis="y", alpha=0.25)
+        if panel.get_legend_handles_labels()[0]:
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 4}
+            spacing = {"columnspacing": 1, "handletextpad": 0.4, "handlelength": 1.3}
+            panel.legend(frameon=False, markerscale=9 / size, **place, **spacing)
     return figure
 
 
-def _leakage(panel: Any, result: Result) -> None:
+def _heard(panel: Any, result: Result, dots: dict[str, Any]) -> str:
+    levels = result.eigenvalues_db
+    frames, order = np.indices(levels.shape)
+    nulled = order < np.nan_to_num(result.rank)[:, None]
+    panel.plot(frames[nulled], levels[nulled], color=_PURPLE, label="taken by primaries", **dots)
+    panel.plot(frames[~nulled], levels[~nulled], color=_GREEN, label="free", **dots)
+    panel.set_ylabel("power heard in each direction (dB)")
+    return "It listens"
+
+
+def _leakage(panel: Any, result: Result, dots: dict[str, Any]) -> str:
     silent = result.burst_length == 0
     leakage_db = np.where(silent[:, None], np.nan, result.leakage_db)
     isotropic_db = np.fmax.reduce(leakage_db + result.null_depth_db, axis=1)
-    panel.plot(isotropic_db, ".", color="0.6", ms=4, label="isotropic sender")
-    panel.axhline(result.limit_db, color="tab:red", ls="--", label="limit")
-    if leakage_db.shape[1] <= 4:
+    panel.plot(isotropic_db, color=_GREY, label="without nulls", **dots)
+    if leakage_db.shape[1] <= len(_TERMINALS):
         for index, levels in enumerate(leakage_db.T):
-            panel.plot(levels, ".", ms=4, label=f"primary {index + 1}")
+            panel.plot(levels, color=_TERMINALS[index], label=f"primary {index + 1}", **dots)
     else:
-        panel.plot(np.fmax.reduce(leakage_db, axis=1), ".", ms=4, label="worst primary")
+        panel.plot(np.fmax.reduce(leakage_db, axis=1), color=_BLUE, label="worst primary", **dots)
+    panel.axhline(result.limit_db, color=_RED, ls="--", label="limit")
     if silent.any():
         edges, height = np.arange(len(silent) + 1) - 0.5, panel.get_xaxis_transform()
-        shade = {"step": "post", "color": _SILENT, "lw": 0, "zorder": 0, "transform": height}
+        shade = {"step": "post", "color": "0.9", "lw": 0, "zorder": 0, "transform": height}
         panel.fill_between(edges, np.append(silent, False), label="silent", **shade)
     panel.set_ylabel("leakage over the primary's noise (dB)")
+    depth_db, over = result.summary["null_depth_db"], result.summary["frames_over_limit"]
+    if not math.isfinite(depth_db):
+        return "It stays silent" if silent.all() else "No primary is on the air"
+    if depth_db > 10:
+        _mark_depth(panel, len(silent) / 2, result.summary["leakage_db"], depth_db)
+    return f"It sends: {100 * over:.3g}% of frames over the limit"
+
+
+def _mark_depth(panel: Any, frame: float, leakage_db: float, depth_db: float) -> None:
+    arrow = {"arrowstyle": "<|-|>", "color": "0.15", "lw": 1.4, "shrinkA": 0, "shrinkB": 0}
+    panel.annotate("", (frame, leakage_db), (frame, leakage_db + depth_db), arrowprops=arrow)
+    place = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
+    middle = (frame, leakage_db + 0.62 * depth_db)
+    panel.annotate(f"{depth_db:.0f} dB null", middle, fontsize=13, fontweight="bold", **place)
+
+
+def _rate(panel: Any, result: Result, dots: dict[str, Any]) -> str:
+    rings = dots | {"marker": "o", "ms": 1.15 * dots["ms"], "mfc": "none", "mew": 0.7}
+    panel.plot(result.perfect_rate_bits, color=_GREY, label="perfect knowledge", **rings)
+    panel.plot(result.rate_bits, color=_GREEN, label="measured", **dots)
+    top = max(0.1, result.perfect_rate_bits.max(), result.rate_bits.max())
+    panel.set(ylabel="secondary rate (bit/s/Hz)", ylim=(0, 1.08 * top))
+    share = result.summary["rate_share"]
+    return f"It keeps {share:.0%} of the ideal rate" if math.isfinite(share) else "Its rate"
+
+
+def _learning(panel: Any, result: Result, dots: dict[str, Any]) -> str:
+    panel.plot(result.learn, color=_PURPLE, drawstyle="steps-mid")
+    panel.set(ylabel="listen window (samples)", ylim=(0, None))
+    return "It chooses how long to listen"

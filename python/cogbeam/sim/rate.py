@@ -41,7 +41,7 @@ def measure_rate(world: World, frame: int, sent: Array, arrived: Array) -> RateR
     bins = 1
     if not is_flat(world) and length >= 4 * _SEGMENTS:
         bins = min(1024, 1 << ((2 * length // _SEGMENTS).bit_length() - 1))
-    whitener = _whitener(world.truth(frame), bins)
+    whitener = receiver_whitener(world.truth(frame), bins)
     snr = np.linalg.eigvalsh(whitener @ _spectrum(arrived[:, burst], bins) @ hermitian(whitener))
     # A beam that turns within one bin would otherwise pass for a further stream.
     strongest = np.maximum(snr[:, -world.scenario.streams :], 0)
@@ -60,7 +60,7 @@ def perfect_gains(world: World, frame: int) -> Array:
         protected.append(_response(seen, bins) * weights[:, None, None])
     _, strengths, directions = np.linalg.svd(np.concatenate(protected, 1), full_matrices=False)
     directions = directions * (strengths > 1e-5)[..., None]
-    channel = _whitener(truth, bins) @ _response(truth.to_receiver[0], bins)
+    channel = receiver_whitener(truth, bins) @ _response(truth.to_receiver[0], bins)
     free = channel - channel @ hermitian(directions) @ directions
     gains = np.linalg.svd(free, compute_uv=False)[:, : scenario.streams] ** 2
     gains[gains < 1e-12 * np.linalg.norm(channel) ** 2 / bins] = 0
@@ -103,7 +103,7 @@ def _spectrum(samples: Array, bins: int) -> Array:
     return spectra @ hermitian(spectra) / spectra.shape[-1]
 
 
-def _whitener(truth: Truth, bins: int) -> Array:
+def receiver_whitener(truth: Truth, bins: int) -> Array:
     """[bin, antenna, antenna] that whitens the receiver's noise and the primaries' mean power."""
     covariance = np.eye(truth.to_receiver.shape[2])[None]
     if not truth.primaries_to_receiver.any():

@@ -19,6 +19,7 @@ class Result:
 
     Attributes:
         learn, rank, reason, leakage_bound_db: from the transmitter's status.
+        eigenvalues_db: [frame, antenna] from the status too; NaN where it has none.
         rate_bits: measured at the secondary receiver, for each sample of the whole frame.
         perfect_rate_bits: with the true null space and full power, in the same burst.
         completed: False if Ctrl-C cut the run short.
@@ -36,6 +37,7 @@ class Result:
     rank: Array
     reason: Array
     leakage_bound_db: Array
+    eigenvalues_db: Array
     rate_bits: Array
     perfect_rate_bits: Array
     completed: bool = True
@@ -78,6 +80,9 @@ def summarise_leakage(frames: Any, limit_db: float) -> dict[str, Any]:
         "frames_sent": int(sent.sum()),
         "null_depth_db": float(np.fmin.reduce([np.nan, *(t["null_depth_db"] for t in terminals)])),
         "leakage_db": float(np.fmax.reduce([np.nan, *(t["leakage_db"] for t in terminals)])),
+        "peak_leakage_db": round(
+            float(np.fmax.reduce([np.nan, *arrays["leakage_db"][sent].flat])), 2
+        ),
         "limit_db": limit_db,
         "frames_over_limit": _mean(over.any(axis=1)) if count else 0.0,
         "tx_power_db": _decibels(_mean(from_db(arrays["tx_power_db"][sent]))),

@@ -1,0 +1,61 @@
+"""Explains a run that broke the limit, by what the scenario does that the promise rules out."""
+
+import math
+from collections.abc import Iterator
+
+from ..core.budget import Budget
+from .primary import PrimaryLink, both
+from .result import Result
+from .scenario import Scenario
+
+
+def explain_harm(scenario: Scenario, result: Result) -> list[str]:
+    """The likely causes, if more frames were over the limit than the risk allows."""
+    settings = scenario.transmitter
+    if scenario.baseline or result.summary["frames_over_limit"] <= (settings.risk or Budget.risk):
+        return []
+    if not scenario.nulls:
+        return ["the nulls are off"]
+    if settings.policy == "paper":
+        return ["policy paper makes no promise; guarded and strict do"]
+    causes = list(_of_the_array(scenario))
+    for index, link in enumerate(scenario.primaries):
+        causes += [f"primaries.{index} {cause}" for cause in _of_a_link(scenario, link, result)]
+    if not causes and settings.policy == "guarded":
+        return ["guarded cannot protect a primary that is too faint to detect; strict can"]
+    return causes
+
+
+def _of_the_array(scenario: Scenario) -> Iterator[str]:
+    settings, flaws = scenario.transmitter, scenario.front_end
+    if scenario.channel.doppler_hz > (settings.doppler_hz or 0):
+        yield "the channel fades faster than transmitter.doppler_hz says"
+    if not flaws.calibrated and any(flaws.receive_gain_db):
+        yield "the array is not calibrated"
+    if (settings.primary_noise_db or 0) + min(flaws.noise_db) > 0:
+        yield "the primaries have less noise than our array; set transmitter.primary_noise_db"
+    if settings.subbands > 1 and settings.noise_db is None and not settings.track_noise:
+        yield "with sub-bands the noise floor is hard to infer; set transmitter.noise_db"
+
+
+def _of_a_link(scenario: Scenario, link: PrimaryLink, result: Result) -> Iterator[str]:
+    settings = scenario.transmitter
+    told_db = (
+        settings.tx_power_db if settings.primary_power_db is None else settings.primary_power_db
+    )
+    least_db = min(
+        power_db - 10 * math.log10(streams)
+        for powers in (link.power_db, *(change.power_db for change in link.changes))
+        if powers
+        for power_db, streams in zip(both(powers), link.stream_counts, strict=True)
+    )
+    if least_db < told_db - 0.1:
+        yield f"sends {least_db:.3g} dB on a stream; transmitter.primary_power_db says {told_db:g}"
+    duty, told = min(link.duties), settings.primary_duty or Budget.primary_duty
+    if duty == 0:
+        yield "has a terminal that never sends, which no policy can protect"
+    elif duty < told:
+        yield f"has a duty of {duty:g}; transmitter.primary_duty says {told:g}"
+    if link.cycle > result.learn.min():
+        cure = "" if settings.memory else "; listen longer, or set transmitter.memory"
+        yield f"has a cycle of {link.cycle} samples, so a listen window can miss a terminal{cure}"
