@@ -101,13 +101,14 @@ def test_an_antenna_that_does_not_hear_the_primaries_does_not_send(rng, fault):
 
 
 def test_memory_protects_a_primary_for_as_long_as_asked_after_it_falls_quiet(rng):
-    channels = np.repeat(gaussian(rng, 1, 4, 2), 8, axis=0)
-    talking = channels * (np.arange(8)[:, None, None] < [8, 2])
+    channels = np.repeat(gaussian(rng, 1, 4, 2), 10, axis=0)
+    talking = channels * (np.arange(10)[:, None, None] < [10, 4])
     samples = windows(rng, talking, 1000)
     for memory in (0, 3):
         precoding = designed(estimated(samples, memory=memory), policy="paper", tx_power_db=20)
         safe = db(leakage(channels, precoding)[:, 1]) < -10
-        assert safe.tolist() == [True] * (2 + memory) + [False] * (6 - memory)
+        assert safe.tolist() == [True] * (4 + memory) + [False] * (6 - memory)
+        assert reasons(precoding) == ["warming_up"] * memory + ["ok"] * (10 - memory)
 
 
 def test_a_short_burst_that_the_average_hides_is_noticed(rng):

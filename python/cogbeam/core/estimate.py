@@ -35,8 +35,10 @@ class EstimatorSettings:
         false_alarm: the chance that "edge" takes noise for a source.
         noise_db: the noise floor: one level, one for each antenna, or a NoiseFloor.
         oversampling: the sample rate over the bandwidth of the receive filter.
-        track_noise: without `noise_db`, learn the floor when the primaries pause.
-        memory: keep protecting a direction for this many frames after it falls quiet.
+        track_noise: without `noise_db`, learn the floor when the primaries pause, and be silent
+            until it is known.
+        memory: keep protecting a direction for this many frames after it falls quiet. As many
+            frames at the start are silent, since they may not yet have heard everyone.
         detect_bursts: also look for sources in each segment of the listen window.
     """
 

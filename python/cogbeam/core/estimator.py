@@ -174,10 +174,13 @@ class Estimator:
         while len(self._past) > self.settings.memory:
             self._remembered -= self._past.popleft()
         remembered = self._remembered.copy()
+        # Until the memory is full, a terminal that it is meant to cover may not have been heard.
+        early = len(self._past) < self.settings.memory
         if not estimate.reason[0] and self.settings.memory:
             real = np.arange(self.antennas) >= estimate.dead.sum()
             self._past.append(estimate.covariance(estimate.signal * real))
             self._remembered += self._past[-1]
+        estimate = replace(estimate, reason=silence(estimate.reason, early, Reason.WARMING_UP))
         return self._add(estimate, remembered)
 
     def _add(self, estimate: Estimate, sources: Array) -> Estimate:
@@ -210,7 +213,8 @@ class Estimator:
         elif settings.rule == "depth":
             rank = np.minimum(rank, self._depth_rank(estimate, dead))
         else:
-            wanted = Floor.KNOWN if settings.rule in ("edge", "literal") else Floor.INFERRED
+            known = settings.rule in ("edge", "literal") or settings.track_noise
+            wanted = Floor.KNOWN if known else Floor.INFERRED
             reason = silence(reason, estimate.floor < wanted, Reason.UNKNOWN_NOISE_FLOOR)
             if settings.rule == "literal":
                 rank = literal_rank(estimate.eigenvalues)

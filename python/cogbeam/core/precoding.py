@@ -13,7 +13,14 @@ from .covariance import lag_spectrum
 from .estimate import Estimate
 from .filters import band_mask, response, smooth_filter
 from .frames import check_array
-from .protection import ageing, bound_values, floor_is_missing, miscalibration, needs_strict
+from .protection import (
+    ageing,
+    audible,
+    bound_values,
+    floor_is_missing,
+    miscalibration,
+    needs_strict,
+)
 from .reasons import Limit, Reason, silence
 from .steering import Problem, even_beams, steered_beams
 
@@ -166,20 +173,23 @@ class Precoder:
         hard: bool,
         streams: int,
     ) -> Precoding:
-        problem = self._pose(estimate, frame, burst, hard)
+        mask = self.mask
+        if self.subbands > 1 and self.budget.policy != "paper":
+            mask = mask * audible(estimate)[0]
+        problem = self._pose(estimate, frame, burst, hard, mask > 0)
         reason = problem.reason
         if channel is None:
             beams = even_beams(problem, streams if self.subbands == 1 else self.antennas)
         else:
-            channel, usable = self._spectrum(channel, estimate)
+            channel, usable = self._spectrum(channel, estimate, mask > 0)
             reason = silence(reason, ~usable, Reason.NO_CHANNEL)
             allowance = None if self.budget.policy == "paper" else self._allowance
-            beams = steered_beams(problem, channel, streams, allowance, self.mask > 0)
+            beams = steered_beams(problem, channel, streams, allowance, mask > 0)
         if self.subbands == 1:
             taps = spectrum = beams.weights * problem.alive[..., None]
             power, load = spent(taps), spent(taps, problem.bound)
         else:
-            taps = self._filter(beams, streams) * problem.alive[..., None]
+            taps = self._filter(beams, mask, streams) * problem.alive[..., None]
             spectrum = response(taps, self.subbands)
             power, load = self._judge(taps, spectrum, problem, estimate)
 
@@ -218,7 +228,9 @@ class Precoder:
         """L a p: the most that Tr(S R) may be."""
         return from_db(self.budget.limit_db) * self._strength
 
-    def _pose(self, estimate: Estimate, frame: Array, burst: Array, hard: bool) -> Problem:
+    def _pose(
+        self, estimate: Estimate, frame: Array, burst: Array, hard: bool, in_band: Array
+    ) -> Problem:
         budget, paper = self.budget, self.budget.policy == "paper"
         reason = silence(estimate.reason, burst < self.subbands, Reason.NO_TIME)
         strict = needs_strict(estimate, budget.policy)
@@ -253,7 +265,7 @@ class Precoder:
         return Problem(
             reason=reason,
             basis=basis,
-            free=free & (self.mask > 0)[:, None],
+            free=free & in_band[:, None],
             bound=bound,
             alive=~estimate.dead[:, None, :],
             power=power,
@@ -272,7 +284,7 @@ class Precoder:
             drift = drift / energy(self._ratio[::2])
         return drift / estimate.reference_noise[:, None, None]
 
-    def _spectrum(self, channel: Array, estimate: Estimate) -> tuple[Array, Array]:
+    def _spectrum(self, channel: Array, estimate: Estimate, in_band: Array) -> tuple[Array, Array]:
         """The channel in each sub-band, in units of the receiver's noise, and if it is usable."""
         with np.errstate(all="ignore"):
             strength = energy(channel.astype(complex)).sum(axis=(1, 2, 3))
@@ -284,7 +296,7 @@ class Precoder:
             noise = from_db(self.receiver_noise_db)
         channel = channel.astype(complex) * ~estimate.dead[:, None, None, :] / np.sqrt(noise)
         if self.subbands > 1:
-            channel = response(channel, self.subbands) * (self.mask > 0)[:, None, None]
+            channel = response(channel, self.subbands) * in_band[:, None, None]
         else:
             # One matrix serves all frequencies, so each tap is one more view of it.
             channel = channel.reshape(len(channel), 1, -1, self.antennas)
@@ -292,13 +304,13 @@ class Precoder:
             channel = np.asarray(np.linalg.qr(channel, mode="r"))
         return channel, usable
 
-    def _filter(self, beams: Beams, streams: int) -> Array:
+    def _filter(self, beams: Beams, mask: Array, streams: int) -> Array:
         """One frame's taps, for the streams that most of the band in use can carry."""
         used = energy(beams.inner[0]).sum(axis=-2) > 0
         count = min(streams, int((used.sum(axis=0) * 4 > used[:, 0].sum()).sum()))
         if not count:
             return np.zeros((1, self.subbands, self.antennas, 1), complex)
-        return smooth_filter(beams, self.mask, count)[None]
+        return smooth_filter(beams, mask, count)[None]
 
     def _judge(
         self, taps: Array, spectrum: Array, problem: Problem, estimate: Estimate

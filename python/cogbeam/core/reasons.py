@@ -23,6 +23,7 @@ class Reason(IntEnum):
     UNCALIBRATED = 9
     NO_POWER = 10
     NO_TIME = 11
+    WARMING_UP = 12
 
 
 class Limit(IntEnum):

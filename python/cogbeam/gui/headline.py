@@ -14,6 +14,7 @@ _CAUSES = {
     "no_channel": "the channel to our receiver is unusable",
     "uncalibrated": "the array has no valid calibration",
     "no_power": "the leakage limit leaves no power",
+    "warming_up": "the memory has not yet heard a whole cycle of the primaries",
     "no_time": "the frame leaves no time to send",
     "late": "the burst was not ready in time; lengthen the gap",
     "no_data": "there was too little data for a burst",
