@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 import scipy.io
 from air import db, gaussian, heard, multipath, null_depth_db
+from gnuradio import cogbeam
 from gnuradio.cogbeam.cli import main
-from gnuradio.cogbeam.recordings import RecordingWriter
+from gnuradio.cogbeam.recordings import RecordingWriter, open_recording
+from gnuradio.cogbeam.replay.choices import prepare
+from gnuradio.cogbeam.replay.flowgraph import Replay
 
 RNG = np.random.default_rng(0)
 CHANNEL = gaussian(RNG, 4, 2)
@@ -158,3 +161,12 @@ def test_ctrl_c_prints_the_summary_and_keeps_no_part_of_the_output(cli):
     assert (process.returncode, found["completed"]) == (130, False)
     assert found["summary"]["frames"] == len(found["frames"]) < 21_000
     assert os.listdir(cli.folder) == ["long.npy"]
+
+
+def test_a_run_that_is_stopped_early_does_not_count_as_complete(tmp_path):
+    np.save(tmp_path / "a.npy", HEARD)
+    setup = prepare(open_recording(tmp_path / "a.npy"), {"frame": 2000}, lambda done: None)
+    flowgraph = Replay(setup, frames_per_s=1)
+    # Closing the dashboard ends a flowgraph in this way.
+    assert cogbeam.run(flowgraph, poll=lambda: True, timeout_s=60)
+    assert not flowgraph.finish(interrupted=False).completed

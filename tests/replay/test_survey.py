@@ -120,3 +120,12 @@ def test_a_source_that_starts_under_a_burst_lowers_the_safe_power(replay, rng):
     leakage_db = db(np.mean(np.abs(arriving(channel, found["sent"])[1, -1000:]) ** 2))
     assert found["summary"]["frames_over_limit"] == 1 / 8
     assert found["summary"]["safe_power_db"] == pytest.approx(20 - 10 - leakage_db, abs=1)
+
+
+def test_a_deep_wideband_null_is_not_spoilt_by_measuring_it(replay, rng):
+    channel = multipath(rng, 2, 1)
+    samples = heard(rng, channel, 40_000, 70, duties=(1,))
+    found = replay(samples, "--subbands", 1024, "--rank", 1)
+    (true_db,) = null_depth_db(channel, found["sent"])
+    assert true_db > 50
+    assert found["summary"]["null_depth_db"] == pytest.approx(true_db, abs=1.5)

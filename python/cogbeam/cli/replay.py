@@ -92,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     from ..recordings import RecordingWriter
     from ..replay.choices import prepare
-    from ..replay.description import document, text
+    from .replay_report import document, text
 
     recording = _open(args.files, args, _number(args, "antennas"))
     given, inputs = _given(args, recording)
@@ -120,7 +120,8 @@ def run(args: argparse.Namespace) -> Report:
         with atomic_output(args.plot, inputs) as draft:
             draw(result).savefig(draft)
         written.append(Path(args.plot))
-    return Report(document(result), text(result, written), 130 if interrupted else 0)
+    status = 130 if interrupted and not result.completed else 0
+    return Report(document(result) if args.json else {}, text(result, written), status)
 
 
 class _Unfinished(Exception):
@@ -154,7 +155,7 @@ def _play(
                     bar.update(flowgraph.samples_done - bar.n)
 
                 undisturbed = run_flowgraph(flowgraph, poll=poll)
-        result = flowgraph.finish(undisturbed)
+        result = flowgraph.finish(interrupted=not undisturbed)
         if not result.completed:
             raise _Unfinished
     return result, not undisturbed

@@ -38,6 +38,13 @@ class Setup:
     survey: Survey
 
     @property
+    def title(self) -> str:
+        """The recording's name and size."""
+        recording, rate = self.recording, self.settings["sample_rate_hz"]
+        speed = f" at {rate / 1e6:g} MS/s" if rate else ""
+        return f"{recording.name}: {recording.antennas} antennas, {recording.length} samples{speed}"
+
+    @property
     def budget(self) -> Budget:
         """The limits that the settings hold."""
         return _part(Budget, self.settings)
@@ -81,10 +88,10 @@ def prepare(
 
     timeline = measure_timeline(recording, progress)
     live = recording.only(timeline.alive)
-    trials = try_nulls(live, timeline, frame, settings.get("subbands"))
+    trials = try_nulls(live, timeline, frame, settings.get("subbands", 1))
     assume("subbands", trials.best_subbands(), "more would gain under 1 dB on held-out samples")
     floor = noise_floor(settings.get("noise_db"), settings.get("oversampling", 1.0))
-    site = survey(live, timeline, frame.length, settings["subbands"], floor)
+    site = survey(live, timeline, frame.length, trials.best_subbands(), floor)
     _assume_estimator(site, settings, assume)
     return Setup(recording, settings, assumed, trials, site)
 
@@ -160,7 +167,8 @@ def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) ->
         assume("oversampling", round(1 / site.floor.efficiency, 1), "the noise is not white")
     # With a known floor, the budget still pays for whatever is heard in the other directions.
     charged = settings["policy"] != "paper" and settings["noise_db"] is not None
-    if charged and site.crowded and "rule" not in settings:
+    resolved = settings["subbands"] >= site.subbands
+    if charged and resolved and site.crowded and "rule" not in settings:
         assume(
             "rank", site.sources, "the clear sources; what else is heard is charged to the budget"
         )

@@ -1,6 +1,5 @@
 """The noise floor: from a recording of noise alone, or from what a busy one shows of it."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import ndimage
 
 from ..core.arrays import Array
 from ..core.covariance import subband_covariance, subband_share
-from ..core.listening import Listener
+from ..core.listening import MOST_SEGMENTS, Listener
 from ..core.noise import NoiseFloor
 from ..core.quantiles import least_eigenvalue, mean_power_quantile
 from ..core.rank import mdl_rank, tail_means
@@ -24,14 +23,11 @@ GIVEN, QUIET, TRACKED, WEAKEST = "given", "quiet_stretches", "single_slots", "we
 UNEVEN = 0.75
 """The relative error of that guess, which allows for floors 6 dB apart."""
 
-Cells = list[list[tuple[int, int]]]
-"""(start, length) of short stretches, grouped by frame."""
-
 _NOISE_VALUES = 1 << 20  # samples of all antennas that are enough to measure a floor
 _OUTLIER = 1e-4
 _POINTS = 16  # of the noise's spectrum
 _WHITE = 0.9  # the efficiency from which noise counts as white
-_SEGMENTS = 4
+_PIECE = 256  # samples for each antenna, which the listener cuts into its shortest segments
 _FRAMES = 16
 _LOUD = 6.0
 
@@ -44,11 +40,11 @@ def noise_only_floor(recording: Recording) -> NoiseFloor:
 
 
 def find_floor(
-    recording: Recording, timeline: Timeline, frames: Cells, subbands: int
+    recording: Recording, timeline: Timeline, frame: int, subbands: int
 ) -> tuple[NoiseFloor, str]:
     """The best evidence of the noise that the recording holds, and its origin."""
     antennas = recording.antennas
-    windows = _whole_frames(recording, frames, subbands)
+    windows = _whole_frames(recording, frame, subbands)
     if not windows:
         return NoiseFloor(np.array([1e-20]), UNEVEN), WEAKEST
     covariances = subband_covariance(np.array([lags_of(window, subbands) for window in windows]))
@@ -65,7 +61,7 @@ def find_floor(
         lowest = least_eigenvalue(antennas, samples, 0.1) / (1 + 3 * floor.error)
         return bool(np.mean(least.mean(axis=1) < lowest) <= 0.25)
 
-    quiet, tracked = _quietest(recording, timeline), _tracked(recording, frames, efficiency)
+    quiet, tracked = _quietest(recording, timeline), _tracked(windows, efficiency)
     quiet, tracked = (floor if floor and plausible(floor) else None for floor in (quiet, tracked))
     # Beside faint sources, the tracker takes part of one for an antenna's noise.
     if tracked and np.mean(timeline.power > _LOUD * tracked.power.mean()) < 0.5:
@@ -80,14 +76,13 @@ def find_floor(
     return NoiseFloor(level, UNEVEN, efficiency, spectrum), WEAKEST
 
 
-def _whole_frames(recording: Recording, frames: Cells, subbands: int) -> list[Array]:
+def _whole_frames(recording: Recording, frame: int, subbands: int) -> list[Array]:
     """The samples of a few frames that are finite and not constant."""
     antennas = recording.antennas
     longest = max(_NOISE_VALUES // _FRAMES // antennas, 4 * antennas * subbands)
     windows = []
-    for index in spread_evenly(len(frames), _FRAMES):
-        start, end = frames[index][0][0], sum(frames[index][-1])
-        window = recording.read(start, min(end - start, longest))
+    for index in spread_evenly(max(recording.length // frame, 1), _FRAMES):
+        window = recording.read(index * frame, min(frame, longest))
         if lags_of(window, 1) is not None:
             windows.append(window)
     return windows
@@ -103,15 +98,15 @@ def _weakest_spectrum(windows: list[Array]) -> Array | None:
     return None if 1 / np.mean(shape**2) > _WHITE else shape
 
 
-def _tracked(recording: Recording, frames: Cells, efficiency: float) -> NoiseFloor | None:
-    """The floor beside the sources, in the parts of the cells where few of them send."""
-    tracker, listener = NoiseTracker(recording.antennas, efficiency), Listener(segments=_SEGMENTS)
-    cells = list(itertools.chain(*frames))
-    for index in spread_evenly(len(cells), max(16, 1024 // recording.antennas)):
-        window = recording.read(*cells[index])
-        heard = listener.hear(window[None])
-        if not heard.reason[0]:
-            tracker.update(heard.segments[0], window.shape[1] / heard.segment_count[0])
+def _tracked(windows: list[Array], efficiency: float) -> NoiseFloor | None:
+    """The floor beside the sources, in the parts of `windows` where few of them send."""
+    antennas = len(windows[0])
+    tracker, listener = NoiseTracker(antennas, efficiency), Listener(segments=MOST_SEGMENTS)
+    for window in windows:
+        for piece in np.array_split(window, -(-window.shape[1] // (_PIECE * antennas)), axis=1):
+            heard = listener.hear(piece[None])
+            if not heard.reason[0]:
+                tracker.update(heard.segments[0], piece.shape[1] / heard.segment_count[0])
     return tracker.floor
 
 

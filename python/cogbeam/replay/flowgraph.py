@@ -72,9 +72,13 @@ class Replay(gr.top_block):
         """How far into the recording the transmitter has come."""
         return self._air.position
 
-    def finish(self, completed: bool) -> Result:
+    def finish(self, interrupted: bool) -> Result:
         """What was found, once the flowgraph has stopped. This completes what is written, too."""
         self.gauge.end_burst()
+        settings, length = self._setup.settings, self._setup.recording.length
+        rest, learn = length % settings["frame"], settings["learn"]
+        unlearnt = not interrupted if learn == "auto" else rest < learn
+        completed = self.samples_done >= length - rest * unlearnt
         if completed:
             self._air.fill()
         statuses = self._statuses[: self._told]

@@ -23,7 +23,6 @@ BINS = 64
 
 _SHORTEST = 16
 _LONGEST = 1 << 18  # samples of all antennas that are convolved at a time
-_RAMP = 256
 _PROBES = 32
 _PROBE_SAMPLES = 4096
 _ACTIVE = 2.0  # times the noise, from which a later stretch says something about the null
@@ -84,7 +83,7 @@ def couple(sent: Array, heard: Array, noise: Array) -> Coupling | None:
 
 
 def _window(length: int, rising: bool, falling: bool) -> Array:
-    window, edge = np.ones(length, np.float32), ramp(min(_RAMP, length // 16))
+    window, edge = np.ones(length, np.float32), ramp(length // 8)
     if rising:
         window[: len(edge)] = edge
     if falling:

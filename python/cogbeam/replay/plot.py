@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..core.arrays import to_db
-from .description import heading
 from .nulls import BINS
 from .result import Result
 from .survey import eigenvalue_spectrum
@@ -22,7 +21,7 @@ def draw(result: Result) -> Figure:
     figure = Figure(figsize=(11, 8.5), dpi=100, layout="constrained")
     layout = [["time", "time"], ["sources", "sources"], ["values", "null"], ["rank", "age"]]
     panels = figure.subplot_mosaic(layout, height_ratios=[3, 1.3, 4, 3])
-    figure.suptitle(heading(result.setup), parse_math=False)
+    figure.suptitle(result.setup.title, parse_math=False)
     panels["sources"].sharex(panels["time"])
     rate = result.setup.settings["sample_rate_hz"]
     step, time_unit = (1e3 / rate, "ms") if rate else (1, "samples")
@@ -76,9 +75,8 @@ def _sources(panel: Any, result: Result, step: float) -> None:
 
 
 def _eigenvalues(panel: Any, result: Result, width: float) -> None:
-    setup, site = result.setup, result.setup.survey
-    frame, subbands = setup.settings["frame"], setup.settings["subbands"]
-    values = eigenvalue_spectrum(site, frame, subbands)
+    site = result.setup.survey
+    values = eigenvalue_spectrum(site, result.setup.settings["frame"])
     frequencies = width * _centred(len(values))
     levels_db = np.fft.fftshift(to_db(values), axes=0)
     for part, label, color in (

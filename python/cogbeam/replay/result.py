@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array, from_db, to_db
 from .choices import Setup
+from .floor import WEAKEST
 from .nulls import NullGauge
 
 _DEVIATIONS = 4.0  # of a frame's measurement, from which it is believed over the blind bound
@@ -72,7 +73,9 @@ class Result:
         safe_db = self.safe_power_db[np.isfinite(self.safe_power_db)]
         risk = self.setup.budget.risk
         powers = site.timeline.power[np.isfinite(site.timeline.power)]
-        heard = _mean(powers) - site.floor.power.mean() if site.sources else np.nan
+        # A floor that was too doubtful to send on may be a signal, and says nothing of safety.
+        believed = site.sources and (len(sent) or site.floor_origin != WEAKEST)
+        heard = _mean(powers) - site.floor.power.mean() if believed else np.nan
         return {
             "frames": len(self.statuses),
             "frames_sent": len(sent),
@@ -120,6 +123,7 @@ class Result:
         by_rank = self.setup.trials.by_rank(subbands)
         return {
             "sources": site.sources,
+            "subbands": site.subbands,
             "moving": site.moving,
             "noise_db": to_db(site.array_floor.power),
             "dead_antennas": np.flatnonzero(~site.timeline.alive),

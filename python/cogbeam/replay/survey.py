@@ -11,7 +11,7 @@ from ..core.noise import NoiseFloor
 from ..core.rank import edge_rank, mdl_rank
 from ..recordings import Recording
 from .activity import Timeline
-from .floor import GIVEN, UNEVEN, Cells, find_floor
+from .floor import GIVEN, UNEVEN, find_floor
 from .sampling import eigenvalues, lags_of, spread_evenly
 
 _MOST_FRAMES = 200
@@ -30,7 +30,7 @@ class Survey:
     Attributes:
         live: the recording without its dead antennas, which is what was surveyed.
         floor: with a level for each of those.
-        sources: the directions that the primaries fill in a sub-band.
+        sources: the directions that the primaries fill in each of `subbands`.
         crowded: whether all other directions hold more than plain noise.
         moving: whether more directions fill as time passes, so that `sources` is that of a frame.
         cells: [cell, 2] the first sample and the length of each short stretch examined.
@@ -42,6 +42,7 @@ class Survey:
     timeline: Timeline
     floor: NoiseFloor
     floor_origin: str
+    subbands: int
     sources: int
     crowded: bool
     moving: bool
@@ -72,15 +73,14 @@ def survey(
         floor: of the whole array, if it is known.
     """
     antennas = recording.antennas
-    frames = _cells(recording, frame, subbands)
     origin = GIVEN
     if floor is None:
-        floor, origin = find_floor(recording, timeline, frames, subbands)
+        floor, origin = find_floor(recording, timeline, frame, subbands)
     levels = floor.power[timeline.alive] if len(floor.power) > antennas else floor.power
     floor = replace(floor, power=np.broadcast_to(levels, antennas))
     cells, cell_sources, frame_counts = [], [], []
     total, heard = np.zeros((subbands, antennas, antennas), complex), 0
-    for group in frames:
+    for group in _cells(recording, frame, subbands):
         pooled, count = np.zeros_like(total), 0
         for start, length in group:
             if (lags := lags_of(recording.read(start, length), subbands)) is not None:
@@ -100,6 +100,7 @@ def survey(
         timeline,
         floor,
         origin,
+        subbands,
         sources,
         sources < filled == antennas,
         moving,
@@ -109,11 +110,11 @@ def survey(
     )
 
 
-def eigenvalue_spectrum(site: Survey, frame: int, subbands: int) -> Array:
+def eigenvalue_spectrum(site: Survey, frame: int) -> Array:
     """[point, antenna] the eigenvalues over frequency in FFT order, as a mean over busy frames."""
     recording, antennas = site.live, site.live.antennas
     length = min(frame, recording.length, 8 * _CELL_VALUES // antennas)
-    points = max(int(np.clip(length // (12 * antennas), 2, 64)), subbands)
+    points = max(int(np.clip(length // (12 * antennas), 2, 64)), site.subbands)
     busy = site.cells[site.cell_sources == site.cell_sources.max(initial=0), 0]
     starts = np.unique(np.minimum(busy // frame * frame, recording.length - length))
     windows = (recording.read(starts[index], length) for index in spread_evenly(len(starts), 16))
@@ -132,16 +133,18 @@ def _count(lags: Array, samples: int, floor: NoiseFloor) -> tuple[int, int]:
     white = subband_covariance(lags) / (scale[:, :, None] * scale[:, None, :])
     values = eigenvalues(white).mean(axis=0)
     independent = samples * (subband_share(subbands) if subbands > 1 else floor.efficiency)
-    heard = values[: edge_rank(values / (1 + 4 * floor.error), independent, _FALSE_ALARM)]
-    weaker = np.maximum(np.append(values[1:], 1), 1)[: len(heard)]
+    filled = count = int(edge_rank(values / (1 + 4 * floor.error), independent, _FALSE_ALARM))
+    if floor.error >= UNEVEN:
+        # Without a floor, the only sign of noise is that the weakest directions are equally weak.
+        unequal = int(mdl_rank(values, independent))
+        count, filled = (count, antennas) if unequal == antennas - 1 else (unequal, unequal)
+    heard, weaker = values[:count], np.maximum(np.append(values[1:], 1), 1)[:count]
     distinct = (heard > _DISTORTION * values[0]) | (heard > _STEP * weaker)
-    # Without a floor, the only sign of noise is that the weakest directions are equally weak.
-    unequal = floor.error >= UNEVEN and mdl_rank(values, independent) == antennas - 1
-    return int(np.flatnonzero(distinct).max(initial=-1)) + 1, antennas if unequal else len(heard)
+    return int(np.flatnonzero(distinct).max(initial=-1)) + 1, filled
 
 
-def _cells(recording: Recording, frame: int, subbands: int) -> Cells:
-    """Cells that fill the frames of a short recording, and sample those of a long one."""
+def _cells(recording: Recording, frame: int, subbands: int) -> list[list[tuple[int, int]]]:
+    """(start, length) of short stretches, by frame: all of them, or a sample if there are many."""
     antennas = recording.antennas
     most = int(np.clip(_WORK // (subbands * antennas**2), 16, _MOST_CELLS))
     indices = spread_evenly(-(-recording.length // frame), min(_MOST_FRAMES, most // 8))

@@ -35,7 +35,7 @@ class Trials:
     depths_db: dict[int, Array]
 
     def best_subbands(self) -> int:
-        """The fewest sub-bands that fall short of the best, at any rank, by least or 1 dB more."""
+        """The fewest sub-bands whose worst shortfall over the ranks is within 1 dB of the least."""
         if not self.depths_db:
             return 1
         depths_db = np.array(list(self.depths_db.values()))
@@ -47,13 +47,11 @@ class Trials:
         return dict(zip(self.ranks, self.depths_db.get(subbands, ()), strict=False))
 
 
-def try_nulls(
-    recording: Recording, timeline: Timeline, frame: Frame, subbands: int | None = None
-) -> Trials:
-    """Try a few busy frames, with `subbands` or else with every power of two that fits."""
+def try_nulls(recording: Recording, timeline: Timeline, frame: Frame, subbands: int) -> Trials:
+    """Try a few busy frames, with `subbands` and with every power of two that fits."""
     antennas = recording.antennas
     ranks = [1 + index for index in spread_evenly(antennas - 1, _MOST_RANKS, geometric=True)]
-    options = [subbands] if subbands else _feasible(frame, antennas)
+    options = sorted({subbands, *_feasible(frame, antennas)})
     most = max(_MOST_VALUES // antennas, 8 * antennas * options[-1])
     learn, later = min(frame.learn, most), min(frame.burst, most)
     count = int(np.clip(_WORK // (options[-1] * antennas**3), 1, _MOST_FRAMES))

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..cli.report import shown, table
 from ..core.arrays import to_db
 from ..core.noise import NoiseFloor
-from .choices import Setup
-from .floor import GIVEN, QUIET, TRACKED, WEAKEST
-from .result import Result
+from ..replay.choices import Setup
+from ..replay.floor import GIVEN, QUIET, TRACKED, WEAKEST
+from ..replay.result import Result
+from .report import shown, table
 
 Rows = Iterator[tuple[str, str]]
 
@@ -19,7 +19,7 @@ _ORIGINS = {
     GIVEN: "as given",
     QUIET: "from the quiet stretches",
     TRACKED: "from the slots in which few sources send",
-    WEAKEST: "a guess from the weakest directions, which the transmitter is not told",
+    WEAKEST: "guessed from the weakest directions",
 }
 _CURES = {
     "unknown_noise_floor": "give --noise-db or --noise-recording, or --rank",
@@ -50,13 +50,6 @@ def document(result: Result) -> dict[str, Any]:
     }
 
 
-def heading(setup: Setup) -> str:
-    """The recording's name and size."""
-    recording, rate = setup.recording, setup.settings["sample_rate_hz"]
-    speed = f" at {rate / 1e6:g} MS/s" if rate else ""
-    return f"{recording.name}: {recording.antennas} antennas, {recording.length} samples{speed}"
-
-
 def text(result: Result, written: Sequence[Path]) -> str:
     """The report in sections: the site, the transmitter, and what was assumed."""
     sections = {
@@ -64,7 +57,7 @@ def text(result: Result, written: Sequence[Path]) -> str:
         "Transmitter": [*_transmitter(result), *(("wrote", str(path)) for path in written)],
         "Assumed": list(_assumed(result.setup)),
     }
-    lines = [heading(result.setup)]
+    lines = [result.setup.title]
     if not result.completed:
         lines.append(f"Interrupted after {len(result.statuses)} frames")
     lines += [f"{title}\n{table(rows)}" for title, rows in sections.items() if rows]
@@ -81,11 +74,15 @@ def _site(result: Result) -> Rows:
     yield "sources", f"{site.sources}{' in a frame; their directions change' * site.moving}"
     if site.crowded:
         yield "", "the other directions hold distortion, uneven noise or more sources"
+    if site.subbands > setup.settings["subbands"]:
+        yield "", f"they spread over frequency: --subbands {site.subbands} nulls them better"
     if len(site.stretches):
         spans = ", ".join(f"{start}-{stop}" for start, stop in site.stretches[:3])
         more = f", ... ({len(site.stretches)} stretches)" if len(site.stretches) > 3 else ""
         yield "on the air", f"{site.active_share:.0%} of the time: samples {spans}{more}"
-    low, high = (f"{to_db(level):.1f}" for level in np.quantile(site.floor.power, [0, 1]))
+    low, high = (
+        f"{round(to_db(level), 1) + 0.0}" for level in np.quantile(site.floor.power, [0, 1])
+    )
     levels = low if low == high else f"{low} to {high}"
     yield "noise floor", f"{levels} dB, {_ORIGINS[site.floor_origin]}"
     if site.sources and (by_rank := setup.trials.by_rank(setup.settings["subbands"])):
