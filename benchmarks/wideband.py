@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 from gnuradio import cogbeam
+from gnuradio.cogbeam import config
 
 OFDM = {"symbols": "qam64", "subcarriers": 64, "bandwidth": 0.8125, "offset_hz": 12e3}
 
@@ -51,13 +52,17 @@ def depths(draws, seed):
 def protection(frames, seed):
     print(f"\n`guarded` with 64 sub-bands after 8000 samples, {frames} frames each\n")
     print("| Primaries | Over the limit | Mean leakage | Rate kept |\n" + "|---" * 4 + "|")
-    for name, power_db, link in (
-        ("white, 10 dB", 10, None),
-        ("white, 20 dB", 20, None),
-        ("white, 40 dB", 40, None),
-        ("OFDM on a quarter of the band, 20 dB", 20, OFDM | {"bandwidth": 0.25, "offset_hz": 4e6}),
+    quarter = {"primaries": OFDM | {"bandwidth": 0.25, "offset_hz": 4e6}}
+    filtered = {"front_end.oversampling": 2, "transmitter.noise_db": "measured"}
+    for name, power_db, changes in (
+        ("white, 10 dB", 10, {}),
+        ("white, 20 dB", 20, {}),
+        ("white, 40 dB", 40, {}),
+        ("OFDM on a quarter of the band, 20 dB", 20, quarter),
+        ("white, 20 dB, heard through a half-band filter", 20, filtered),
+        ("white, 20 dB, our noise floor not given", 20, {"transmitter.noise_db": None}),
     ):
-        run = scenario(64, power_db, 8000, 12_000, frames, link=link, seed=seed)
+        run = config.override(scenario(64, power_db, 8000, 12_000, frames, seed=seed), changes)
         summary = cogbeam.simulate(run, timeout_s=3600).summary
         figures = f"{summary['leakage_db']:.1f} dB | {summary['rate_share']:.1%}"
         print(f"| {name} | {summary['frames_over_limit']:.2%} | {figures} |", flush=True)

@@ -1,5 +1,6 @@
 # Slots that are longer than the listen window, and a second link that appears and then moves.
-# The memory keeps a quiet terminal protected; try it with --set transmitter.memory=0.
+# The memory keeps a quiet terminal protected, and the transmitter waits until it has filled.
+# Try it with --set transmitter.memory=0.
 version: 1
 frames: 300
 

@@ -95,8 +95,8 @@ def test_a_broken_assumption_breaks_the_limit_and_is_named(changes, cause):
 
 def test_the_memory_protects_slow_terminals_and_a_link_that_appears_and_moves():
     result = run({}, "slow_primaries")
-    assert (result.burst_length[20:] > 0).all()
-    assert np.nanmax(result.leakage_db[20:]) < -10
+    assert result.summary["silent_frames"] == {"warming_up": 20}
+    assert result.summary["peak_leakage_db"] < -10
     assert list(result.rank[[99, 199, 205, 299]]) == [2, 4, 6, 4]
 
 
@@ -140,6 +140,12 @@ def test_sub_bands_null_a_multipath_channel_and_one_band_does_not():
     assert run(changes).null_depth_db.min() >= 42
     flat = {"transmitter.subbands": 1, "transmitter.rank": 2, "transmitter.policy": "paper"}
     assert run(changes | flat).summary["null_depth_db"] < 10
+
+
+def test_one_sub_band_on_a_flat_channel_gives_the_null_of_the_paper_s_lemma():
+    primaries = run({"transmitter": {"subbands": 1, "frame": 1500}}).summary["primaries"]
+    lemma_db = 10 * np.log10(np.array([0.3, 0.6]) * 100 * 1000)  # duty x power x samples
+    np.testing.assert_allclose([each["null_depth_db"] for each in primaries], lemma_db, atol=0.7)
 
 
 def test_guarded_keeps_the_limit_in_multipath():
