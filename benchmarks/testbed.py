@@ -16,8 +16,12 @@ from gnuradio.cogbeam.radio.settings import TestbedSettings
 from gnuradio.cogbeam.sim.virtual.faults import Audit, Faults
 from gnuradio.cogbeam.sim.virtual.trial import VirtualTestbed
 
-SLOW = {"sample_rate_hz": 1e6, "frame.settle_s": 0.02, "calibration.interval_s": 5}
-"""The default frame in a tenth of the samples, for long runs."""
+SLOW = {
+    "sample_rate_hz": 1e6,
+    "frame": {"gap_s": 3.5e-3, "lead_s": 0.5e-3, "settle_s": 0.02},
+    "calibration.interval_s": 5,
+}
+"""Frames of 10 ms in a tenth of the samples, for long runs."""
 
 
 def trial(seed, changes):

@@ -48,7 +48,7 @@ transmitter:
   subbands: 16
 
 calibration:
-  interval_s: 30
+  interval_s: 10
 
 control:
   delay_s: 20 ms
@@ -56,3 +56,4 @@ control:
 virtual:
   profile: x310
   boards: 2
+  partner_profile: b210

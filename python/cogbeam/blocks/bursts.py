@@ -123,7 +123,7 @@ class Bursts:
         if not math.isfinite(largest + power):
             return None
         level = power if power > _LOUD else 1.0
-        scale = from_db(-self._timing.backoff_db / 2) / math.sqrt(level)
+        scale = from_db(-self._timing.tx_rise_db / 2) / math.sqrt(level)
         if (fitting := fitting_scale(largest, self._full_scale)) < scale:
             scale, item["limited_by"] = fitting, Limit.FULL_SCALE
         if scale < 1:
@@ -167,7 +167,6 @@ class Bursts:
         timing, self._burst = self._timing, burst
         timing.clock.tag_burst(gate, gate.nitems_written(0), _burst_start(frame), burst.shape[1])
         timing.permit.busy_until = int(frame["start"] + frame["length"])
-        timing.turnaround.released()
         return True
 
 

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..core.arrays import Array, diagonal
+from ..core.arrays import Array, diagonal, from_db
 from ..core.frames import Frame
 from ..core.reasons import Reason
 from ..errors import CogbeamError, number
@@ -58,7 +58,8 @@ class BurstTiming:
     Attributes:
         frame: the shape of the latest frame.
         precoder: takes the calibration. `transmitter` sets it; set it if you wire the blocks.
-        backoff_db: taken off every burst, for gains that have changed since the start.
+        rx_rise_db, tx_rise_db: how far the radio's gains have risen since the start. The noise
+            floor and the budget are in the levels of the start, so both rises are taken off.
         gaps: how often samples were lost.
         window_powers: the mean power heard in each frame that the gate has yet to serve.
     """
@@ -83,7 +84,7 @@ class BurstTiming:
         self.frame = Frame(0, 0)
         self.precoder: precoder | None = None
         self.pilots: PilotBurst | None = None
-        self.backoff_db = 0.0
+        self.rx_rise_db = self.tx_rise_db = 0.0
         self.gaps = 0
         self.window_powers: deque[float] = deque()
         self._lock = threading.Lock()
@@ -104,7 +105,7 @@ class BurstTiming:
                 f"guard ({frame.guard}) must be at least {LEAST_GUARD} samples on a radio, or a "
                 "burst runs into the next listen window"
             )
-        self.frame = frame
+        self.next_frame(frame)
 
     def next_frame(self, shape: Frame) -> Frame:
         """`shape`, with the gap that the host needs at present."""
@@ -127,6 +128,9 @@ class BurstTiming:
     def measured(self, heard: int, items: Array) -> None:
         """Take the accumulator's new `items` after `heard` samples, and void the uncalibrated."""
         self.window_powers.extend(diagonal(items["lags"][:, 0]).mean(axis=1))
+        if self.rx_rise_db:
+            for name in ("lags", "segments"):
+                items[name] *= from_db(-self.rx_rise_db)
         for item in items:
             if not (item["reason"] or self.permits(item["frame"])):
                 item["reason"] = Reason.UNCALIBRATED

@@ -7,7 +7,7 @@ from ..core.frames import Frame
 FAULTS = ("time_error", "underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
 """The event codes by which a USRP sink says that it did not send a burst as it was given."""
 
-_CALM = 100  # bursts without trouble, after which a quarter of the widening is taken back
+_CALM = 50  # frames without trouble, after which a quarter of the widening is taken back
 
 
 class Turnaround:
@@ -15,12 +15,13 @@ class Turnaround:
 
     Attributes:
         reports: how many of each of the `FAULTS` the radio has reported.
+        room: the most that the gap widens. As much of the burst is always left.
     """
 
     def __init__(self, lead: int) -> None:
         self.reports: Counter[str] = Counter()
         self._least_lead = lead
-        self._more_lead = self._more_gap = self._room = self._calm = 0
+        self._more_lead = self._more_gap = self.room = self._calm = 0
         self._answered = -1  # Faults up to this position have had their widening.
 
     @property
@@ -30,13 +31,17 @@ class Turnaround:
 
     def gap(self, shape: Frame) -> int:
         """The gap for the next frame, which would be `shape` on a host that never lags."""
-        self._room = shape.burst // 2
-        return shape.gap + min(self._more_gap + self._more_lead, self._room)
+        self.room = shape.burst // 2
+        self._calm += 1
+        if self._calm >= _CALM:
+            self._more_lead, self._more_gap = 3 * self._more_lead // 4, 3 * self._more_gap // 4
+            self._calm = 0
+        return shape.gap + min(self._more_gap + self._more_lead, self.room)
 
     def withheld(self, short_by: int) -> None:
         """A burst was ready `short_by` samples too late. No gap could cure a long stall."""
-        if short_by <= self._room:
-            self._more_gap = min(self._more_gap + short_by + self._least_lead // 2, self._room)
+        if short_by <= self.room:
+            self._more_gap = min(self._more_gap + short_by + self._least_lead // 2, self.room)
             self._calm = 0
 
     def reported(self, code: str, position: int, busy_until: int) -> None:
@@ -44,12 +49,5 @@ class Turnaround:
         self.reports[code] += 1
         # One spoilt burst brings a report for each packet and channel.
         if position > self._answered:
-            self._more_lead = min(self._more_lead + self.lead // 2 + 1, self._room)
+            self._more_lead = min(self._more_lead + self.lead // 2 + 1, self.room)
             self._answered, self._calm = max(position, busy_until), 0
-
-    def released(self) -> None:
-        """A burst left in time."""
-        self._calm += 1
-        if self._calm >= _CALM:
-            self._more_lead, self._more_gap = 3 * self._more_lead // 4, 3 * self._more_gap // 4
-            self._calm = 0

@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> Report:
     if not run_flowgraph(testbed, poll=lambda: watch() or testbed.calibrator.count > 0):
         raise KeyboardInterrupt
     found = testbed.calibrator.latest
-    calibration_file.save(path, found, testbed.radios["array"].state())
+    calibration_file.save(path, found, testbed.calibrator.state())
 
     gain_db, phase_deg, delay = found.chains()
     antennas = [

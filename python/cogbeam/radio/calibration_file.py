@@ -28,6 +28,18 @@ class RadioState:
     rx_gain_db: tuple[float, ...]
     tx_gain_db: tuple[float, ...]
 
+    @classmethod
+    def of(cls, source: Any, sink: Any, channels: int) -> "RadioState":
+        """What a USRP's source and sink say of themselves."""
+        infos = map(source.get_usrp_info, range(channels))
+        return cls(
+            tuple(f"{info.get('mboard_id')} {info.get('mboard_serial')}" for info in infos),
+            source.get_center_freq(0),
+            source.get_samp_rate(),
+            tuple(map(source.get_gain, range(channels))),
+            tuple(map(sink.get_gain, range(channels))),
+        )
+
     def difference(self, present: "RadioState") -> str | None:
         """In words, the first way in which this state is not the `present` one."""
         for name, then in vars(self).items():

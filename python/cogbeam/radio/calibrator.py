@@ -19,7 +19,8 @@ from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import Calibration, combine, distance, safe_pilot_power, solve
 from ..core.frames import check_array
 from ..errors import CogbeamError, decibels, number, whole
-from . import protocol
+from ..files import PathLike
+from . import calibration_file, protocol
 from .exchange import MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
 
 _ATTEMPTS = 3  # failures in a row before the user hears of them
@@ -42,7 +43,7 @@ class calibrator(Party):
         interval_s: how long a calibration is used.
         target_db: exchanges are averaged until the error is this low, or `most_rounds` are done.
         phase_drift: the degrees a second by which chains may drift apart; added to the error.
-        saved: a calibration to use first, if one exchange bears it out.
+        file: a calibration from `cogbeam calibrate`, used if one exchange bears it out.
         radio: returns the USRP source and sink, whose settings are then checked in each frame.
         timeout_s: how long to wait for the reference.
         control_delay_s: the longest that a message takes to the other radio.
@@ -63,7 +64,7 @@ class calibrator(Party):
         target_db: float = -45.0,
         most_rounds: int = 8,
         phase_drift: float = 0.05,
-        saved: Calibration | None = None,
+        file: PathLike | None = None,
         radio: Callable[[], tuple[Any, Any]] | None = None,
         timeout_s: float = 0.5,
         control_delay_s: float = 5e-3,
@@ -74,7 +75,8 @@ class calibrator(Party):
         self.latest: Calibration | None = None
         self.count = 0
         self.used_saved: bool | None = None
-        self._timing, self._permit, self.saved = timing, timing.permit, saved
+        self._timing, self._permit, self._file = timing, timing.permit, file
+        self._saved: Calibration | None = None
         self._noise = from_db(decibels("noise_db", noise_db))
         self._interval = self.clock.samples(number("interval_s", interval_s, 1e-3, 1e6))
         self._target = from_db(decibels("target_db", target_db) / 2)
@@ -90,6 +92,17 @@ class calibrator(Party):
             self._permit.watch = lambda: (self._read("get_center_freq"), self._read("get_gain"))
         self.on_message("command", self.handle_command)
         self.message_port_register_out(pmt.intern("command"))
+
+    def state(self) -> calibration_file.RadioState:
+        """The radio's present state, which a calibration file must match."""
+        if self._radio is None:
+            raise CogbeamError("a calibration file needs the calibrator's radio, to be checked")
+        return calibration_file.RadioState.of(*self._radio(), self._antennas)
+
+    def load(self) -> None:
+        """Read the file now, and not only with the first samples."""
+        if self._file:
+            self._saved, self._file = calibration_file.load(self._file, self.state()), None
 
     @guarded
     def handle_command(self, message: Any) -> None:
@@ -120,13 +133,14 @@ class calibrator(Party):
         return [list(map(getattr(side, getter), range(self._antennas))) for side in sides]
 
     def _follow_gains(self) -> None:
-        """The budget is in the levels of the first gains, so offset a change that breaks it."""
+        """Tell the timing of new gains. Where channels differ, the cautious one counts."""
         if self._radio is not None:
             gains_db = np.array(self._read("get_gain"))
             if self._first_gains_db is None:
                 self._first_gains_db = gains_db
             rx_db, tx_db = gains_db - self._first_gains_db
-            self._timing.backoff_db = float(max(0, -rx_db.min()) + max(0, tx_db.max()))
+            self._timing.rx_rise_db = float(rx_db.min())
+            self._timing.tx_rise_db = max(0.0, float(tx_db.max()))
 
     def _precoder(self) -> precoder:
         if self._timing.precoder is None:
@@ -135,6 +149,7 @@ class calibrator(Party):
 
     def procedure(self) -> Steps:
         failures = 0
+        self.load()
         self._follow_gains()
         while True:
             while self._commands or self.clock.newest < max(
@@ -160,7 +175,7 @@ class calibrator(Party):
 
     def _measure(self) -> Steps:
         rounds = [(yield from self._exchange())]
-        if self.saved is not None and (checked := self._check(self.saved, rounds[0])):
+        if self._saved is not None and (checked := self._check(self._saved, rounds[0])):
             return checked
         # Two at least, since only their difference shows a channel that moves.
         while len(rounds) < self._most_rounds and (
@@ -175,7 +190,7 @@ class calibrator(Party):
         return combine(rounds)
 
     def _check(self, saved: Calibration, fresh: Calibration) -> Calibration | None:
-        self.saved = None
+        self._saved = None
         apart = distance(saved, fresh)
         self.used_saved = apart <= max(self._target, 2 * math.hypot(saved.error, fresh.error))
         if self.used_saved:
@@ -228,7 +243,7 @@ class calibrator(Party):
             sample_rate_hz=clock.sample_rate_hz,
         )
         # The reference listens as long before it sends, so this is the primaries alone.
-        heard = max((yield from self.listen(span)), self._noise)
+        heard = max((yield from self.listen(span)), self._noise * from_db(self._timing.rx_rise_db))
         self.expect_pilots(period * repeats)
         capture = yield from self.catch_pilots((yield from self._reply("sent", exchange)))
         # Until the reference has been heard once, no pilot goes out. Later, the two halves of
@@ -263,18 +278,20 @@ class calibrator(Party):
 
     def _pilot_power(self, heard: float) -> float:
         designer = self._precoder().designer
+        heard *= from_db(-self._timing.rx_rise_db)
         safe = safe_pilot_power(heard / self._noise, designer._allowance)
         most = from_db(designer.budget.tx_power_db)
-        return float(min(safe, most) * from_db(-self._timing.backoff_db))
+        return float(min(safe, most) * from_db(-self._timing.tx_rise_db))
 
     def _repeats(self) -> int:
-        # The gap may widen before the pilots have a frame.
-        room = self._timing.frame.burst * 3 // 4
-        if room < sounding.LEAST_REPEATS * self._period:
+        # The gap may widen before the pilots have a frame, and they must fit at its widest too.
+        assured, least = self._timing.turnaround.room, sounding.LEAST_REPEATS * self._period
+        if assured < least:
             raise CogbeamError(
-                f"a burst has {self._timing.frame.burst} samples, and pilots need "
-                f"{-(-sounding.LEAST_REPEATS * self._period * 4 // 3)}: lengthen the frame"
+                f"a burst has {2 * assured} samples, and pilots need {2 * least}: "
+                "lengthen the frame"
             )
+        room = max(assured, self._timing.frame.burst * 3 // 4)
         return min(room, MOST_PILOT_SAMPLES) // self._period
 
     def _reply(self, kind: str, exchange: int) -> Steps:

@@ -21,6 +21,7 @@ class Capture:
         self.length, self._who = length, who
         self._pieces: deque[Array] = deque()
         self._held = 0
+        self._broken = False
 
     @property
     def full(self) -> bool:
@@ -31,7 +32,7 @@ class Capture:
         """Take in `stretch` of each antenna's stream."""
         if stretch.lost or stretch.retuned:
             self._pieces.clear()
-            self._held = 0
+            self._held, self._broken = 0, True
         self._pieces.append(np.array([stream[: stretch.count] for stream in streams]))
         self._held += stretch.count
         while self._held - self._pieces[0].shape[1] >= self.length:
@@ -51,7 +52,7 @@ class Capture:
     def find(self, period: int, senders: int, repeats: int) -> sounding.Sounding:
         """Measure the pilots in the capture, or say why that cannot be done."""
         found = sounding.measure(self.samples(), period, senders, repeats)
-        if found is None and not self.full:
+        if found is None and self._broken:
             raise CogbeamError(f"the {self._who} lost samples while the pilots were on the air")
         if found is None:
             raise CogbeamError(

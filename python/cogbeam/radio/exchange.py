@@ -84,11 +84,6 @@ class Party(Block):
         """Send a message to the other end."""
         self.message_port_pub(_CONTROL, protocol.encode(kind, exchange, **fields))
 
-    def until(self, position: float) -> Steps:
-        """Wait until the samples before `position` have been heard."""
-        while self.clock.newest < position:
-            yield
-
     def compute(self, function: Callable[..., Any], *arguments: Any) -> Steps:
         """Return `function(*arguments)`. A real radio would overflow if we stopped to wait."""
         if self.host.simulated:
@@ -133,6 +128,9 @@ class Party(Block):
         """
         limit = self.clock.samples(60)
         ends_in = number("ends_in", announcement.get("ends_in"), -limit, limit)
-        yield from self.until(announcement["arrived"] + ends_in + self._delay // 2 + 512)
+        end = announcement["arrived"] + ends_in + self._delay // 2 + 512
+        yield  # so that the capture is never empty
+        while self.clock.newest < end:
+            yield
         capture, self.capture = self.capture, None
         return capture

@@ -111,15 +111,23 @@ class calibration_reference(Party):
         self.say("sent", exchange, ends_in=self._lead + len(self._burst))
         self.expect_pilots(period * repeats)
         deadline = now + self.clock.samples(_PATIENCE_S)
-        while not self.inbox and self.clock.newest < deadline:
-            yield
-        answer = self.inbox[0] if self.inbox else {}
-        if (answer.get("kind"), answer.get("exchange")) == ("sent", exchange):
+        if answer := (yield from self._answer(exchange, deadline)):
             capture = yield from self.catch_pilots(answer)
             found = yield from self.compute(capture.find, period, antennas, repeats)
             response = protocol.pack(found.response)
             self.say("heard", exchange, response=response, variance=float(found.variance[0]))
             self.served += 1
+
+    def _answer(self, exchange: int, deadline: int) -> Steps:
+        """Return the array's word that it has sent, or None if it gives up or starts anew."""
+        while self.clock.newest < deadline:
+            for message in self.inbox:
+                if message.get("kind") == "sound":
+                    return None
+                if (message.get("kind"), message.get("exchange")) == ("sent", exchange):
+                    return message
+            yield
+        return None
 
     def _check_tuning(self, request: dict[str, Any]) -> None:
         for name, tolerance in (("frequency_hz", 1e-6), ("sample_rate_hz", 1e-9)):

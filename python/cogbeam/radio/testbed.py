@@ -12,7 +12,6 @@ from ..blocks.timing import LEAST_GUARD, BurstTiming
 from ..blocks.transmitter import transmitter
 from ..core.arrays import from_db, to_db
 from ..errors import CogbeamError, choice
-from . import calibration_file
 from .calibrator import calibrator
 from .level import level_meter
 from .primary import tdd_primary
@@ -166,7 +165,7 @@ class Testbed(gr.top_block):
                 _noise_db(array),
                 radio=lambda: (self.radios["array"].source, self.radios["array"].sink),
                 control_delay_s=settings.control.delay_s,
-                **{k: v for k, v in vars(calibration).items() if k not in ("enabled", "file")},
+                **{k: v for k, v in vars(calibration).items() if k != "enabled"},
             )
 
     def _make_reference(self, sending: dict[str, Any]) -> None:
@@ -210,8 +209,7 @@ class Testbed(gr.top_block):
             self._join(radio.source, self.calibrator, radio.channels)
             for block in (radio.source, radio.sink):
                 self.msg_connect(self.calibrator, "command", block, "command")
-            if path := self.settings.calibration.file:
-                self.calibrator.saved = calibration_file.load(path, radio.state())
+            self.calibrator.load()
 
     def _connect_reference(self, radio: Usrp) -> None:
         self.connect(radio.source, self.reference)

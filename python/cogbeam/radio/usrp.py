@@ -12,7 +12,6 @@ from typing import Any, Protocol
 from ..blocks.host import Host
 from ..blocks.uhd_tags import LENGTH_TAG
 from ..errors import CogbeamError
-from .calibration_file import RadioState
 from .settings import RadioSettings
 
 _TUNE_AHEAD_S = 0.1
@@ -69,18 +68,6 @@ class Usrp:
     sink: Any
     host: Host
     channels: int
-
-    def state(self) -> RadioState:
-        """What the radio says of itself."""
-        channels = range(self.channels)
-        infos = [self.source.get_usrp_info(channel) for channel in channels]
-        return RadioState(
-            tuple(f"{info.get('mboard_id')} {info.get('mboard_serial')}" for info in infos),
-            self.source.get_center_freq(0),
-            self.source.get_samp_rate(),
-            tuple(self.source.get_gain(channel) for channel in channels),
-            tuple(self.sink.get_gain(channel) for channel in channels),
-        )
 
 
 def open_usrp(

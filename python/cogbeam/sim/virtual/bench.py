@@ -3,10 +3,12 @@
 import dataclasses
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
+from ... import config
 from ...errors import CogbeamError, choice, number, whole
 from ..scenario import Propagation, Receiver, Scenario, TransmitterSettings
 from ..world import World
@@ -15,6 +17,7 @@ from .profiles import PROFILES
 from .radio import Packet, VirtualRadio
 from .settings import BenchSettings
 
+_PRIMARY_OFFSET_PPM = -1.0
 _PATIENCE_S = 120  # of real time, for a flowgraph that has stopped answering
 _WAIT_S = 0.2  # inside a source's work, after which the scheduler may want to stop it
 
@@ -29,6 +32,7 @@ class VirtualBench:
         antennas: the array's antennas.
         frame: samples that the meters judge at a time; the transmitter's frame.
         duration_s: when the sources end; None for never.
+        settings: the `virtual` section of a testbed's settings, or a dict of it.
         step: samples in a step. It adds to the host's latency, so keep it well below the gap.
 
     Attributes:
@@ -42,12 +46,13 @@ class VirtualBench:
         antennas: int,
         frame: int,
         duration_s: float | None = None,
-        settings: BenchSettings | None = None,
+        settings: BenchSettings | Mapping[str, Any] | None = None,
         *,
         receive_antennas: int = 1,
         step: int | None = None,
     ) -> None:
-        self.settings = settings = settings or BenchSettings()
+        if not isinstance(settings, BenchSettings):
+            settings = config.build(BenchSettings, settings or {})
         number("sample_rate_hz", sample_rate_hz, 1e3)
         self.step = whole("step", step or max(64, round(5e-4 * sample_rate_hz)), 1, 1 << 18)
         self.time = 0
@@ -68,12 +73,23 @@ class VirtualBench:
             primaries=settings.links(sample_rate_hz),
         )
         self.air = Air(World(scenario))
-        profile = PROFILES[settings.profile]
-        others = dataclasses.replace(settings.flaws, tx_delays_s=())
+        model = PROFILES[settings.profile]
+        partner = PROFILES[settings.partner_profile or settings.profile]
+        plain = dataclasses.replace(settings.flaws, tx_delays_s=())
+        radios = {
+            "array": (model, min(antennas, model.channels * settings.boards), settings.flaws, 0.0),
+            "reference": (
+                partner,
+                min(receive_antennas, partner.channels),
+                plain,
+                settings.reference_offset_ppm,
+            ),
+            "primary": (partner, 1, plain, _PRIMARY_OFFSET_PPM),
+        }
         self._radios = {
             name: VirtualRadio(
                 profile,
-                min(wanted, profile.channels * boards),
+                channels,
                 flaws,
                 sample_rate_hz,
                 np.random.default_rng([settings.seed, index]),
@@ -81,13 +97,7 @@ class VirtualBench:
                 serial=name,
                 offset_ppm=offset_ppm,
             )
-            for index, (name, wanted, boards, flaws, offset_ppm) in enumerate(
-                [
-                    ("array", antennas, settings.boards, settings.flaws, 0.0),
-                    ("reference", receive_antennas, 1, others, settings.reference_offset_ppm),
-                    ("primary", 1, 1, others, -1.0),
-                ]
-            )
+            for index, (name, (profile, channels, flaws, offset_ppm)) in enumerate(radios.items())
         }
 
     def radio(self, name: str = "array") -> VirtualRadio:

@@ -10,6 +10,9 @@ from ...core.arrays import Array
 from ...errors import number
 from .profiles import Profile
 
+ROUNDING = 1 / (6 * 32767**2)
+"""The noise power that a 16-bit converter adds."""
+
 _HALF_TAPS = 10
 
 

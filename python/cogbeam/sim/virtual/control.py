@@ -86,6 +86,13 @@ class VirtualUsrp(Block):
         when = self._command_time
         self.radio.command(when, partial(self._chains.tune, channel, frequency_hz, bool(when)))
 
+    def set_all(self, frequency_hz: float, gain_db: float) -> None:
+        """Give every channel these settings. It serves GRC's callback, and gr-uhd lacks it."""
+        for channel in range(self._ports):
+            if frequency_hz != self.get_center_freq(channel):
+                self.set_center_freq(frequency_hz, channel)
+            self.set_gain(gain_db, channel)
+
     def set_center_freq(self, freq: Any, chan: int = 0) -> None:
         self._tune(float(freq), chan)
         self._tag_next = True

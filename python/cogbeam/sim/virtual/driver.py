@@ -20,6 +20,8 @@ class VirtualDriver:
 
     def __init__(self, settings: TestbedSettings) -> None:
         frame = settings.frame
+        # A step adds to the time that bursts and messages take, so it must fit their margins.
+        step_s = min(0.75 * (frame.gap_s - frame.lead_s), settings.control.delay_s / 2)
         self.bench = VirtualBench(
             settings.sample_rate_hz,
             settings.array.antennas,
@@ -27,7 +29,7 @@ class VirtualDriver:
             settings.duration_s,
             settings.virtual,
             receive_antennas=settings.reference.antennas,
-            step=min(max(64, settings.samples(frame.gap_s - frame.lead_s) // 2), 1 << 16),
+            step=min(max(64, settings.samples(step_s)), 1 << 16),
         )
         links = settings.virtual.links(settings.sample_rate_hz)
         weakest_db = min(min(link.power_db) for link in links)

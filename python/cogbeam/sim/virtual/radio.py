@@ -9,9 +9,9 @@ from fractions import Fraction
 import numpy as np
 
 from ...blocks.host import Host
-from ...core.arrays import Array
+from ...core.arrays import Array, from_db
 from ..filters import rotation
-from .chains import Chains, Flaws, converted
+from .chains import ROUNDING, Chains, Flaws, converted
 from .profiles import Profile
 from .sending import Sender
 from .settings import FULL_SCALE_DB, NOISE_DB
@@ -176,7 +176,9 @@ class VirtualRadio(Host):
         signal[: len(air)] = self._mixed(air, start, centre_hz - self._tuned_hz(self.rx))
         signal = self.rx.filter(start, signal * (connected & ~deaf))
         noise = self._rng.standard_normal((self.channels, 2 * own.shape[1]), np.float32)
-        level = np.float32(np.sqrt(0.5) * 10 ** (np.array(self.rx.gain_db)[:, None] / 20))
+        # The converter's rounding is part of the floor.
+        floor = from_db(np.array(self.rx.gain_db)[:, None]) - ROUNDING / from_db(self.noise_db)
+        level = np.sqrt(np.maximum(floor, 0) / 2).astype(np.float32)
         signal += (noise * level).view(np.complex64)
         signal *= np.float32(10 ** (self.noise_db / 20))
         signal += self._dc + own * np.float32(10 ** (self.flaws.leak_db / 20))

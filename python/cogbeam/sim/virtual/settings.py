@@ -7,6 +7,8 @@ from ...errors import CogbeamError, decibels, number, whole
 from ..primary import PrimaryLink
 from .chains import Flaws
 
+Model = Literal["b210", "x310", "n310", "x410"]
+
 NOISE_DB = -80.0
 FULL_SCALE_DB = 45.0
 """A radio's `noise_db` and `full_scale_db`, unless a testbed's settings give others."""
@@ -17,7 +19,8 @@ class BenchSettings:
     """The radios and the air. Levels are against the air's noise, as in a scenario."""
 
     seed: int = 0
-    profile: Literal["b210", "x310", "n310", "x410"] = "x410"
+    profile: Model = "x410"
+    partner_profile: Model | None = None
     boards: int = 1
     flaws: Flaws = field(default_factory=Flaws)
     reference_gain_db: float = 40.0

@@ -99,6 +99,7 @@ class virtual_usrp_sink(VirtualUsrp):
         device = bench.radio(radio)
         super().__init__("virtual_usrp_sink", device, device.tx, whole("channels", channels, 1), 0)
         self.dropped = 0
+        self._bench = bench
         self._length_key = pmt.intern(tsb_tag_name)
         self._left = 0
         device.report = self._report
@@ -110,6 +111,8 @@ class virtual_usrp_sink(VirtualUsrp):
         with self.radio.progress:
             if self.radio.sender.open:
                 self.radio.sender.finish(self.radio.arrival)
+        # Whatever fed this sink has ended, and simulated time would wait for it for ever.
+        self._bench.finish()
         return True
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:

@@ -40,6 +40,8 @@ class VirtualTestbed(Testbed):
         pilots = [reading for reading, reason in judged if reason == "calibrating"]
         others = [reading for reading, reason in judged if reason != "calibrating"]
         summary = super().summary()
+        if not self.transmitter:
+            return summary
         if not others:
             return summary | dict.fromkeys(_FIGURES, math.nan)
         everything = summarise_leakage(others + pilots, limit_db)

@@ -1,0 +1,151 @@
+"""Our use of gr-uhd, against the signatures of its installed bindings. No device is opened."""
+
+import inspect
+import re
+from types import SimpleNamespace
+
+import pytest
+from gnuradio import cogbeam, uhd
+from gnuradio.cogbeam.radio import testbed as flowgraphs
+from gnuradio.cogbeam.radio.usrp import UhdDriver
+from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
+from gnuradio.cogbeam.sim.virtual.driver import VirtualDriver
+
+TYPES = {"float": (int, float), "int": int, "str": str, "bool": bool}
+
+
+def overloads(method):
+    """Each signature in a pybind11 docstring, as (name, type, has a default) for each argument."""
+    found = re.findall(r"^(?:\d+\. )?\w+\(self: [\w.]+(.*)\) ->", method.__doc__, re.M)
+    return [re.findall(r", (\w+): ([\w.]+)( =)?", arguments) for arguments in found]
+
+
+def fits(value, kind):
+    return isinstance(value, TYPES.get(kind) or getattr(uhd.uhd_python, kind.split(".")[-1], ()))
+
+
+def check(binding, name, values):
+    assert any(
+        sum(not default for _, _, default in overload) <= len(values) <= len(overload)
+        and all(fits(value, kind) for value, (_, kind, _) in zip(values, overload, strict=False))
+        for overload in overloads(getattr(binding, name))
+    ), f"{binding.__name__}.{name} does not take {values}"
+
+
+class Checked:
+    """A virtual radio's block, which takes only the calls that `binding` would."""
+
+    def __init__(self, binding, block, calls):
+        self.binding, self.block, self.calls = binding, block, calls
+
+    def to_basic_block(self):
+        return self.block.to_basic_block()
+
+    def __getattr__(self, name):
+        getattr(self.binding, name)
+
+        def call(*values):
+            check(self.binding, name, values)
+            self.calls.append((self.binding.__name__, name, *values))
+            return getattr(self.block, name)(*values)
+
+        return call
+
+
+class Rig(UhdDriver):
+    """The real driver, on a `uhd` whose two constructors make virtual blocks."""
+
+    def __init__(self, settings):
+        self.virtual, self.calls = VirtualDriver(settings), []
+        self.sleep, self.host = self.virtual.sleep, self.virtual.host
+        harmless = {
+            name: getattr(uhd, name) for name in ("stream_args", "device_addr", "time_spec")
+        }
+        made = {f"usrp_{side}": self._maker(side) for side in ("source", "sink")}
+        super().__init__(SimpleNamespace(**harmless, **made))
+
+    def _maker(self, side):
+        binding = getattr(uhd, f"usrp_{side}")
+
+        def make(address, streams, *rest):
+            check(binding, "__init__", (address, streams, *rest))
+            name = address.to_string().removeprefix("serial=")
+            if name == "absent":
+                raise RuntimeError("LookupError: KeyError: No devices found for ----->\nserial")
+            kind = getattr(cogbeam, f"virtual_usrp_{side}")
+            block = kind(self.virtual.bench, name, len(streams.channels), *rest)
+            return Checked(binding, block, self.calls)
+
+        return make
+
+
+def build(lab, changes=None):
+    devices = {f"{name}.device": f"serial={name}" for name in ("array", "reference", "primary")}
+    rig = Rig(lab.configured(12, devices | (changes or {})))
+    return rig, flowgraphs.Testbed(rig.virtual.settings, rig, list(flowgraphs.ROLES))
+
+
+def test_every_call_of_a_whole_run_fits_the_bindings(lab):
+    clocks = {"clock_source": "external", "time_source": "external", "subdev": "A:0 B:0"}
+    changes = {f"array.{key}": value for key, value in clocks.items()}
+    rig, testbed = build(lab, changes | {"virtual.profile": "x310", "virtual.boards": 2})
+    cogbeam.run(testbed, timeout_s=150)
+    assert testbed.reasons["ok"] and testbed.calibrator.state().devices[3].endswith("array-1")
+    sink = [call[1] for call in rig.calls if call[0] == "usrp_sink"]
+    tuning = sink[sink.index("set_command_time") :][:8]
+    assert tuning == ["set_command_time"] * 2 + ["set_center_freq"] * 4 + ["clear_command_time"] * 2
+    assert ("usrp_source", "set_antenna", "TX/RX", 3) in rig.calls
+    assert "set_time_unknown_pps" in [call[1] for call in rig.calls]
+    check(uhd.usrp_source, "nitems_written", (0,))
+    for kind, name in [
+        ("sensor_value", "to_bool"),
+        ("time_spec", "get_full_secs"),
+        ("time_spec", "get_frac_secs"),
+    ]:
+        check(getattr(uhd, kind), name, ())
+
+
+@pytest.mark.parametrize("values", [(), ("loud", 0), (1.0, 0.5), (1.0, "PGA", 0, 0)])
+def test_the_check_refuses_a_wrong_call(values):
+    with pytest.raises(AssertionError):
+        check(uhd.usrp_source, "set_gain", values)
+
+
+def test_the_virtual_methods_have_the_real_names_and_arguments():
+    names = [name for name in vars(VirtualUsrp) if re.match("(set|get|clear)_(?!all)", name)]
+    assert len(names) > 15
+    for name in names:
+        ours = list(inspect.signature(getattr(VirtualUsrp, name)).parameters)[1:]
+        theirs = [[each[0] for each in one] for one in overloads(getattr(uhd.usrp_sink, name))]
+        assert ours in [each[: len(ours)] for each in theirs], name
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"array.device": " "}, "array.device is not set"),
+        ({"reference.device": "serial=absent"}, "reference.device: no USRP answers"),
+        ({"virtual.profile": "b210"}, "array: the device has fewer than 4 channels"),
+        ({"sample_rate_hz": 3e6}, "does not support sample_rate_hz 3000000; its nearest is 3012"),
+        ({"frequency_hz": 9e9}, "does not support frequency_hz 9000000000"),
+        ({"array.tx_gain_db": 80}, "does not support tx_gain_db 80"),
+        ({"virtual.profile": "x310", "virtual.boards": 2}, "must share 10 MHz and PPS"),
+    ],
+)
+def test_a_radio_that_cannot_do_as_asked_is_refused_before_anything_starts(lab, changes, cause):
+    with pytest.raises(cogbeam.CogbeamError, match=cause):
+        build(lab, changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({}, "set transmit to true"),
+        ({"transmit": True}, "array: noise_db is not set"),
+        ({"transmit": True, "array.noise_db": -70}, "array: primary_power_db or"),
+        ({"transmit": True, "calibration.enabled": False}, "no null without calibration"),
+    ],
+)
+def test_real_radios_are_not_opened_on_settings_that_do_not_allow_sending(lab, changes, cause):
+    with pytest.raises(cogbeam.CogbeamError, match=cause):
+        flowgraphs.Testbed(lab.configured(1, changes), UhdDriver(uhd=object()))
