@@ -36,13 +36,15 @@ AUTO = {
         {"transmitter.frame": 20_000, "transmitter.subbands": 16, "channel.delay_spread_s": 3e-7},
     ),
 }
-# In each case the best learning time moves by itself: the transmitter is told nothing new.
+# The transmitter is told nothing at the change. It is told the lower power throughout, but in
+# the last case, where the primaries fall below its word and the limit cannot hold.
 RECOVERY = {
-    "guarded, 20 to -5 dB": ("guarded", 20, -5),
-    "guarded, -5 to 20 dB": ("guarded", -5, 20),
-    "guarded, 20 to 3 dB": ("guarded", 20, 3),
-    "guarded, 20 to 35 dB": ("guarded", 20, 35),
-    "strict, 30 to 0 dB": ("strict", 30, 0),
+    "guarded, 20 to 3 dB": ("guarded", 20, 3, 3),
+    "guarded, 3 to 20 dB": ("guarded", 3, 20, 3),
+    "guarded, 20 to -5 dB": ("guarded", 20, -5, -5),
+    "guarded, 20 to 35 dB": ("guarded", 20, 35, 20),
+    "strict, 30 to 10 dB": ("strict", 30, 10, 10),
+    "guarded, 20 to 3 dB, told 20": ("guarded", 20, 3, 20),
 }
 
 
@@ -134,9 +136,10 @@ def auto(args):
 
 def recovery(args):
     rows, change, settled = [], 40, 56
-    for label, (policy, before, after) in RECOVERY.items():
+    for label, (policy, before, after, told) in RECOVERY.items():
         changes = SHORT | {"frames": settled + args.frames // 2, "seed": args.seed}
         changes |= {"transmitter.policy": policy, "primaries.power_db": before}
+        changes |= {"transmitter.primary_power_db": told}
         changes |= {"primaries.changes": [{"frame": change, "power_db": after}]}
         earlier = measured(None, changes | {"frames": change}, "auto", slice(16, None))[1]
         label, *cells = compare(label, None, changes, slice(settled, None))

@@ -91,7 +91,7 @@ documentation: |-
   Antennas, Sub-bands: as in those blocks.
   Channel Length: the vector length of the Precoder's channel stream, or 0 without one.
   Least Learn*: samples; best a whole cycle of the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.
-  Replan Every*: frames from one plan to the next.
+  Replan Every*: frames from one plan to the next. A change in the power heard or in the budget brings one at once; without one they thin out to a quarter.
 
   * can change while running.
 

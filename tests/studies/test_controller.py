@@ -4,7 +4,9 @@ import pmt
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam import CogbeamError
+from gnuradio.cogbeam.blocks.status import status_sink
 from gnuradio.cogbeam.core.planning import best_learn
+from gnuradio.cogbeam.sim.flowgraph import Simulation
 
 PAPER = {"policy": "paper", "tx_power_db": 20, "noise_db": 0, "streams": 2}
 
@@ -91,10 +93,27 @@ def test_requests_change_the_frame_and_hold_or_free_the_learning_time():
 
 
 def test_a_new_budget_is_planned_for():
-    _, own, heard = world(6, 30)
-    settings = PAPER | {"gamma": 0.01, "channel": own, "min_learn": 30}
-    run = air.transmit(heard, 1000, "auto", **settings, before=lambda block: block.set_gamma(100))
-    assert learnt(run)[-1] == 30
+    scenario = cogbeam.Scenario.load("paper_throughput", {"transmitter.learn": "auto"})
+    flowgraph, seen = Simulation(scenario, endless=True), []
+
+    def halve_the_learning(status):
+        seen.append(status["learn"])
+        if len(seen) == 20:
+            flowgraph.transmitter.set_gamma(1.2)
+
+    flowgraph.msg_connect(
+        flowgraph.transmitter, "status", status_sink(halve_the_learning), "status"
+    )
+    cogbeam.run(flowgraph, timeout_s=120, poll=lambda: len(seen) > 20 and seen[-1] < 120)
+    assert [seen[19], seen[-1]] == pytest.approx([100 / 0.6, 100 / 1.2], rel=0.05)
+
+
+def test_one_spoilt_window_does_not_upset_the_plan():
+    _, own, heard = world(7, 30)
+    heard[0, 20_005] = np.nan
+    run = air.transmit(heard, 1000, "auto", **PAPER, gamma=2.0, channel=own)
+    assert run.reasons[20] == "not_finite"
+    assert set(learnt(run)[20:]) == {learnt(run)[19]}
 
 
 def test_with_nothing_to_go_by_it_keeps_listening_for_long():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..core.arrays import Array, from_db
+from ..core.arrays import Array, from_db, to_db
 from ..core.estimate import Estimate
 from ..core.frames import Frame, check_frame
 from ..core.items import burst_length, check_layout, item_type, unpack
@@ -18,6 +18,7 @@ from ..core.planning import (
     best_learn,
     burst_rate_nats,
     first_learn,
+    is_a_change,
     learn_range,
     safe_learn,
 )
@@ -27,7 +28,7 @@ from .base import Block, guarded
 from .precoder import precoder as Precoder
 
 _PLAN = pmt.intern("plan")
-_FRAMES_JUDGED = 8
+_FRAMES_JUDGED = 32
 
 
 class learning_controller(Block):
@@ -46,7 +47,8 @@ class learning_controller(Block):
         precoder: the block whose budget, calibration and channel it plans for.
         min_learn: the least learning time. Make it a whole cycle of the primaries, if that is
             known. By default it is 2% of the frame, or 4 samples an antenna if that is more.
-        replan_every: frames from one plan to the next.
+        replan_every: frames from one plan to the next. A change in the power heard, or in the
+            budget, brings a plan at once; without one the plans thin out to a quarter.
     """
 
     def __init__(
@@ -73,6 +75,8 @@ class learning_controller(Block):
         # The sub-bands of one frame are already an average, and each costs a precoder.
         self._recent: deque[list[Array]] = deque(maxlen=max(1, _FRAMES_JUDGED // self._array[1]))
         self._requests: dict[int, dict[str, Any]] = {}
+        self._levels_db: deque[float] = deque(maxlen=_FRAMES_JUDGED)
+        self._budget = precoder.budget
         self._due = 0
 
     def set_min_learn(self, min_learn: int | None) -> None:
@@ -114,11 +118,23 @@ class learning_controller(Block):
         # When nothing waits for a plan, catching up matters more than the frames passed over.
         first = 0 if self._delay else max(0, count - _FRAMES_JUDGED)
         for at in range(first, count):
-            self._recent.append([stream[at : at + 1].copy() for stream in inputs])
+            self._remember([stream[at : at + 1].copy() for stream in inputs])
             if self._delay or at == count - 1:
                 self._plan(self.nitems_read(0) + at + max(self._delay, 1))
         self.consume_each(count)
         return 0
+
+    def _remember(self, items: list[Array]) -> None:
+        """Keep one frame's items, and drop those from before a change in the air."""
+        if items[0]["reason"][0] and self._recent:
+            return  # A window that was clipped or lost says nothing about the air.
+        level_db = to_db(items[1]["eigenvalues"].mean())
+        if is_a_change(self._levels_db, level_db):
+            self._recent.clear()
+            self._levels_db.clear()
+            self._due = 0
+        self._recent.append(items)
+        self._levels_db.append(level_db)
 
     def _plan(self, index: int) -> None:
         """Tell the accumulator the shape of frame `index`."""
@@ -126,9 +142,11 @@ class learning_controller(Block):
             request = self._requests.pop(due)
             self.set_frame(request.get("length", self._shape.length), request.get("learn"))
         with self._lock:
-            if index >= self._due and not self._fixed:
+            budget = self._precoder.budget
+            if not self._fixed and (index >= self._due or budget != self._budget):
                 self._shape = replace(self._shape, learn=self._choose(self._shape))
-                self._due = index + self._every
+                steady = min(max(len(self._levels_db), self._every), 4 * self._every)
+                self._due, self._budget = index + steady, budget
             shape = self._shape
         if self._delay or shape != self._sent:
             plan = {"frame": index, "length": shape.length, "learn": shape.learn}

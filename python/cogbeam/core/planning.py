@@ -5,7 +5,7 @@ another learning time would have given, and the transmitter's own precoder is tr
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +51,13 @@ def first_learn(frame: Frame, antennas: int, subbands: int, min_learn: int | Non
     """What to learn while nothing is known: much, so as to hear every primary."""
     least, most = learn_range(frame, antennas, subbands, min_learn)
     return max(least, most // 2)
+
+
+def is_a_change(earlier_db: Sequence[float], level_db: float) -> bool:
+    """Whether the power heard in a frame is out of keeping with that of the frames before."""
+    if len(earlier_db) < 6:
+        return False
+    return bool(abs(level_db - np.mean(earlier_db)) > max(3, 4 * np.std(earlier_db, ddof=1)))
 
 
 def after_learning(estimate: Estimate, learn: Array) -> Estimate:

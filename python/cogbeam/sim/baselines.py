@@ -162,7 +162,7 @@ class Baseline:
             seen = response(knots[:, :, terminal.rows], bins)
             if not whole_array:
                 seen = terminal.receive @ seen / np.linalg.norm(terminal.receive)
-            band = terminal.waveform.covers(np.fft.fftfreq(bins)) | (bins == 1)
+            band = terminal.waveform.covers(np.fft.fftfreq(bins, 1)) | (bins == 1)
             if bins == self._settings.subbands:
                 band = band | np.roll(band, 1) | np.roll(band, -1)  # a filter spills over
             weights = band / terminal.waveform.width

@@ -48,7 +48,9 @@ def _range(text: str) -> list[str]:
         steps = (last - first) / step
         if steps >= MOST_POINTS:
             raise OverflowError
-        return [str(first + index * step) for index in range(math.floor(max(steps, -1)) + 1)]
+        return [
+            str(first + index * step) for index in range(math.floor(steps) + 1 if steps >= 0 else 0)
+        ]
     except (ArithmeticError, ValueError):
         raise CogbeamError(
             f"a range is three numbers, FIRST:LAST:STEP, that give at most {MOST_POINTS} values"

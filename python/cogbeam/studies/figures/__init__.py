@@ -4,6 +4,7 @@ Each module has `measure(seed, draws)`, which gives the rows of its CSV, and `dr
 """
 
 import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -28,7 +29,7 @@ NAMES = (
 
 def measure(name: str, seed: int = 0, draws: int = 2000) -> list[Row]:
     """The rows of one figure, from `draws` random channels where it averages over them."""
-    return _measure(_task(name, seed, draws))
+    return _module(name).measure(*_checked(seed, draws))
 
 
 def write_figures(
@@ -40,35 +41,39 @@ def write_figures(
     progress: Callable[[], object] = lambda: None,
 ) -> dict[str, tuple[Path, Path]]:
     """Write NAME.png and NAME.csv in the folder `out`, on all cores, and return their paths."""
-    tasks = list(dict.fromkeys(_task(name, seed, draws) for name in names))
-    names = [task[0] for task in tasks]
+    modules = {name.lower(): _module(name) for name in names}
+    settings = _checked(seed, draws)
     folder = output_folder(out)
     paths = {
-        n: (check_output(folder / f"{n}.png"), check_output(folder / f"{n}.csv")) for n in names
+        name: (check_output(folder / f"{name}.png"), check_output(folder / f"{name}.csv"))
+        for name in modules
     }
+    # Two figures may show one measurement.
+    measures = list(dict.fromkeys(module.measure for module in modules.values()))
+    tasks = [functools.partial(each, *settings) for each in measures]
     workers = min(local_cores(), len(tasks))
     results = (
-        map_locally(_measure, tasks, workers)
+        map_locally(_call, tasks, workers)
         if workers > 1
-        else ((index, _measure(task)) for index, task in enumerate(tasks))
+        else ((index, task()) for index, task in enumerate(tasks))
     )
     with contextlib.closing(results):
         for index, rows in results:
-            png, csv = paths[names[index]]
-            write_csv(csv, rows)
-            write_png(png, _module(names[index]).draw(rows))
-            progress()
+            for name, module in modules.items():
+                if module.measure is measures[index]:
+                    write_csv(paths[name][1], rows)
+                    write_png(paths[name][0], module.draw(rows))
+                    progress()
     return paths
 
 
-def _task(name: str, seed: int, draws: int) -> tuple[str, int, int]:
-    name = choice("a figure", name, NAMES)
-    return name, whole("seed", seed, 0, 2**63), whole("draws", draws, 10, 10**5)
+def _checked(seed: int, draws: int) -> tuple[int, int]:
+    return whole("seed", seed, 0, 2**63), whole("draws", draws, 10, 10**5)
 
 
-def _measure(task: tuple[str, int, int]) -> list[Row]:
-    return _module(task[0]).measure(*task[1:])
+def _call(task: Callable[[], list[Row]]) -> list[Row]:
+    return task()
 
 
 def _module(name: str) -> Any:
-    return import_module(f".{name}", __name__)
+    return import_module("." + choice("a figure", name, NAMES), __name__)

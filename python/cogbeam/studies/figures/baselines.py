@@ -30,7 +30,7 @@ def measure(seed: int, draws: int) -> list[Row]:
             settings = {"frame": 2000, "learn": "auto", "policy": method if ours else "guarded"}
             settings |= {"tx_power_db": snr_db, "limit_db": _LIMIT_DB}
             settings |= {"primary_power_db": 20, "primary_duty": 0.5}
-            changes = {"seed": seed, "frames": frames, "baseline": None if ours else method}
+            changes: Row = {"seed": seed, "frames": frames, "baseline": None if ours else method}
             changes |= {"primaries.changes": [{"frame": frames * 3 // 4, "active": False}]}
             scenario = example("paper_capacity", changes | {"transmitter": settings})
             summary = through_flowgraph(scenario).summary

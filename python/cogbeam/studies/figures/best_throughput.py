@@ -20,7 +20,7 @@ def measure(seed: int, draws: int) -> list[Row]:
             row = {"gamma": gamma, "snr_db": snr_db}
             row |= {"theory_learn": plan.learn, "theory_nats": plan.rate_nats}
             if snr_db % 10 == 0:
-                settings = {"gamma": gamma, "tx_power_db": snr_db, "rank": 4}
+                settings: Row = {"gamma": gamma, "tx_power_db": snr_db, "rank": 4}
                 settings |= {"learn": "auto", "min_learn": LEAST_LEARN}
                 frames = _SETTLING + max(draws // 50, 8)
                 changes = {"seed": seed, "frames": frames, "transmitter": settings}

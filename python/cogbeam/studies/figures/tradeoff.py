@@ -23,7 +23,7 @@ def measure(seed: int, draws: int) -> list[Row]:
             "g2_nats": tradeoff.leakage_limited(learns),
             "throughput_nats": tradeoff.throughput(learns),
         }
-        case = {"constraint": constraint, "tx_power_db": power_db}
+        case: Row = {"constraint": constraint, "tx_power_db": power_db}
         case |= {"full_power_learn": tradeoff.crossover(), "best_learn": best}
         rows += [
             case | {"learn": int(learn)} | {name: curve[at] for name, curve in curves.items()}
