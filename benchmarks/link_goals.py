@@ -148,7 +148,8 @@ def main():
     args = parser.parse_args()
     cases = {
         "A 1 MB file": lambda seed: transfer(seed, 0),
-        "The same with 10% of bursts lost": lambda seed: transfer(seed, 0.1),
+        # A chance of 10% loses well under a tenth in many runs this short.
+        "The same with a 20% chance to lose a burst": lambda seed: transfer(seed, 0.2),
         "Primaries 40 dB above the noise": lambda seed: under_a_primary(seed, 40, args.frames),
         "Primaries 25 dB above the noise": lambda seed: under_a_primary(seed, 25, args.frames),
         "At 20 dB SINR, in bit/s/Hz": lambda seed: at_20_db(seed, args.frames),

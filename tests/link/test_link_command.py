@@ -30,9 +30,9 @@ def test_a_file_arrives_identical_though_bursts_are_lost(cli):
     assert summary["goodput_bits"] == pytest.approx(8e6 / 60_000 / summary["frames"], rel=0.01)
 
 
-def test_an_empty_file_arrives(cli):
+def test_an_empty_file_arrives_and_both_ends_take_the_prefix(cli):
     write(cli, 0)
-    assert "0 bytes" in cli("link", *FILES).stdout
+    assert "0 bytes" in cli("link", *FILES, "--prefix", 64).stdout
     assert (cli.folder / "copy").read_bytes() == b""
 
 

@@ -42,6 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rate", default="auto", metavar="NAME", help="such as 16qam-3/4; by default it adapts"
     )
+    parser.add_argument(
+        "--prefix", type=int, metavar="N", help="samples of cyclic prefix, for long echoes"
+    )
     add_scenario_arguments(parser)
 
 
@@ -57,7 +60,10 @@ def run(args: argparse.Namespace) -> Report:
     # A file takes the frames that it needs, unless the command line limits them.
     changes = {} if args.send is None else {"frames": _MOST_FRAMES}
     scenario = Scenario.load(path, changes | scenario_changes(args))
-    flowgraph = LinkSimulation(scenario, lose=args.lose, rate=args.rate, retries=_MOST_FRAMES)
+    settings = {} if args.prefix is None else {"prefix": args.prefix}
+    flowgraph = LinkSimulation(
+        scenario, lose=args.lose, rate=args.rate, retries=_MOST_FRAMES, **settings
+    )
     if args.send is None:
         status, outcome = _fill_frames(flowgraph)
     else:

@@ -19,6 +19,7 @@ from .receiver import link_receiver
 from .transmitter import link_transmitter
 from .waveform import MAX_STREAMS
 
+_BOTH_ENDS = ("link_id", "subcarriers", "prefix", "bandwidth")
 _BLOCKAGE_KEY = 0x10557
 
 
@@ -27,7 +28,7 @@ class LinkSimulation(Simulation):
 
     Args:
         lose: the share of bursts that do not reach the receiver.
-        settings: for the `link_transmitter`, beyond what the scenario gives.
+        settings: for the `link_transmitter`, beyond what the scenario gives; the receiver follows.
     """
 
     def __init__(self, scenario: Scenario, *, lose: float = 0.0, **settings: Any) -> None:
@@ -43,7 +44,8 @@ class LinkSimulation(Simulation):
         )
         super().__init__(scenario, transmitter=transmitter)
         quiet = blind.guard + int(blind.learn) + blind.gap
-        self.receiver = link_receiver(scenario.receiver.antennas, quiet, lockstep=True)
+        shared = {name: settings[name] for name in _BOTH_ENDS if name in settings}
+        self.receiver = link_receiver(scenario.receiver.antennas, quiet, lockstep=True, **shared)
         blockage = _Blockage(scenario, number("lose", lose, 0, 1))
         arrival = reciprocal_channel(scenario, "to_receiver", background=True)
         self.join(transmitter, blockage, range(scenario.antennas))
