@@ -54,6 +54,7 @@ templates:
         sample_rate_hz=${sample_rate_hz},
     )
     ${gui_hint() % 'self.{}.widget'.format(id)}
+    self.resize(self.size().expandedTo(self.${id}.widget.sizeHint() * 1.06))
 
 documentation: |-
   Shows the listen and send timeline, the eigenvalues, the beam pattern, leakage against the limit, rate, learning time, and the reason when silent. Its controls change power, limit and learning time while running. It has no stream ports, and draws in a process of its own.

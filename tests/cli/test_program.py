@@ -10,7 +10,8 @@ from gnuradio.cogbeam.cli.program import COMMANDS, build_parser
 
 @pytest.mark.parametrize("text", ["-10", "-1e1", "-1E+1", "-.1e2", "-100e-1", "-10."])
 def test_negative_numbers_are_values_and_not_options(text):
-    assert build_parser().parse_args(["replay", "a.npy", "--limit-db", text]).limit_db == -10
+    args = build_parser().parse_args(["replay", "a.npy", "--limit-db", text])
+    assert float(args.limit_db) == -10
 
 
 @pytest.mark.parametrize("words", [[], ["simulat"], ["doctor", "--fast"], ["completion", "csh"]])
@@ -41,6 +42,7 @@ def test_help_has_examples_that_parse(command, capsys):
         ("sim", "simulate"),
         ("doctor --s", "--speed"),
         ("plan --constraint ''", "peak average"),
+        ("replay --policy g", "guarded"),
         ("completion z", "zsh"),
         ("replay ''", ""),
     ],

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.cogbeam.blocks import speed
+from gnuradio.cogbeam.cli import doctor, main
 
 
 def checks(done):
@@ -70,3 +72,15 @@ def test_numpy_2_in_front_of_numpy_1_is_found(cli, tmp_path, monkeypatch):
     assert done.returncode == 1
     (failed,) = (check for check in checks(done).values() if check["state"] == "failed")
     assert "pip uninstall numpy" in failed["cure"]
+
+
+def test_speed_is_reported_for_each_array(monkeypatch, capfd):
+    def measure(antennas, subbands):
+        return speed.Speed(antennas, subbands, 80e6 / antennas, 1e-3, 2.5e-3)
+
+    monkeypatch.setattr(doctor, "diagnose", list)
+    monkeypatch.setattr(speed, "measure_speed", measure)
+    assert main(["doctor", "--speed"]) == 0
+    said = " ".join(capfd.readouterr().out.split())
+    assert "4 antennas, 64 sub-bands 20.0 MS/s, delay 1.0 ms, at worst 2.5 ms" in said
+    assert "8 antennas 10.0 MS/s" in said

@@ -40,6 +40,11 @@ def run(args: argparse.Namespace) -> Report:
 
 def _cases(command: str, parser: argparse.ArgumentParser) -> list[str]:
     """Shell cases on "COMMAND PREVIOUS-WORD WORD". Where none offers a word, file names do."""
+    from ..core.budget import CONSTRAINTS, POLICIES
+    from ..core.estimate import RULES
+
+    # The blocks check these, in any letter case, so argparse does not know their choices.
+    named = {"--policy": POLICIES, "--rule": RULES, "--constraint": CONSTRAINTS}
     cases, options, positionals = [], [], []
     for action in parser._actions:
         options += action.option_strings
@@ -50,7 +55,7 @@ def _cases(command: str, parser: argparse.ArgumentParser) -> list[str]:
             positionals += list(action.choices or ())
         elif action.nargs != 0:
             cases += [
-                _case(f'"{command} {option} "*', action.choices or ())
+                _case(f'"{command} {option} "*', action.choices or named.get(option, ()))
                 for option in action.option_strings
             ]
     return [*cases, _case(f'"{command} "*" -"*', options), _case(f'"{command} "*', positionals)]

@@ -15,7 +15,13 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 from .snapshot import Setting, Snapshot
 
 _PERIOD_S = 0.1
-_NICENESS = 5
+# Ctrl-C reaches the painter too, but is meant for the flowgraph.
+_PAINTER = f"""
+import signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+from {__package__}.painter import main
+main()
+"""
 
 
 class Canvas(QtWidgets.QWidget):
@@ -65,15 +71,12 @@ class Canvas(QtWidgets.QWidget):
         paths = os.pathsep.join(path for path in sys.path if os.path.isdir(path))
         same_qt = {"QT_QPA_PLATFORM": self._platform, "PYQTGRAPH_QT_LIB": "PyQt5"}
         self._painter = subprocess.Popen(
-            [sys.executable, "-c", f"from {__package__}.painter import main; main()"],
+            [sys.executable, "-c", _PAINTER],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd="/",
             env=os.environ | same_qt | {"PYTHONPATH": paths},
-            start_new_session=True,  # out of reach of Ctrl-C, which is for the flowgraph
         )
-        with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, self._painter.pid, os.nice(0) + _NICENESS)
         self._thread.start()
 
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:

@@ -143,6 +143,7 @@ class dashboard(Block):
                 handler(self.delete_head_nowait(pmt.intern(port)))
         status = None if self._status is None else read_status(self._status)
         self.controls.follow(status)
+        self.controls.setEnabled(not self._ended)
         notes = [describe_run(Counter(dict(self._reasons)))]
         if self._misfed:
             notes.append(f"Port {self._misfed} gets messages of another kind")

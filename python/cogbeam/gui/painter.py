@@ -16,15 +16,20 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 
 from .plots import Plots
 
+_NICENESS = 4  # the flowgraph comes first
+
 
 def main() -> None:
     requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # The window's own process has already said whatever Qt has to say about this screen.
+    QtCore.qInstallMessageHandler(lambda *_: None)
     application = QtWidgets.QApplication(["cogbeam"])
     with contextlib.suppress(EOFError, pickle.UnpicklingError, BrokenPipeError), answers:
         plots = Plots(pickle.load(requests))
         plots.setAttribute(QtCore.Qt.WidgetAttribute.WA_DontShowOnScreen)
         plots.show()
+        os.nice(_NICENESS)
         while True:
             snapshot = pickle.load(requests)
             plots.resize(*snapshot.size)

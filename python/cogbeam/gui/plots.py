@@ -32,6 +32,7 @@ class Plots(pg.GraphicsLayoutWidget):
         self.timeline, self.eigenvalues = Timeline(setting), Eigenvalues()
         self.pattern = Pattern(setting)
         self.leakage = History("Leakage", "dB over noise", measured=GREEN, bound=BLUE, limit=RED)
+        self.leakage.lines["limit"].setPen(RED, style=_DASHED)  # the bound often lies on it
         self.rate = History("Rate", "bit/s/Hz", measured=GREEN, planned=BLUE)
         self.learning = History("Learning time", "samples", listen=BLUE)
         self.addItem(self.timeline, 0, 0, colspan=3)
@@ -90,7 +91,7 @@ class _Plot(pg.PlotItem):
         super().__init__(enableMenu=False, labels={"left": left, "bottom": bottom})
         self.hideButtons()
         self.entitle(title)
-        self.getAxis("left").setWidth(58)
+        self.getAxis("left").setWidth(68)
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
 
@@ -241,4 +242,4 @@ class History(_Plot):
         if base is None:
             self.span(max(values.min(), high - 80) - 1, high + 1, 10)
         else:
-            self.span(base, 1.1 * high, 10 ** np.floor(np.log10(max(high, 1e-2))) / 2)
+            self.span(base, 1.1 * high, 10 ** np.floor(np.log10(high or 1)) / 2)
