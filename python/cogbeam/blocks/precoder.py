@@ -1,5 +1,6 @@
 """The block that turns each frame's estimate into weights."""
 
+import copy
 import difflib
 import threading
 from dataclasses import fields, replace
@@ -150,7 +151,7 @@ class precoder(Block):
             if self._require_calibration and not self.designer.calibrated:
                 reason = silence(estimate.reason, True, Reason.UNCALIBRATED)
                 estimate = replace(estimate, reason=reason)
-            pack(self._design(estimate, found["frame"], inputs[-1][:count]), items)
+            pack(self._design(self.designer, estimate, found["frame"], inputs[-1][:count]), items)
         items["frame"] = found["frame"]
         items["frame"]["layout"] = layout("precoder", *self._array)
         items["mean_rank"], items["noise"], items["eigenvalues"] = estimate.overview()
@@ -159,18 +160,22 @@ class precoder(Block):
         self.consume_each(count)
         return count
 
-    def _design(self, estimate: Estimate, frames: Array, streamed: Array) -> Precoding:
+    def rehearse(self, estimate: Estimate, frames: Array, streamed: Array) -> Precoding:
+        """What this block would design for these `frames`, without holding up the real ones."""
+        with self._lock:
+            designer = copy.copy(self.designer)
+        return self._design(designer, estimate, frames, streamed)
+
+    def _design(
+        self, designer: Precoder, estimate: Estimate, frames: Array, streamed: Array
+    ) -> Precoding:
         timing = frames["length"], burst_length(frames)
         if self._source == "stream":
-            return self.designer.design(estimate, *timing, streamed)
+            return designer.design(estimate, *timing, streamed)
         if self._source == "fixed":
             channel = self._channel
-            return self.designer.design(
-                estimate, *timing, None if channel is None else channel[None]
-            )
+            return designer.design(estimate, *timing, None if channel is None else channel[None])
         fed = self._feedback
         if fed is None or self.nitems_read(0) - (fed.frame or 0) >= self._age:
-            return self.designer.design(estimate, *timing)
-        return self.designer.design(
-            estimate, *timing, fed.channel[None], hard=True, streams=fed.streams
-        )
+            return designer.design(estimate, *timing)
+        return designer.design(estimate, *timing, fed.channel[None], hard=True, streams=fed.streams)

@@ -1,5 +1,6 @@
 """The status message that the gate publishes for each frame."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from .base import Block, guarded
 
 STATUS = pmt.intern("status")
 
+_symbol = functools.cache(pmt.intern)
 _REASONS = {int(reason): reason.name.lower() for reason in Reason}
 _LIMITS = {int(limit): limit.name.lower() for limit in Limit}
 
@@ -62,14 +64,14 @@ def status_message(status: dict[str, Any]) -> Any:
             entry = make(len(value), value)
         else:
             entry = pmt.PMT_NIL if value is None else _SCALARS[type(value)](value)
-        message = pmt.dict_add(message, pmt.intern(key), entry)
+        message = pmt.acons(_symbol(key), entry, message)
     return message
 
 
 _SCALARS: dict[type, Callable[[Any], Any]] = {
     int: pmt.from_long,
     float: pmt.from_double,
-    str: pmt.intern,
+    str: _symbol,
     bool: pmt.from_bool,
 }
 
