@@ -162,8 +162,7 @@ class learning_controller(Block):
             frames = items["frame"]
             frames["length"], frames["learn"] = shape.length, np.repeat(learns, len(found))
             estimate = after_learning(unpack(items, Estimate), frames["learn"])
-            with self._precoder._lock:
-                precoding = self._precoder._design(estimate, frames, [found, *streamed][-1][each])
+            precoding = self._precoder.rehearse(estimate, frames, [found, *streamed][-1][each])
             rates = burst_rate_nats(precoding, from_db(self._precoder.budget.tx_power_db))
             return (rates * burst_length(frames)).reshape(len(learns), -1).sum(axis=1)
 
