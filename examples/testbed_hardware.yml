@@ -12,26 +12,26 @@ array:
   clock_source: external    # both boards need the same 10 MHz and PPS
   time_source: external
   rx_gain_db: 20
-  tx_gain_db: 0
+  tx_gain_db: 15
   noise_db:                 # from `cogbeam testbed FILE --listen`, with the primary off
-  full_scale_dbm: -10       # measure it: a full-scale tone on one antenna, at tx_gain_db
-  tx_power_dbm: -30
-  primary_power_dbm: -30    # the least that a primary sends
+  full_scale_dbm: 5         # measure it: a full-scale tone on one antenna, at tx_gain_db
+  tx_power_dbm: -15
+  primary_power_dbm: -10    # the least that a primary sends
 
 reference:
   device: ""                # such as serial=31ABCDE
   rx_gain_db: 30
-  tx_gain_db: 65
+  tx_gain_db: 80
   noise_db:
-  full_scale_dbm: -10
-  primary_power_dbm: -30
+  full_scale_dbm: 5
+  primary_power_dbm: -10
 
 primary:                    # used with --role primary
   device: ""
   rx_gain_db: 30
-  tx_gain_db: 65
-  full_scale_dbm: -10
-  tx_power_dbm: -30
+  tx_gain_db: 80
+  full_scale_dbm: 5
+  tx_power_dbm: -10
   cycle_s: 8 ms             # no longer than learn_s
   duty: 0.3
 

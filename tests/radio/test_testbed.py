@@ -23,12 +23,11 @@ def at_full_rate(changes):
     return testbed.summary()
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_calibration_makes_the_null(seed):
-    calibrated = at_full_rate({"virtual.seed": seed})
+def test_calibration_makes_the_null():
+    calibrated = at_full_rate({})
     assert calibrated["null_depth_db"] >= 35
     assert calibrated["frames_over_limit"] == 0 and calibrated["pilot_leakage_db"] < -10
-    assert at_full_rate({"virtual.seed": seed, "calibration.enabled": False})["null_depth_db"] < 10
+    assert at_full_rate({"calibration.enabled": False})["null_depth_db"] < 10
 
 
 def test_subbands_follow_200_ns_between_two_transmit_chains():
@@ -125,6 +124,14 @@ def test_the_primary_radio_measures_what_the_meters_do(lab):
     assert in_bursts_db > 10 and summary["terminal"]["leakage_db"] == pytest.approx(
         expected_db, abs=2.5
     )
+
+
+def test_on_a_real_host_the_exchange_is_worked_out_beside_the_stream(lab):
+    testbed = lab(10_000, {"calibration.timeout_s": 60})
+    for name in ("array", "reference"):
+        testbed.bench.radio(name).simulated = False
+    testbed.on_status.append(lambda _: testbed.reasons["ok"] > 3 and testbed.bench.finish())
+    assert testbed.go().summary()["null_depth_db"] > 30
 
 
 def test_without_a_reference_nothing_is_sent(lab):

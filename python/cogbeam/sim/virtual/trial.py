@@ -12,7 +12,8 @@ from ...radio.testbed import SECONDARY, Testbed
 from ..result import summarise_leakage
 from .driver import VirtualDriver
 
-_METERED = ("null_depth_db", "leakage_db", "limit_db", "primaries")
+_OF_DATA = ("null_depth_db", "leakage_db", "limit_db", "primaries")
+_OF_ALL = ("frames_over_limit", "peak_leakage_db")
 _FIGURES = ("null_depth_db", "leakage_db", "frames_over_limit", "pilot_leakage_db", "rate_bits")
 
 
@@ -44,16 +45,12 @@ class VirtualTestbed(Testbed):
             return summary
         if not others:
             return summary | dict.fromkeys(_FIGURES, math.nan)
-        everything = summarise_leakage(others + pilots, limit_db)
+        for readings, keys in ((others, _OF_DATA), (others + pilots, _OF_ALL)):
+            metered = summarise_leakage(readings, limit_db)
+            summary |= {key: metered[key] for key in keys}
         rates = [r for r, why in zip(air.rates_bits, self.frames, strict=False) if why == "ok"]
         strays = [to_db(air.reference_leakage), *(db for each in pilots for db in each.leakage_db)]
-        metered = summarise_leakage(others, limit_db)
-        return (
-            summary
-            | {key: metered[key] for key in _METERED}
-            | {
-                "frames_over_limit": everything["frames_over_limit"],
-                "pilot_leakage_db": round(float(np.nanmax(strays)), 2),
-                "rate_bits": round(sum(rates) / len(judged), 3),
-            }
-        )
+        return summary | {
+            "pilot_leakage_db": round(float(np.nanmax(strays)), 2),
+            "rate_bits": round(sum(rates) / len(judged), 3),
+        }
