@@ -45,7 +45,9 @@ def _cases(command: str, parser: argparse.ArgumentParser) -> list[str]:
 
     # The blocks check these, in any letter case, so argparse does not know their choices.
     named = {"--policy": POLICIES, "--rule": RULES, "--constraint": CONSTRAINTS}
-    cases, options, positionals = [], [], []
+    cases: list[str] = []
+    options: list[str] = []
+    positionals: list[str] = []
     for action in parser._actions:
         options += action.option_strings
         if isinstance(action.choices, dict) and not command:

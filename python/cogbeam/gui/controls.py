@@ -124,8 +124,13 @@ class Controls(QtWidgets.QWidget):
     ) -> QtWidgets.QCheckBox:
         box = QtWidgets.QCheckBox(label)
         box.setChecked(present)
+
+        def change(on: bool) -> None:
+            if not self._attempt(setter, on):
+                box.setChecked(not on)
+
         if present:
-            box.clicked.connect(lambda on: self._attempt(setter, on))
+            box.clicked.connect(change)
             self._row.addWidget(box)
         return box
 
