@@ -1,6 +1,7 @@
 """A replay's result as a JSON document, and as text for people."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,23 @@ _ORIGINS = {
 _CURES = {
     "unknown_noise_floor": "give --noise-db or --noise-recording, or --rank",
     "no_free_dimension": "--depth-db, --rank, more --subbands or a --channel may find room",
+    "warming_up": "--memory listens for that many frames first",
     "clipping": "lower the receiver's gain",
     "too_few_samples": "learn for longer, or use fewer --subbands",
 }
 _CHOICES = {"rank", "rule", "extra_dims"}
 _MASKED_DB = 3.0  # a null this near to its ceiling is mostly the recording's noise
+
+
+@dataclass(slots=True)
+class _Frame:
+    """Becomes a dict only when `plain` asks, so that a long recording's frames are held once."""
+
+    result: Result
+    index: int
+
+    def tolist(self) -> dict[str, Any]:
+        return self.result.frame(self.index)
 
 
 def document(result: Result) -> dict[str, Any]:
@@ -46,7 +59,7 @@ def document(result: Result) -> dict[str, Any]:
         "summary": result.summary,
         "survey": result.survey(),
         "completed": result.completed,
-        "frames": list(result.frames()),
+        "frames": [_Frame(result, index) for index in range(len(result.statuses))],
     }
 
 

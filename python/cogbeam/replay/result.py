@@ -1,7 +1,6 @@
 """What a replay found: each frame, the summary, and the survey of the site."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -59,11 +58,10 @@ class Result:
         doubtful = self._meeting_limit_db(np.minimum(self._excess + self._doubt, whole))
         return np.where(np.isnan(blind), doubtful, np.fmin(blind, self._clearly_safe_db))
 
-    def frames(self) -> Iterator[dict[str, Any]]:
-        """Each frame's status, with the null that was measured."""
-        names = self.statuses.dtype.names or ()
-        for status, depth_db in zip(self.statuses, self.null_depth_db.tolist(), strict=True):
-            yield dict(zip(names, status.item(), strict=True), null_depth_db=depth_db)
+    def frame(self, index: int) -> dict[str, Any]:
+        """One frame's status, with the null that was measured."""
+        status = zip(self.statuses.dtype.names or (), self.statuses[index].item(), strict=True)
+        return dict(status, null_depth_db=self.null_depth_db[index])
 
     @cached_property
     def summary(self) -> dict[str, Any]:
