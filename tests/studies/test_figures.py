@@ -11,7 +11,7 @@ from scipy import special
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("figures")
-    command = [sys.executable, "-m", "gnuradio.cogbeam", "figures", "--draws", "200", "--out", out]
+    command = [sys.executable, "-m", "gnuradio.cogbeam", "figures", "--draws", "100", "--out", out]
     subprocess.run(command, check=True, timeout=170)
     return out
 

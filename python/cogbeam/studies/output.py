@@ -5,12 +5,13 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from ..errors import CogbeamError
 from ..files import PathLike, atomic_output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Row = dict[str, Any]
 
@@ -44,8 +45,10 @@ def _cell(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
+def panels(rows: int = 1, columns: int = 1) -> tuple["Figure", list[Any]]:
     """A picture, and its axes in reading order. It needs no display."""
+    from matplotlib.figure import Figure  # a sweep's workers do without it
+
     size = (6.8, 4.6) if rows == columns == 1 else (5.4 * columns, 4.0 * rows + 0.3)
     picture = Figure(figsize=size, layout="constrained")
     axes = list(picture.subplots(rows, columns, squeeze=False).flat)
@@ -56,7 +59,7 @@ def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
     return picture, axes
 
 
-def write_png(path: PathLike, picture: Figure) -> None:
+def write_png(path: PathLike, picture: "Figure") -> None:
     """Write `picture`."""
     with atomic_output(path) as draft:
         picture.savefig(draft, dpi=130)
