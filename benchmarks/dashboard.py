@@ -48,8 +48,7 @@ def cost(frame, watcher):
         wait_until(seconds.done)
     spent = time.process_time() - started
     if watcher == "dashboard":
-        dashboard.canvas.stop()
-        dashboard.widget.hide()
+        dashboard.close()
     return seconds.result(), spent
 
 

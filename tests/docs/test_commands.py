@@ -18,7 +18,7 @@ def commands(page):
 
 
 @pytest.mark.timeout(400)
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
 def test_commands_run_in_order(page, tmp_path, request):
     script, checkout = commands(page), tmp_path / "checkout"
     shutil.copytree(ROOT / "examples", checkout / "examples")

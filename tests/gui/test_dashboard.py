@@ -1,9 +1,11 @@
 """The dashboard on a running simulation: what it shows, and what its controls do to the samples."""
 
 import contextlib
+import gc
 import os
 import signal
 import time
+import weakref
 
 import numpy as np
 import pmt
@@ -16,7 +18,16 @@ from gnuradio.cogbeam.sim.flowgraph import Simulation
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 
-pytestmark = pytest.mark.usefixtures("application")
+made = []
+PLOTS = []  # kept, as they have no safe way to be freed beside running blocks
+
+
+@pytest.fixture(autouse=True)
+def _close_in_this_thread(application):
+    yield
+    while made:
+        made.pop().close()
+    gc.collect()
 
 
 class Bench:
@@ -28,6 +39,7 @@ class Bench:
         )
         self.flowgraph = graph = Simulation(scenario, **pace)
         self.block = cogbeam.dashboard([graph.transmitter, graph], array="line:0.5")
+        made.append(self.block)
         self.controls = self.block.controls
         graph.msg_connect(graph.transmitter, "status", self.block, "status")
         graph.msg_connect(graph.leakage, "reading", self.block, "leakage")
@@ -40,6 +52,7 @@ class Bench:
         cogbeam.run(self.flowgraph, timeout_s=60)
         self.block.refresh()
         plots = Plots(Setting(1e6, array_positions("line:0.5", 4)))
+        PLOTS.append(plots)
         plots.take(self.block._snapshot((1000, 600)))
         return plots
 
@@ -56,8 +69,6 @@ def live(changes=None):
         until(lambda: "Sending" in bench.block.headline.text())
         yield bench
     finally:
-        bench.block.canvas.stop()
-        bench.block.widget.close()
         bench.flowgraph.stop()
         bench.flowgraph.wait()
 
@@ -182,3 +193,11 @@ def test_a_message_of_another_kind_is_named_and_does_no_harm(message):
     assert (
         "2 of 2 frames sent. Port status gets messages of another kind" in bench.block.tally.text()
     )
+
+
+def test_a_dropped_dashboard_is_not_freed_until_it_is_closed():
+    dropped = weakref.ref(cogbeam.dashboard())
+    gc.collect()
+    dropped().close()
+    gc.collect()
+    assert dropped() is None

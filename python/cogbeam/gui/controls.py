@@ -99,7 +99,8 @@ class Controls(QtWidgets.QWidget):
     def _number(
         self, label: str, unit: str, low: int, high: int, target: Any, setter: str
     ) -> QtWidgets.QDoubleSpinBox:
-        box = QtWidgets.QDoubleSpinBox()
+        box = QtWidgets.QDoubleSpinBox(self)
+        box.setVisible(target is not None)
         box.setSuffix(unit)
         box.setDecimals(1)
         box.setRange(low, high)
@@ -122,7 +123,8 @@ class Controls(QtWidgets.QWidget):
     def _switch(
         self, label: str, present: bool, setter: Callable[[bool], object]
     ) -> QtWidgets.QCheckBox:
-        box = QtWidgets.QCheckBox(label)
+        box = QtWidgets.QCheckBox(label, self)
+        box.setVisible(present)
         box.setChecked(present)
 
         def change(on: bool) -> None:

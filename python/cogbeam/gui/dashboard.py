@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import pmt
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtWidgets, sip
 
 from ..blocks.base import Block, guarded
 from ..blocks.status import read_status
@@ -25,6 +25,9 @@ _MARKS = {
     "leakage": pmt.intern("leakage_db"),
     "rate": pmt.intern("rate_bits"),
 }
+
+# The garbage collector may run in any block's thread, and Qt crashes if a widget dies there.
+_open: list["dashboard"] = []
 
 
 class dashboard(Block):
@@ -79,6 +82,14 @@ class dashboard(Block):
         self._pictured: tuple[Any, ...] = ()
         self._ended = False
         self._build(setting)
+        _open.append(self)
+
+    def close(self) -> None:
+        """Destroy the widget, from the thread that made it. Until then this block stays alive."""
+        if self in _open:
+            _open.remove(self)
+            self.canvas.stop()
+            sip.delete(self.widget)
 
     def _positions(self, array: Any) -> Any:
         if array is None or (isinstance(array, str) and not array.strip()):

@@ -78,7 +78,7 @@ def run_with_dashboard(
         finally:
             closed.set()
             timer.stop()
-            block.widget.close()
+            block.close()
     outcome.result()
     return not interrupted.is_set()
 
