@@ -22,6 +22,7 @@ from gnuradio.cogbeam.blocks.speed import (
     sample_rate,
 )
 from gnuradio.cogbeam.core.items import item_type, layout
+from link_speed import receiver_speed
 
 FRAME, LEARN = 100_000, 10_000
 RUNS = 5
@@ -136,6 +137,11 @@ def sizes():
         row(f"transmitter, frames of {frame:,} / feeds alone", *rates)
 
 
+def link():
+    feeds = medians(feeds_alone(band_signals(3)[:3]))[0]
+    row("link receiver, 3 antennas, 2 streams / feeds alone", receiver_speed(), feeds)
+
+
 class Empty(gr.sync_block):
     def __init__(self):
         super().__init__("empty", [np.complex64], [np.complex64])
@@ -178,7 +184,9 @@ def memory():
     row("8 antennas, ten times the run: peak memory", *megabytes, "MB", "1, under 400 MB")
 
 
-PARTS = {part.__name__: part for part in (covariance, precoding, transmitter, sizes, delay, memory)}
+PARTS = {
+    part.__name__: part for part in (covariance, precoding, transmitter, sizes, link, delay, memory)
+}
 
 
 def main():

@@ -39,6 +39,7 @@ def depths(draws, seed):
         ("white", None, "paper", 256),
         ("white", None, "guarded", 256),
         ("OFDM", OFDM, "guarded", 256),
+        ("OFDM", OFDM, "guarded", 512),
     ):
         # The flat model sees no free dimension in multipath unless it is told the rank.
         settings = {"policy": policy, "rank": 2 if subbands == 1 else None}

@@ -36,3 +36,9 @@ def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[P
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def check_plot(path: PathLike | None, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a `--plot` that could not be written, before the work that it would show is done."""
+    if path and check_output(path, inputs).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise CogbeamError(f"--plot {path} must end in .png, .pdf or .svg")

@@ -23,6 +23,14 @@ _BATCH = 1 << 16  # samples of all antennas in the short windows that are measur
 _PLAN_WAIT_S = 10.0
 
 
+def read_plan(message: Any) -> tuple[int, dict[str, Any]]:
+    """The frame from which a plan holds, and its `learn` and `length`."""
+    plan = pmt.to_python(message)
+    if not isinstance(plan, dict) or not plan.keys() <= {"frame", "learn", "length"}:
+        raise CogbeamError(f"a plan must be a dict of frame, learn and length, not {plan!r}")
+    return whole("the plan's frame", plan.pop("frame", 0)), plan
+
+
 class covariance_accumulator(Block):
     """Cuts the antennas' streams into frames, and puts out the covariance of each listen window.
 
@@ -65,7 +73,7 @@ class covariance_accumulator(Block):
         self._listener = Listener(
             self.subbands, segments=segments, remove_dc=remove_dc, full_scale=full_scale
         )
-        self._plan_delay = whole("plan_delay", plan_delay)
+        self.plan_delay = whole("plan_delay", plan_delay)
         self._timing = timing
         if timing is not None:
             timing.claim(self.shape)
@@ -97,10 +105,7 @@ class covariance_accumulator(Block):
 
     @guarded
     def _on_plan(self, message: Any) -> None:
-        plan = pmt.to_python(message)
-        if not isinstance(plan, dict) or not plan.keys() <= {"frame", "learn", "length"}:
-            raise CogbeamError(f"a plan must be a dict of frame, learn and length, not {plan!r}")
-        index = whole("the plan's frame", plan.pop("frame", 0))
+        index, plan = read_plan(message)
         self._plans.setdefault(max(index, self._index), {}).update(plan)
         self._planned = True
 
@@ -166,7 +171,7 @@ class covariance_accumulator(Block):
 
     def _begin_frame(self) -> bool:
         """Fix the shape of the next frame; False while its plan is awaited."""
-        if 0 < self._plan_delay <= self._index and self._index not in self._plans:
+        if 0 < self.plan_delay <= self._index and self._index not in self._plans:
             self._waiting_since = self._waiting_since or time.monotonic()
             if not self._planned and time.monotonic() > self._waiting_since + _PLAN_WAIT_S:
                 raise CogbeamError(
@@ -184,7 +189,7 @@ class covariance_accumulator(Block):
     def _whole_windows(self, available: int, space: int) -> int:
         """How many short windows, all of the present shape, can be measured at once."""
         frame = self._frame
-        if self._plan_delay or available < frame.learn:
+        if self.plan_delay or available < frame.learn:
             return 0
         return min(
             (available - frame.learn) // frame.length + 1,

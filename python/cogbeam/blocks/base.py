@@ -84,9 +84,9 @@ class Block(gr.basic_block):
     """
 
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        self._input_types = [np.dtype(kind) for kind in inputs]
+        self.input_types = [np.dtype(kind) for kind in inputs]
         self._output_types = [np.dtype(kind) for kind in outputs]
-        super().__init__(name, self._input_types, self._output_types)
+        super().__init__(name, self.input_types, self._output_types)
         self.error: BaseException | None = None
         self.set_tag_propagation_policy(gr.TPP_DONT)
         free_with(self, self.gateway)
@@ -149,7 +149,7 @@ class Block(gr.basic_block):
         try:
             return int(
                 self.general_work(
-                    list(map(_view, inputs, self._input_types, available)),
+                    list(map(_view, inputs, self.input_types, available)),
                     list(map(_view, outputs, self._output_types, [space] * len(outputs))),
                 )
             )

@@ -23,7 +23,7 @@ from ..core.planning import (
     safe_learn,
 )
 from ..errors import CogbeamError, whole
-from .accumulator import covariance_accumulator
+from .accumulator import covariance_accumulator, read_plan
 from .base import Block, guarded
 from .precoder import precoder as Precoder
 
@@ -62,14 +62,14 @@ class learning_controller(Block):
         self._array = accumulator.antennas, accumulator.subbands
         if self._array != (precoder.designer.antennas, precoder.designer.subbands):
             raise CogbeamError("the accumulator and the precoder differ in antennas or subbands")
-        self._precoder, self._delay = precoder, accumulator._plan_delay
+        self._precoder, self._delay = precoder, accumulator.plan_delay
         self._shape = self._sent = accumulator.shape
         self._fixed = False
         self._lock = threading.Lock()
         self.set_min_learn(min_learn)
         self.set_replan_every(replan_every)
         inputs = [item_type(kind, *self._array) for kind in ("covariance", "estimate")]
-        super().__init__("learning_controller", inputs + precoder._input_types[1:], [])
+        super().__init__("learning_controller", inputs + precoder.input_types[1:], [])
         self.message_port_register_out(_PLAN)
         self.on_message("request", self._on_request)
         # The sub-bands of one frame are already an average, and each costs a precoder.
@@ -105,10 +105,7 @@ class learning_controller(Block):
 
     @guarded
     def _on_request(self, message: Any) -> None:
-        request = pmt.to_python(message)
-        if not isinstance(request, dict) or not request.keys() <= {"frame", "learn", "length"}:
-            raise CogbeamError(f"a plan must be a dict of frame, learn and length, not {request!r}")
-        index = whole("the plan's frame", request.pop("frame", 0))
+        index, request = read_plan(message)
         self._requests.setdefault(index, {}).update(request)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:

@@ -1,14 +1,12 @@
 """The status message that the gate publishes for each frame."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pmt
 
-from ..core.arrays import to_db
-from ..core.items import burst_length
 from ..core.reasons import Limit, Reason
 from .base import Block, guarded
 
@@ -21,38 +19,36 @@ _LIMITS = {int(limit): limit.name.lower() for limit in Limit}
 
 def frame_status(item: Any) -> dict[str, Any]:
     """The status of a precoder item. A figure that a frame does not have is None."""
-    frame, sending = item["frame"], not item["reason"]
-    learnt = bool(np.isfinite(item["noise"]))
-    rank = float(item["mean_rank"])
+    # One conversion of the whole record costs less than a few of its fields one by one.
+    item = dict(zip(item.dtype.names, item.item(), strict=True))
+    _, index, start, length, learn, gap, guard = item["frame"]
+    sending, learnt = not item["reason"], math.isfinite(item["noise"])
+    burst, rank = length - learn - gap - guard, item["mean_rank"]
+    rate_bits = item["rate_nats"] * burst / length / math.log(2)
     return {
-        "frame": int(frame["index"]),
-        "start": int(frame["start"]),
-        "length": int(frame["length"]),
-        "learn": int(frame["learn"]),
-        "burst_start": int(frame["start"] + frame["learn"] + frame["gap"]),
-        "burst_length": int(burst_length(frame)) if sending else 0,
+        "frame": index,
+        "start": start,
+        "length": length,
+        "learn": learn,
+        "burst_start": start + learn + gap,
+        "burst_length": burst if sending else 0,
         "state": "transmit" if sending else "silent",
         "reason": _REASONS[item["reason"]],
         "rank": round(rank) if learnt else None,
         "mean_rank": rank if learnt else None,
         "eigenvalues": item["eigenvalues"].tolist() if learnt else [],
         "noise_db": _level(item["noise"]),
-        "dead_antennas": np.flatnonzero(item["dead"]).tolist() if learnt else [],
-        "streams": int(item["streams"]) if sending else 0,
+        "dead_antennas": item["dead"].nonzero()[0].tolist() if learnt else [],
+        "streams": item["streams"] if sending else 0,
         "tx_power_db": _level(item["power"]) if sending else None,
         "leakage_bound_db": _level(item["leakage_bound"]) if sending else None,
         "limited_by": _LIMITS[item["limited_by"] if sending else 0],
-        "rate_bits": _rate(item) if sending else None,
+        "rate_bits": rate_bits if sending and item["steered"] else None,
     }
 
 
 def _level(power: float) -> float | None:
-    return float(to_db(power)) if power > 0 else None
-
-
-def _rate(item: Any) -> float | None:
-    share = burst_length(item["frame"]) / item["frame"]["length"]
-    return float(item["rate_nats"] * share / np.log(2)) if item["steered"] else None
+    return 10 * math.log10(power) if power > 0 else None
 
 
 def status_message(status: dict[str, Any]) -> Any:

@@ -11,7 +11,6 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -54,8 +53,6 @@ def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     parser.add_argument("--json", action="store_true", help=json_help)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in names:
-        if find_spec(f".{name}", __package__) is None:
-            continue
         module = import_module(f".{name}", __package__)
         about = module.__doc__ or ""
         command = commands.add_parser(

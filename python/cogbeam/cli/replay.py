@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..config.quantities import describe, quantity, unit_of
 from ..errors import CogbeamError, number, whole
-from ..files import atomic_output, check_output
+from ..files import atomic_output, check_plot
 from ..gui.options import FRAMES_PER_S, add_gui_arguments
 from .report import Report, progress_bar
 
@@ -62,7 +62,6 @@ _SETTINGS = {
 _WORDS = ("rule", "policy", "constraint")
 _SAMPLES = ("frame", "learn", "min_learn")
 _COUNTS = ("subbands", "rank", "extra_dims", "memory", "streams", "seed", "antennas")
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,8 +96,7 @@ def run(args: argparse.Namespace) -> Report:
     recording = _open(args.files, args, _number(args, "antennas"))
     given, inputs = _given(args, recording)
     seed = whole("--seed", _number(args, "seed"))
-    if args.plot and check_output(args.plot, inputs).suffix.lower() not in _PICTURES:
-        raise CogbeamError(f"--plot {args.plot} must end in .png, .pdf or .svg")
+    check_plot(args.plot, inputs)
     writer = None
     if args.transmit is not None:
         rate = given.get("sample_rate_hz", recording.sample_rate_hz)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import CogbeamError
-from ..files import atomic_output, check_output
+from ..files import atomic_output, check_plot
 from ..gui.options import FRAMES_PER_S, add_gui_arguments
 from .report import Report, progress_bar, shown, table
 
@@ -74,8 +74,7 @@ def run(args: argparse.Namespace) -> Report:
 
     scenario = Scenario.load(args.scenario, scenario_changes(args))
     inputs = [locate(args.scenario)] if args.scenario else []
-    if args.plot and check_output(args.plot, inputs).suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise CogbeamError(f"--plot {args.plot} must end in .png, .pdf or .svg")
+    check_plot(args.plot, inputs)
     result, written = _simulate(scenario, args, inputs)
     heading = _heading(scenario)
     if args.plot and len(result.learn):

@@ -80,8 +80,8 @@ class Convolver:
         spectra = fft.fft(spectra, overwrite_x=True)
         mixed, term = scratch("mixed", 2, self._antennas, blocks, self._size)
         np.multiply(self._response[:, 0], spectra[0], out=mixed)
-        for stream in range(1, self._streams):
-            np.multiply(self._response[:, stream], spectra[stream], out=term)
+        for index in range(1, self._streams):
+            np.multiply(self._response[:, index], spectra[index], out=term)
             np.add(mixed.view(np.float32), term.view(np.float32), out=mixed.view(np.float32))
         filtered = fft.ifft(mixed, norm="forward", overwrite_x=True)[:, :, tail:]
         whole, rest = divmod(count, step)

@@ -8,7 +8,7 @@ MOST_ANTENNAS = 64
 MOST_SUBBANDS = 1024
 LONGEST_FRAME = 10**9
 _MOST_ENTRIES = 1 << 18  # in the matrices of one frame, which travel as one stream item
-_MOST_KEPT = 1 << 25  # samples in a wideband listen window, which is held in memory
+MOST_KEPT = 1 << 25  # samples in a wideband listen window, which is held in memory
 
 
 def check_array(antennas: object, subbands: object = 1) -> tuple[int, int]:
@@ -52,9 +52,9 @@ def check_frame(frame: Frame, antennas: int, subbands: int, *, sending: bool = T
             f"learn at least {antennas * subbands} samples, or use at most "
             f"{learn // antennas} subbands"
         )
-    if subbands > 1 and learn * antennas > _MOST_KEPT:
+    if subbands > 1 and learn * antennas > MOST_KEPT:
         raise CogbeamError(
-            f"learn ({learn}) must be at most {_MOST_KEPT // antennas} with subbands "
+            f"learn ({learn}) must be at most {MOST_KEPT // antennas} with subbands "
             f"on {antennas} antennas"
         )
     shortest = length - frame.burst + subbands

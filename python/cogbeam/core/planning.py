@@ -14,7 +14,7 @@ from ..errors import CogbeamError, whole
 from .arrays import Array, hermitian, taken
 from .covariance import subband_share
 from .estimate import Estimate
-from .frames import _MOST_KEPT, Frame, check_frame
+from .frames import MOST_KEPT, Frame, check_frame
 from .listening import Heard
 from .precoding import Precoding
 from .quantiles import least_eigenvalue, noise_edge
@@ -44,7 +44,7 @@ def learn_range(
     except CogbeamError as error:
         raise CogbeamError(f"at min_learn, {error}") from None
     most = frame.learn + frame.burst - subbands
-    return frame.learn, most if subbands == 1 else min(most, _MOST_KEPT // antennas)
+    return frame.learn, most if subbands == 1 else min(most, MOST_KEPT // antennas)
 
 
 def first_learn(frame: Frame, antennas: int, subbands: int, min_learn: int | None = None) -> int:

@@ -183,7 +183,7 @@ class Precoder:
         else:
             channel, usable = self._spectrum(channel, estimate, mask > 0)
             reason = silence(reason, ~usable, Reason.NO_CHANNEL)
-            allowance = None if self.budget.policy == "paper" else self._allowance
+            allowance = None if self.budget.policy == "paper" else self.allowance
             beams = steered_beams(problem, channel, streams, allowance, mask > 0)
         if self.subbands == 1:
             taps = spectrum = beams.weights * problem.alive[..., None]
@@ -224,7 +224,7 @@ class Precoder:
         return self.budget.primary_strength(self._assumed_power_db)
 
     @property
-    def _allowance(self) -> float:
+    def allowance(self) -> float:
         """L a p: the most that Tr(S R) may be."""
         return from_db(self.budget.limit_db) * self._strength
 
@@ -254,7 +254,7 @@ class Precoder:
         if paper:
             bound = np.eye(self.antennas) / estimate.samples[:, None, None, None]
             if budget.gamma is not None or budget.primary_power_db is not None:
-                cap = (budget.gamma or self._allowance) * estimate.samples
+                cap = (budget.gamma or self.allowance) * estimate.samples
                 power, capped = np.minimum(power, cap), cap < power
         else:
             axes = vectors * gain.conj()[..., None]
@@ -343,7 +343,7 @@ class Precoder:
             scale = problem.power / power
             limit = np.where(problem.capped, int(Limit.LEAKAGE), int(Limit.POWER))
             if self.budget.policy != "paper":
-                safe = self._allowance / np.maximum(load, 0)
+                safe = self.allowance / np.maximum(load, 0)
                 limit = np.where(safe < 1.02 * scale, int(Limit.LEAKAGE), limit)
                 scale = np.minimum(scale, safe)
             if self.full_scale is not None:

@@ -279,7 +279,7 @@ class calibrator(Party):
     def _pilot_power(self, heard: float) -> float:
         designer = self._precoder().designer
         heard *= from_db(-self._timing.rx_rise_db)
-        safe = safe_pilot_power(heard / self._noise, designer._allowance)
+        safe = safe_pilot_power(heard / self._noise, designer.allowance)
         most = from_db(designer.budget.tx_power_db)
         return float(min(safe, most) * from_db(-self._timing.tx_rise_db))
 
