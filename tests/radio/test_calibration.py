@@ -119,6 +119,13 @@ def test_rounds_average_and_a_moving_channel_shows_in_the_error():
     assert calibration.combine([rounds[0], moved]).error > 0.07
 
 
+def test_averaging_does_not_hide_the_bias_of_an_antenna_that_is_barely_heard():
+    exchange = Exchange(8, snr_db=-2)
+    exchange.air[:, 2] *= 0.13
+    mean = calibration.combine([exchange.run() for _ in range(8)])
+    assert exchange.error(mean) < mean.error
+
+
 def test_distance_ignores_a_common_factor():
     truth = Exchange(7).truth
     common = 3 * np.exp(-2j * np.pi * GRID * 1.3)[:, None]

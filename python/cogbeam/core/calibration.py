@@ -6,6 +6,7 @@ the reference's own chains, the loop delay and the phase between the oscillators
 depend on that factor.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,8 @@ from .arrays import Array, energy, from_db
 from .sounding import BAND, Sounding
 
 _HIGHEST_ORDER = 8  # Of the polynomial that follows a chain's ripple.
+_LEAST_SHARE = 0.1  # Of a pilot in what was heard of it; the bias then rules the calibration out.
+_DOUBT = 0.1  # The relative error of a noise power that was measured beside a pilot.
 _MISMATCH = from_db(4)  # Uncalibrated transmit chains may be this much stronger than we assume.
 
 
@@ -29,10 +32,12 @@ class Calibration:
     Attributes:
         ratio: [frequency in FFT order, antenna].
         error: the relative RMS error of `ratio`, by its own estimate.
+        bias: the part of `error` that averaging more exchanges would not remove.
     """
 
     ratio: Array
     error: float
+    bias: float = 0.0
 
     def on(self, bins: int) -> Array:
         """The ratio at the centres of `bins` sub-bands, in FFT order."""
@@ -57,9 +62,9 @@ def solve(up: Sounding, down: Sounding) -> Calibration:
         _fit(up.response[:, m], down.response[:, m], up.variance[m], down.variance[m])
         for m in range(antennas)
     ]
-    ripple, delay, variance = map(np.array, zip(*fits, strict=True))
+    ripple, delay, noise, bias = map(np.array, zip(*fits, strict=True))
     ratio = ripple.T * np.exp(-2j * np.pi * np.outer(fft.fftfreq(period), delay - delay.mean()))
-    return Calibration(_normalised(ratio), float(np.sqrt(variance.mean())))
+    return Calibration(_normalised(ratio), math.sqrt((noise + bias).mean()), math.sqrt(bias.mean()))
 
 
 def distance(first: Calibration, second: Calibration) -> float:
@@ -79,14 +84,15 @@ def combine(rounds: Sequence[Calibration]) -> Calibration:
     if len(rounds) == 1:
         return rounds[0]
     first = rounds[0].ratio
-    weights = np.array([1 / max(each.error, 1e-9) ** 2 for each in rounds])
+    weights = np.array([1 / max(each.error**2 - each.bias**2, 1e-18) for each in rounds])
     total = np.zeros_like(first)
     for weight, each in zip(weights, rounds, strict=True):
         common = (each.ratio / first).mean(axis=1, keepdims=True)
         total += weight * each.ratio * np.exp(-1j * np.angle(common))
     mean = Calibration(_normalised(total), 0.0)
     scatter = weights @ [distance(mean, each) ** 2 for each in rounds] / (len(rounds) - 1)
-    return Calibration(mean.ratio, float(np.sqrt(max(1.0, scatter) / weights.sum())))
+    bias = float(np.average([each.bias for each in rounds], weights=weights))
+    return Calibration(mean.ratio, math.sqrt(max(1.0, scatter) / weights.sum() + bias**2), bias)
 
 
 def safe_pilot_power(heard: float, allowance: float) -> float:
@@ -106,11 +112,12 @@ def _normalised(ratio: Array) -> Array:
 
 def _fit(
     up: Array, down: Array, up_variance: float, down_variance: float
-) -> tuple[Array, float, float]:
+) -> tuple[Array, float, float, float]:
     """Fit up = ripple x delay x down on one antenna's tones.
 
     Returns:
-        The ripple at every frequency, the delay in samples, and the relative error power.
+        The ripple at every frequency, the delay in samples, and the relative error powers of
+        noise and of bias.
     """
     grid = fft.fftfreq(len(up))
     used = down != 0
@@ -124,13 +131,15 @@ def _fit(
     up, down = (up * np.exp(2j * np.pi * grid * delay))[used], down[used]
     every = legvander(np.clip(grid / (BAND / 2), -1, 1), _HIGHEST_ORDER)
     count = len(up)
+    # Noise in `down` adds to its power, and would shrink a plain least-squares fit.
+    share = max(1 - down_variance / energy(down).mean(), _LEAST_SHARE)
+    signal = np.maximum(energy(down) - down_variance, energy(down) / 4)
+    signal *= share * energy(down).sum() / signal.sum()
     candidates = []
     for terms in range(1, _HIGHEST_ORDER + 2):
         basis = every[used, :terms]
-        gram = (basis.T * energy(down)) @ basis
-        # Noise in `down` adds to its power, and would shrink a plain least-squares fit.
-        signal = np.maximum(energy(down) - down_variance, energy(down) / 4)
-        weights = np.linalg.solve((basis.T * signal) @ basis, basis.T @ (up * down.conj()))
+        gram = (basis.T * signal) @ basis
+        weights = np.linalg.solve(gram, basis.T @ (up * down.conj()))
         residual = max(energy(up - basis @ weights * down).sum() / (count - terms), 1e-30)
         spread = np.einsum("ki,ij,kj->", basis, np.linalg.inv(gram), basis) / count
         criterion = count * np.log(residual) + terms * np.log(2 * count)
@@ -139,9 +148,9 @@ def _fit(
     ripple = every[:, :terms] @ weights
     gain = max(energy(ripple[used]).mean(), 1e-30)
     # The delay is half a complex parameter more. What noise cannot explain does not average out.
-    noise = residual * spread * (1 + 0.5 / terms)
+    noise = residual * spread * (1 + 0.5 / terms) / share
     misfit = max(0.0, residual - 2 * (up_variance + gain * down_variance)) / energy(down).mean()
-    return ripple, float(delay), float((noise + misfit) / gain)
+    return ripple, float(delay), noise / gain, misfit / gain + (_DOUBT * (1 / share - 1)) ** 2
 
 
 def _delay_profile(spectrum: Array) -> Array:
