@@ -82,7 +82,7 @@ asserts:
 - ${ 2 <= antennas <= 64 }
 - ${ source_id.isidentifier() and sink_id.isidentifier() }
 - ${ interval_s >= 0.001 }
-- ${ most_rounds >= 1 }
+- ${ most_rounds >= 2 }
 - ${ phase_drift >= 0 }
 - ${ 0.001 <= timeout_s <= 60 }
 - ${ 0 <= control_delay_s <= 0.5 }

@@ -6,6 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import cogbeam
+from gnuradio.cogbeam.core.calibration import Calibration, distance
 from gnuradio.cogbeam.radio import protocol, settings
 from gnuradio.cogbeam.radio import testbed as flowgraphs
 from gnuradio.cogbeam.sim.virtual.driver import VirtualDriver
@@ -101,6 +102,13 @@ def test_a_retune_of_the_array_alone_leaves_it_silent_with_the_cause(lab):
     with pytest.warns(UserWarning, match="2400000000 at the array"):
         testbed.go()
     assert max(testbed.on_air()) == 9
+
+
+def test_a_channel_that_moves_during_the_exchange_shows_in_the_error(lab):
+    testbed = lab(10, {"virtual.doppler_hz": 0.5}).go()
+    rx, tx = (np.fft.fft(chains._taps, 256).T for chains in (testbed.array.rx, testbed.array.tx))
+    found = testbed.calibrator.latest
+    assert 0.005 < distance(Calibration(rx / tx, 0), found) < 1.5 * found.error
 
 
 def test_calibration_is_renewed_at_its_interval(lab):

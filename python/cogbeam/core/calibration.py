@@ -78,8 +78,8 @@ def distance(first: Calibration, second: Calibration) -> float:
 def combine(rounds: Sequence[Calibration]) -> Calibration:
     """Average several exchanges.
 
-    Their scatter shows what one exchange cannot see, such as a channel that moved between its
-    two halves, so the error is the larger of that and their own estimates.
+    Their scatter shows what one exchange cannot see, such as a chain whose phase wanders, so
+    the error is the larger of that and their own estimates.
     """
     if len(rounds) == 1:
         return rounds[0]
@@ -93,6 +93,18 @@ def combine(rounds: Sequence[Calibration]) -> Calibration:
     scatter = weights @ [distance(mean, each) ** 2 for each in rounds] / (len(rounds) - 1)
     bias = float(np.average([each.bias for each in rounds], weights=weights))
     return Calibration(mean.ratio, math.sqrt(max(1.0, scatter) / weights.sum() + bias**2), bias)
+
+
+def movement(first: Sounding, second: Sounding) -> float:
+    """The relative RMS change of the antennas' gains between two soundings of the array.
+
+    A channel that moves steadily spoils each exchange alike, so their scatter cannot show it.
+    """
+    product = first.response.conj() * second.response
+    common = np.exp(-1j * np.angle(product.sum(axis=1, keepdims=True)))
+    growth = energy(second.response).sum(axis=0) / energy(first.response).sum(axis=0)
+    change = np.log(growth) / 2 + 1j * np.angle((product * common).sum(axis=0))
+    return float(change.std(ddof=1))
 
 
 def safe_pilot_power(heard: float, allowance: float) -> float:

@@ -4,6 +4,7 @@ import math
 import secrets
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..blocks.timing import BurstTiming, PilotBurst
 from ..blocks.uhd_tags import as_dict, read_command, read_time_pair
 from ..core import sounding
 from ..core.arrays import Array, from_db, to_db
-from ..core.calibration import Calibration, combine, distance, safe_pilot_power, solve
+from ..core.calibration import Calibration, combine, distance, movement, safe_pilot_power, solve
 from ..core.frames import check_array
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
@@ -80,12 +81,14 @@ class calibrator(Party):
         self._noise = from_db(decibels("noise_db", noise_db))
         self._interval = self.clock.samples(number("interval_s", interval_s, 1e-3, 1e6))
         self._target = from_db(decibels("target_db", target_db) / 2)
-        self._most_rounds = whole("most_rounds", most_rounds, 1, 1000)
+        self._most_rounds = whole("most_rounds", most_rounds, 2, 1000)
         self._drift = math.radians(number("phase_drift", phase_drift, 0)) * interval_s
         self._timeout_s = number("timeout_s", timeout_s, 1e-3, 60)
         self._period = sounding.period_for(self._antennas)
         self._commands: list[Any] = []
         self._epoch = self._calibrated_epoch = -1
+        self._last_up: tuple[sounding.Sounding, float] | None = None
+        self._moved = 0.0  # the most that the channel changed between an exchange's two halves
         self._radio = radio
         self._first_gains_db: Array | None = None
         if radio is not None:
@@ -174,6 +177,7 @@ class calibrator(Party):
             yield
 
     def _measure(self) -> Steps:
+        self._last_up, self._moved = None, 0.0
         rounds = [(yield from self._exchange())]
         if self._saved is not None and (checked := self._check(self._saved, rounds[0])):
             return checked
@@ -187,7 +191,8 @@ class calibrator(Party):
                 if len(rounds) < 2:
                     raise
                 break
-        return combine(rounds)
+        found = combine(rounds)
+        return replace(found, error=math.hypot(found.error, self._moved))
 
     def _check(self, saved: Calibration, fresh: Calibration) -> Calibration | None:
         self._saved = None
@@ -245,7 +250,8 @@ class calibrator(Party):
         # The reference listens as long before it sends, so this is the primaries alone.
         heard = max((yield from self.listen(span)), self._noise * from_db(self._timing.rx_rise_db))
         self.expect_pilots(period * repeats)
-        capture = yield from self.catch_pilots((yield from self._reply("sent", exchange)))
+        announcement = yield from self._reply("sent", exchange)
+        capture = yield from self.catch_pilots(announcement)
         # Until the reference has been heard once, no pilot goes out. Later, the two halves of
         # the exchange are better kept close together than apart by the time of a search.
         search = partial(self.compute, capture.find, period, 1, repeats)
@@ -255,7 +261,16 @@ class calibrator(Party):
         self.say("sent", exchange, ends_in=stop - clock.now())
         reply = yield from self._reply("heard", exchange)
         down = protocol.read_sounding(reply, sounding.tones(period, antennas))
-        return (yield from self.compute(solve, up or (yield from search()), down))
+        up = up or (yield from search())
+        self._note_movement(up, announcement["arrived"] + announcement["ends_in"], stop)
+        return (yield from self.compute(solve, up, down))
+
+    def _note_movement(self, up: sounding.Sounding, up_at: float, down_at: float) -> None:
+        if self._last_up is not None:
+            before, before_at = self._last_up
+            share = abs(down_at - up_at) / max(up_at - before_at, 1)
+            self._moved = max(self._moved, share * movement(before, up))
+        self._last_up = up, up_at
 
     def _send(self, samples: Array, heard: float) -> Steps:
         """Have the gate send `samples`, safe at the power `heard`, and return where they end."""

@@ -41,4 +41,4 @@ class BenchSettings:
         """The `primaries`; if none are given, one loud link with a cycle of 1 ms."""
         cycle = max(100, round(1e-3 * sample_rate_hz))
         plain = PrimaryLink(power_db=(30.0,), duties=(0.3,), cycle=cycle, receiver_gain_db=0.0)
-        return self.primaries or (plain,)
+        return (plain,) if self.primaries is None else self.primaries
