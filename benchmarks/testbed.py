@@ -113,7 +113,7 @@ def _delays_ms(rate_hz, frame_s, subbands):
     timing = cogbeam.BurstTiming(rate_hz, transmit=True, lead_s=1e-4)
     timing.permit.grant(0, 1 << 62)
     transmitter = cogbeam.transmitter(
-        4, frame, frame // 5, gap=frame // 4, guard=frame // 40, streams=2, subbands=subbands,
+        4, frame, frame // 10, gap=frame // 4, guard=frame // 40, streams=2, subbands=subbands,
         noise_db=-77, tx_power_db=-20, timing=timing,
     )  # fmt: skip
     log = status_sink(lambda s: delays.append((timing.clock.now() - s["start"] - s["learn"], s)))
@@ -131,9 +131,9 @@ def _delays_ms(rate_hz, frame_s, subbands):
 def turnaround(args):
     print("MS/s  frame (ms)  sub-bands  gap (ms)  ready after (ms): median   99%  sent in time")
     for rate_hz, frame_s, subbands in (
-        (1e6, 0.04, 1),
-        (1e6, 0.04, 32),
-        (1e7, 0.01, 1),
+        (1e6, 0.08, 16),
+        (1e7, 0.08, 1),
+        (1e7, 0.08, 16),
         (1e7, 0.01, 32),
     ):
         delays, sent = _delays_ms(rate_hz, frame_s, subbands)

@@ -38,7 +38,7 @@ primary:                    # used with --role primary
 frame:
   length_s: 80 ms
   learn_s: 8 ms
-  gap_s: 20 ms
+  gap_s: 30 ms
   guard_s: 0.5 ms
   lead_s: 5 ms
 
