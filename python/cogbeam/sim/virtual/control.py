@@ -26,9 +26,6 @@ class TimeSpec:
     def get_frac_secs(self) -> float:
         return self.frac_secs
 
-    def get_real_secs(self) -> float:
-        return self.full_secs + self.frac_secs
-
 
 @dataclass(frozen=True)
 class _Sensor:
