@@ -142,31 +142,49 @@ def link():
     row("link receiver, 3 antennas, 2 streams / feeds alone", receiver_speed(), feeds)
 
 
-class Empty(gr.sync_block):
+class Empty(gr.basic_block):
+    """Quicker than an empty sync_block, whose forecast is asked a dozen times for one sample."""
+
     def __init__(self):
         super().__init__("empty", [np.complex64], [np.complex64])
-        self.set_min_output_buffer(0, buffer_items(4))
+
+    def forecast(self, noutput_items, ninputs):
+        return [1]
+
+    def general_work(self, inputs, outputs):
+        count = min(len(inputs[0]), len(outputs[0]))
+        self.consume_each(count)
+        return count
+
+
+class EmptySync(gr.sync_block):
+    def __init__(self):
+        super().__init__("empty", [np.complex64], [np.complex64])
 
     def work(self, inputs, outputs):
-        outputs[0][:] = inputs[0]
         return len(outputs[0])
 
 
 def delay():
-    chains = (
-        lambda: [Empty() for _ in range(4)],
-        lambda: [busy_transmitter(4, FRAME, LEARN)],
-        lambda: [busy_transmitter(4, FRAME, LEARN, 64)],
-    )
-    runs = [
-        [delays(chain(), band_signals(4), 4, FRAME, LEARN, 100) for chain in chains]
-        for _ in range(RUNS)
-    ]
-    median, worst = 1e6 * np.percentile(runs, [50, 99], axis=(0, 2))
-    row("median delay / four empty Python blocks", median[1], median[0], "us", "at most 5")
-    row("99th percentile / theirs", worst[1], worst[0], "us")
-    row("median delay with 64 sub-bands / empty blocks", median[2], median[0], "us")
-    row("99th percentile / theirs", worst[2], worst[0], "us")
+    def empty(kind):
+        # Short frames, so that no earlier samples are still on their way.
+        return lambda: delays([kind() for _ in range(4)], band_signals(4), 4, 2, 1, 100)
+
+    def ours(subbands):
+        def job():
+            block = busy_transmitter(4, FRAME, LEARN, subbands)
+            return delays([block], band_signals(4), 4, FRAME, LEARN, 100)
+
+        return job
+
+    jobs = ours(1), ours(64), empty(Empty), empty(EmptySync)
+    runs = [[job() for job in jobs] for _ in range(RUNS)]
+    figures = 1e6 * np.percentile(runs, [50, 99], axis=(0, 2))
+    for name, (flat, wide, general, sync) in zip(("median", "99% of"), figures, strict=True):
+        target = "at most 5" if name == "median" else ""
+        row(f"{name} delay / four empty sync blocks", flat, sync, "us", target)
+        row(f"{name} delay / four empty general blocks", flat, general, "us", target)
+        row(f"{name} delay, 64 sub-bands / flat", wide, flat, "us")
 
 
 def time_and_memory(samples):

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..core.arrays import Array
+from ..core.arrays import Array, scratch
+from ..core.covariance import SHORT
 from ..core.frames import Frame, check_array, check_frame
 from ..core.items import item_type, layout, pack
 from ..core.listening import Heard, Listener, Window
@@ -19,7 +20,7 @@ from .timing import BurstTiming
 GAP_TAG = pmt.intern("cogbeam_gap")
 """On input 0: samples are missing before this one."""
 
-_BATCH = 1 << 16  # samples of all antennas in the short windows that are measured together
+_BATCH = 1 << 18  # samples of all antennas in the windows that are measured together
 _PLAN_WAIT_S = 10.0
 
 
@@ -187,7 +188,7 @@ class covariance_accumulator(Block):
         return True
 
     def _whole_windows(self, available: int, space: int) -> int:
-        """How many short windows, all of the present shape, can be measured at once."""
+        """How many whole windows, all of the present shape, can be measured at once."""
         frame = self._frame
         if self.plan_delay or available < frame.learn:
             return 0
@@ -200,7 +201,12 @@ class covariance_accumulator(Block):
 
     def _hear(self, inputs: list[Array], start: int, count: int) -> Heard:
         length, learn = self._frame.length, self._frame.learn
-        windows = np.empty((count, self.antennas, learn), np.complex64)
+        if learn > SHORT:
+            in_place = [Window(self._listener, self.antennas, learn) for _ in range(count)]
+            for index, window in enumerate(in_place):
+                window.add(inputs, start + index * length, start + index * length + learn)
+            return Window.finish(*in_place)
+        windows = scratch("windows", count, self.antennas, learn)
         for antenna, stream in enumerate(inputs):
             windows[:, antenna] = np.ndarray(
                 (count, learn), np.complex64, stream, 8 * start, (8 * length, 8)

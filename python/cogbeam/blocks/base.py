@@ -18,6 +18,7 @@ from gnuradio import gr
 from ..core.arrays import Array
 from ..errors import CogbeamError
 from .blas import use_one_thread
+from .threads import holding_thread, releasing_thread
 
 DONE = -1
 """What `general_work` returns to end its stream."""
@@ -82,6 +83,9 @@ class Block(gr.basic_block):
     Attributes:
         error: the exception that ended this block, or None.
     """
+
+    def __init_subclass__(cls) -> None:
+        cls.start, cls.stop = holding_thread(cls.start), releasing_thread(cls.stop)
 
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         self.input_types = [np.dtype(kind) for kind in inputs]

@@ -1,5 +1,6 @@
 """The block that estimates the effective interference channel."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,9 @@ from ..core.listening import Heard
 from ..errors import CogbeamError
 from .base import Block, frame_items
 
+_FASTEST_HZ = 4e8  # no gate sends faster than this
+_SHORTEST_REST_S, _LONGEST_REST_S = 5e-4, 0.05
+
 
 class eic_estimator(Block):
     """Finds the rank, the noise and the subspaces in each frame's covariance.
@@ -19,6 +23,10 @@ class eic_estimator(Block):
         subbands: as in the accumulator.
         settings: any of `EstimatorSettings`: rule, rank, extra_dims, depth_db, false_alarm,
             noise_db, oversampling, track_noise, memory and detect_bursts.
+
+    Attributes:
+        gate: the gate that these frames end in, if known. While it has frames left to send, this
+            block lets more gather, since many cost little more than one.
     """
 
     def __init__(self, antennas: int, *, subbands: int = 1, **settings: Any) -> None:
@@ -28,6 +36,8 @@ class eic_estimator(Block):
         item = item_type("estimate", *self._array)
         super().__init__("eic_estimator", [item_type("covariance", *self._array)], [item])
         self.buffer_outputs(frame_items(item.itemsize))
+        self.gate: Block | None = None
+        self._rested = False
 
     def set_rule(self, rule: str) -> None:
         self._change(rule=rule)
@@ -60,6 +70,8 @@ class eic_estimator(Block):
         count = min(len(inputs[0]), len(outputs[0]))
         heard, items = inputs[0][:count], outputs[0][:count]
         check_layout(heard, "covariance", *self._array)
+        if self._rests(heard["frame"]["length"][0]):
+            return 0
         if self._estimator.settings is not self.settings:
             self._estimator.configure(self.settings)
         if self._estimator.settings.needs_segments and not heard["segmented"][0]:
@@ -69,3 +81,12 @@ class eic_estimator(Block):
         items["frame"]["layout"] = layout("estimate", *self._array)
         self.consume_each(count)
         return count
+
+    def _rests(self, frame: int) -> bool:
+        """Sleep for less than the gate's frames can last, and never twice in a row."""
+        ahead = self.nitems_written(0) - self.gate.nitems_read(0) if self.gate else 0
+        seconds = min(ahead * frame / _FASTEST_HZ, _LONGEST_REST_S)
+        self._rested = not self._rested and seconds > _SHORTEST_REST_S
+        if self._rested:
+            time.sleep(seconds)
+        return self._rested

@@ -106,6 +106,7 @@ class transmitter(gr.hier_block2):
         )
         self.accumulator, self.estimator = accumulator, estimator
         self.precoder, self.gate = designer, gate
+        estimator.gate = gate
 
         self.connect(accumulator, estimator, designer, gate)
         for antenna in range(antennas):

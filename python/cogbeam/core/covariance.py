@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import blas
 
 from .arrays import Array, hermitian, scratch
 
 _FEW = 12  # antennas for which dot products beat a matrix product
-_SHORT = 2048  # samples that a matrix product sums in single precision
+SHORT = 2048  # samples that a matrix product sums in single precision
 _LONG = 1 << 14  # the same for a dot product, which keeps many partial sums side by side
 _ONES = np.ones(_LONG, np.complex64)
 _BLOCKS = 1 << 16  # samples of all antennas that are transformed at a time
@@ -21,7 +22,7 @@ SMEAR = 1 / 3
 
 def run_length(antennas: int) -> int:
     """Samples that are summed in single precision, before the sum goes on in double."""
-    return _LONG if antennas <= _FEW else _SHORT
+    return _LONG if antennas <= _FEW else SHORT
 
 
 def moments(samples: Array) -> tuple[Array, Array]:
@@ -34,9 +35,8 @@ def moments(samples: Array) -> tuple[Array, Array]:
         [..., antenna, antenna] and [..., antenna].
     """
     *batch, antennas, length = samples.shape
-    if length <= _SHORT:
-        products = samples @ hermitian(samples)
-        return products.astype(complex), (samples @ _ONES[:length]).astype(complex)
+    if length <= SHORT:
+        return _product_moments(samples)
     products = np.zeros((*batch, antennas, antennas), complex)
     totals = np.zeros((*batch, antennas), complex)
     step = run_length(antennas)
@@ -50,15 +50,21 @@ def moments(samples: Array) -> tuple[Array, Array]:
 def run_moments(streams: Sequence[Array] | Array) -> tuple[Array, Array]:
     """The `moments` of at most `run_length` samples. A long run is read where it lies."""
     antennas, length = len(streams), len(streams[0])
-    if length <= _SHORT:
-        return moments(np.asarray(streams))
+    if length <= SHORT or streams[0].dtype != np.complex64:
+        return _product_moments(np.asarray(streams))
     pairs, rows, columns = _upper_triangle(antennas)
     runs = [*streams, _ONES[:length]]
     sums = np.zeros((antennas, antennas + 1), complex)
-    sums[rows, columns] = [np.vdot(runs[column], runs[row]) for row, column in pairs]
+    # These keep the GIL: each is over sooner than another thread would wake.
+    sums[rows, columns] = [blas.cdotc(runs[column], runs[row]) for row, column in pairs]
     products = sums[:, :-1] + hermitian(sums[:, :-1])
     products.flat[:: antennas + 1] /= 2
     return products, sums[:, -1]
+
+
+def _product_moments(samples: Array) -> tuple[Array, Array]:
+    totals = samples @ _ONES[: samples.shape[-1]]
+    return (samples @ hermitian(samples)).astype(complex), totals.astype(complex)
 
 
 @functools.lru_cache(maxsize=_FEW)

@@ -1,7 +1,7 @@
 """Turns listen windows into what the estimator needs: whole ones at once, or one in pieces."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,7 +80,12 @@ class Listener:
         return peak >= _CLIPPED * self.full_scale
 
     def report(
-        self, products: Array, totals: Array, edges: list[int], clips: Array | bool, windows: Array
+        self,
+        products: Array,
+        totals: Array,
+        edges: list[int],
+        clips: Array | bool,
+        windows: Iterable[Array],
     ) -> Heard:
         """Finish windows from the `moments` of their segments; sub-bands need the samples too."""
         frames, learn = len(products), edges[-1]
@@ -149,9 +154,10 @@ class Window:
         self._summed, self._pending = self._summed + self._pending, 0
         self._segment += self._summed == self._edges[self._segment + 1]
 
-    def finish(self) -> Heard:
-        """What the window held, as a batch of one."""
+    def finish(self, *later: "Window") -> Heard:
+        """What this window held, and any `later` ones of its length, as a batch."""
+        parts = [(each._products, each._totals, [each._clips]) for each in (self, *later)]
+        products, totals, clips = map(np.concatenate, zip(*parts, strict=True))
+        samples = [each._samples[0] for each in (self, *later)]
         with np.errstate(all="ignore"):
-            return self._listener.report(
-                self._products, self._totals, self._edges, self._clips, self._samples
-            )
+            return self._listener.report(products, totals, self._edges, clips, samples)
