@@ -26,7 +26,7 @@ from link_speed import receiver_speed
 
 FRAME, LEARN = 100_000, 10_000
 RUNS = 5
-RUN_S = 1.0
+RUN_S = 2.0
 
 
 def medians(*jobs, frame=FRAME):

@@ -8,7 +8,7 @@ from scipy.linalg import blas
 
 from .arrays import Array, scratch
 
-_PIECE = 1 << 16  # samples of all antennas that are made at a time, so that they stay in cache
+_PIECE = 1 << 17  # samples of all antennas that are made at a time, so that they stay in cache
 _RUN = 1 << 14  # the same for one antenna, where each is made in its place
 _FEW = 4  # streams for which scaled sums beat a matrix product
 

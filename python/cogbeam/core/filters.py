@@ -19,20 +19,37 @@ def band_mask(subbands: int, occupied: float) -> Array:
     return np.sin(np.pi / 2 * np.clip(inside / 3, 0, 1)) ** 2
 
 
-def smooth_filter(beams: Beams, mask: Array, streams: int) -> Array:
-    """One frame's filter, [tap, antenna, stream], with as many taps as sub-bands.
+def smooth_filters(beams: Beams, mask: Array, streams: int) -> Array:
+    """Filters with as many taps as sub-bands, for the streams that much of the band can carry.
 
-    The null comes from `beams.shape` alone. The inner weights may be mixed by any unitary matrix
-    in each sub-band without a change to what is sent, so they are turned to match a smooth
-    curve, and then smoothed themselves.
+    Args:
+        mask: [frame or 1, subband] amplitudes.
+
+    Returns:
+        [frame, tap, antenna, stream].
     """
-    shape, inner = beams.shape[0], beams.inner[0]
-    mean = (inner @ hermitian(inner)).mean(axis=0)
-    curve = np.linalg.eigh(mean)[1][:, : -streams - 1 : -1]
+    used = (energy(beams.inner).sum(axis=-2) > 0).sum(axis=1)
+    counts = np.minimum((4 * used > used[:, :1]).sum(axis=1), streams)
+    weights = np.zeros((*beams.inner.shape[:-1], max(counts.max(), 1)), complex)
+    for count in set(counts.tolist()) - {0}:
+        frames = counts == count
+        weights[frames, ..., :count] = beams.shape[frames] @ _curve(beams.inner[frames], count)
+    taps = fft.ifft(weights * mask[..., None, None], axis=1)
+    return fft.fftshift(taps * _taper(taps.shape[1])[:, None, None], axes=1)
+
+
+def _curve(inner: Array, streams: int) -> Array:
+    """Smooth weights close to `inner`. The null does not depend on them.
+
+    Weights may be mixed by any unitary matrix in each sub-band without a change to what is sent,
+    so they are turned to match a smooth curve, and then smoothed themselves.
+    """
+    typical = (inner @ hermitian(inner)).mean(axis=1, keepdims=True)
+    curve = np.linalg.eigh(typical)[1][..., : -streams - 1 : -1]
     for _ in range(_ALIGNMENTS):
-        curve = _smoothed(inner @ _nearest_unitary(hermitian(inner) @ curve))
-    taps = fft.ifft(shape @ curve * mask[:, None, None], axis=0)
-    return fft.fftshift(taps * _taper(len(taps))[:, None, None], axes=0)
+        turned = inner @ _nearest_unitary(hermitian(inner) @ curve)
+        curve = fft.fft(fft.ifft(turned, axis=1) * _short_lags(inner.shape[1]), axis=1)
+    return curve
 
 
 def response(taps: Array, points: int) -> Array:
@@ -54,10 +71,6 @@ def _nearest_unitary(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(hermitian(matrix) @ matrix)
     scale = (np.maximum(values, 0) + 1e-8 * values[..., -1:] + 1e-100) ** -0.5
     return matrix @ (vectors * scale[..., None, :]) @ hermitian(vectors)
-
-
-def _smoothed(weights: Array) -> Array:
-    return fft.fft(fft.ifft(weights, axis=0) * _short_lags(len(weights)), axis=0)
 
 
 @functools.lru_cache(maxsize=16)

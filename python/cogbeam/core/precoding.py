@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft
 
 from ..errors import CogbeamError, decibels, number, whole
-from .arrays import Array, energy, from_db, hermitian, joined, taken
-from .beams import Beams, rate_nats, spent
+from .arrays import Array, energy, from_db, hermitian
+from .beams import rate_nats, spent
 from .budget import Budget
 from .covariance import lag_spectrum
 from .estimate import Estimate
-from .filters import band_mask, response, smooth_filter
+from .filters import band_mask, response, smooth_filters
 from .frames import check_array
 from .protection import (
     ageing,
@@ -154,28 +154,9 @@ class Precoder:
         streams = min(streams or self.streams, self.streams)
         if channel is not None and len(channel) != count:
             channel = np.broadcast_to(channel, (count, *channel.shape[1:]))
-        if self.subbands == 1 or count == 1:
-            return self._design(estimate, frame, burst, channel, hard, streams)
-        parts = []
-        for one in (slice(at, at + 1) for at in range(count)):
-            own = None if channel is None else channel[one]
-            parts.append(
-                self._design(taken(estimate, one), frame[one], burst[one], own, hard, streams)
-            )
-        return joined(parts)
-
-    def _design(
-        self,
-        estimate: Estimate,
-        frame: Array,
-        burst: Array,
-        channel: Array | None,
-        hard: bool,
-        streams: int,
-    ) -> Precoding:
-        mask = self.mask
+        mask = self.mask[None]
         if self.subbands > 1 and self.budget.policy != "paper":
-            mask = mask * audible(estimate)[0]
+            mask = mask * audible(estimate)
         problem = self._pose(estimate, frame, burst, hard, mask > 0)
         reason = problem.reason
         if channel is None:
@@ -189,7 +170,7 @@ class Precoder:
             taps = spectrum = beams.weights * problem.alive[..., None]
             power, load = spent(taps), spent(taps, problem.bound)
         else:
-            taps = self._filter(beams, mask, streams) * problem.alive[..., None]
+            taps = smooth_filters(beams, mask, streams) * problem.alive[..., None]
             spectrum = response(taps, self.subbands)
             power, load = self._judge(taps, spectrum, problem, estimate)
 
@@ -265,7 +246,7 @@ class Precoder:
         return Problem(
             reason=reason,
             basis=basis,
-            free=free & in_band[:, None],
+            free=free & in_band[..., None],
             bound=bound,
             alive=~estimate.dead[:, None, :],
             power=power,
@@ -296,21 +277,13 @@ class Precoder:
             noise = from_db(self.receiver_noise_db)
         channel = channel.astype(complex) * ~estimate.dead[:, None, None, :] / np.sqrt(noise)
         if self.subbands > 1:
-            channel = response(channel, self.subbands) * in_band[:, None, None]
+            channel = response(channel, self.subbands) * in_band[..., None, None]
         else:
             # One matrix serves all frequencies, so each tap is one more view of it.
             channel = channel.reshape(len(channel), 1, -1, self.antennas)
         if channel.shape[-2] > self.antennas:
             channel = np.asarray(np.linalg.qr(channel, mode="r"))
         return channel, usable
-
-    def _filter(self, beams: Beams, mask: Array, streams: int) -> Array:
-        """One frame's taps, for the streams that most of the band in use can carry."""
-        used = energy(beams.inner[0]).sum(axis=-2) > 0
-        count = min(streams, int((used.sum(axis=0) * 4 > used[:, 0].sum()).sum()))
-        if not count:
-            return np.zeros((1, self.subbands, self.antennas, 1), complex)
-        return smooth_filter(beams, mask, count)[None]
 
     def _judge(
         self, taps: Array, spectrum: Array, problem: Problem, estimate: Estimate

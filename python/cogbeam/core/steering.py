@@ -51,7 +51,7 @@ def steered_beams(
     Args:
         channel: [frame, subband, receiver antenna, antenna] in units of the receiver's noise.
         allowance: the most that Tr(S R) may be, if there is such a limit.
-        in_band: [subband] those that the mask leaves open.
+        in_band: [frame or 1, subband] those that the mask leaves open.
     """
     free = problem.basis * problem.free[..., None, :]
     shape = free @ hermitian(free)
@@ -67,8 +67,8 @@ def steered_beams(
     # A hard null that takes the full power is kept, unless the allowance that it leaves could
     # put a useful share of that power into the nulled directions.
     costs = (problem.basis.conj() * (problem.bound @ problem.basis)).real.sum(axis=-2)
-    cheapest = np.where(problem.free | ~in_band[:, None], np.inf, costs).min(axis=-1)
-    room = allowance - load > 0.01 * problem.power * np.sort(cheapest)[:, len(in_band) // 2]
+    cheapest = np.where(problem.free | ~in_band[..., None], np.inf, costs).min(axis=-1)
+    room = allowance - load > 0.01 * problem.power * np.sort(cheapest)[:, in_band.shape[1] // 2]
     idle = ~(gains > 0).any(axis=(1, 2))
     frames = (problem.may_soften & (~fits | room | idle)).nonzero()[0]
     if not len(frames):

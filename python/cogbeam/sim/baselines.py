@@ -12,7 +12,7 @@ from scipy import optimize
 
 from ..core.arrays import Array, compose, energy, from_db, hermitian
 from ..core.beams import Beams, fill, modes, rate_nats, spent
-from ..core.filters import band_mask, response, smooth_filter
+from ..core.filters import band_mask, response, smooth_filters
 from ..core.quantiles import mean_power_quantile
 from .rate import is_flat, receiver_whitener
 from .world import Truth, World
@@ -118,7 +118,7 @@ class Baseline:
         used = int(beams.inner.any(axis=(0, 1, 2)).sum())
         taps = beams.weights[0, :, :, :used]
         if settings.subbands > 1 and used:
-            taps = smooth_filter(beams, self._mask, used)
+            taps = smooth_filters(beams, self._mask[None], used)[0]
         spectrum = response(taps, self._fine)[None]
         load = spent(spectrum)[0] / power
         if scenario.baseline != "interweave":
