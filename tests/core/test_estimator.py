@@ -106,7 +106,7 @@ def test_memory_protects_a_primary_for_as_long_as_asked_after_it_falls_quiet(rng
     samples = windows(rng, talking, 1000)
     for memory in (0, 3):
         precoding = designed(estimated(samples, memory=memory), policy="paper", tx_power_db=20)
-        safe = db(leakage(channels, precoding)[:, 1]) < -10
+        safe = leakage(channels, precoding)[:, 1] < 0.1
         assert safe.tolist() == [True] * (4 + memory) + [False] * (6 - memory)
         assert reasons(precoding) == ["warming_up"] * memory + ["ok"] * (10 - memory)
 

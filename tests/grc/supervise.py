@@ -25,6 +25,18 @@ def counting(block, space, available, inputs, outputs):
     return made
 
 
+def wait_in_turn():
+    """GRC's signal handler waits while `main` still does, and GNU Radio may then raise and hang."""
+    module, lock = sys.modules["gnuradio.gr.top_block"], threading.Lock()
+    wait = module.top_block_wait_unlocked
+
+    def in_turn(flowgraph):
+        with lock:
+            wait(flowgraph)
+
+    module.top_block_wait_unlocked = in_turn
+
+
 def progress():
     return {
         block.alias(): handled.get(key, 0)
@@ -47,6 +59,7 @@ def stop_when_busy():
 
 if __name__ == "__main__":
     Block.handle_general_work = counting
+    wait_in_turn()
     if sys.argv.pop(1) == "busy":
         threading.Thread(target=stop_when_busy, daemon=True).start()
     sys.argv.pop(0)
