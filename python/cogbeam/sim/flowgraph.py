@@ -113,12 +113,6 @@ class Simulation(gr.top_block):
         for port in ports:
             self.connect((source, port), (sink, first + port))
 
-    def add_receiver(self, sink: Any) -> None:
-        """Feed `sink` the secondary receiver's antennas, with its noise and the primaries."""
-        arrival = reciprocal_channel(self.scenario, "to_receiver", background=True)
-        self.join(self.transmitter, arrival, range(self.scenario.antennas))
-        self.join(arrival, sink, range(self.scenario.receiver.antennas))
-
     @property
     def nulls(self) -> bool | None:
         """Whether the nulls are on."""
