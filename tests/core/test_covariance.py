@@ -49,12 +49,12 @@ def test_a_subband_holds_as_many_independent_samples_as_its_variance_shows():
 
 
 @pytest.mark.parametrize("settings", [{}, {"segments": 7}, {"subbands": 8}])
-@pytest.mark.parametrize("learn", [700, 40_000])
-def test_a_window_in_pieces_gives_what_a_whole_one_gives(settings, learn):
+@pytest.mark.parametrize(("antennas", "learn"), [(4, 700), (4, 100_000), (16, 9000)])
+def test_a_window_in_pieces_gives_what_a_whole_one_gives(settings, antennas, learn):
     rng = np.random.default_rng(5)
-    samples = heard(rng, gaussian(rng, 4, 2), learn) + np.complex64(3)
+    samples = heard(rng, gaussian(rng, antennas, 2), learn) + np.complex64(3)
     listener = Listener(**settings)
-    window = Window(listener, 4, learn)
+    window = Window(listener, antennas, learn)
     cuts = [0, *np.sort(rng.integers(0, learn, 5)), learn]
     for start, stop in itertools.pairwise(cuts):
         window.add(list(samples), start, stop)

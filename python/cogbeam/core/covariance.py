@@ -12,7 +12,7 @@ from .arrays import Array, hermitian, scratch
 
 _FEW = 12  # antennas for which dot products beat a matrix product
 SHORT = 2048  # samples that a matrix product sums in single precision
-_LONG = 1 << 14  # the same for a dot product, which keeps many partial sums side by side
+_LONG = 1 << 13  # the same for a dot product, which keeps many partial sums side by side
 _ONES = np.ones(_LONG, np.complex64)
 _BLOCKS = 1 << 16  # samples of all antennas that are transformed at a time
 
