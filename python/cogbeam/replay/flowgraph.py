@@ -95,7 +95,7 @@ class Replay(gr.top_block):
 
     def _note(self, status: dict[str, Any]) -> None:
         values = (status[name] for name in _STATUS.names or ())
-        self._statuses[self._told] = tuple(sys.intern(v) if type(v) is str else v for v in values)
+        self._statuses[self._told] = tuple([sys.intern(v) if type(v) is str else v for v in values])
         self._told += 1
 
 

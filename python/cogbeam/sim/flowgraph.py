@@ -167,7 +167,7 @@ class _Log:
             self._eigenvalues.append(
                 np.array(status["eigenvalues"] or np.zeros(self._scenario.antennas))
             )
-            self._statuses.append(tuple(status[key] for key in _STATUS))
+            self._statuses.append(tuple([status[key] for key in _STATUS]))
 
     def result(self, completed: bool) -> Result:
         count = min(len(self.leakage), len(self._rates), len(self._statuses))

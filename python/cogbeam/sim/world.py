@@ -165,4 +165,6 @@ class _Link:
             for direction, power, count in zip(directions, powers, streams, strict=True)
         ]
         matrices = [(transmit[i], receive[i], inward[i] @ transmit[1 - i]) for i in (0, 1)]
-        return [tuple(matrix.astype(np.complex64) for matrix in side) for side in matrices]
+        # A tuple that grows from a generator fails if another thread lists the collector's objects
+        # meanwhile, as pyqtgraph does when a window closes.
+        return [tuple([matrix.astype(np.complex64) for matrix in side]) for side in matrices]
