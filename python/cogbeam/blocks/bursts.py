@@ -63,7 +63,8 @@ class Bursts:
             if status is None:
                 time.sleep(_POLL_S)
                 return 0
-            gate.message_port_pub(STATUS, status_message(status))
+            if gate.watched:
+                gate.message_port_pub(STATUS, status_message(status))
             gate.consume(0, 1)
             self._served += 1
         self._timing.served(self._served, gate.nitems_written(0) + self._burst.shape[1])

@@ -113,6 +113,11 @@ class transmit_gate(Block):
             self.consume(port + 1, used)
         return made
 
+    @property
+    def watched(self) -> bool:
+        """Whether anything is connected to `status`."""
+        return not pmt.is_null(self.message_subscribers(STATUS))
+
     def check(self, items: Array) -> None:
         """Refuse the first of `items` if it was made for another gate."""
         check_layout(items, "precoder", *self._array)
@@ -134,7 +139,7 @@ class transmit_gate(Block):
             self._convolver = Convolver(item["weights"][:, :, : item["streams"]])
             self._lead, self._tail, self._rest = learn + gap, self._convolver.tail, guard
             self._data = length - self._lead - self._tail - guard
-        if not pmt.is_null(self.message_subscribers(STATUS)):
+        if self.watched:
             self.message_port_pub(STATUS, status_message(frame_status(item)))
 
 

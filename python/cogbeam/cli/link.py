@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 from ..errors import CogbeamError
 from ..files import atomic_output
-from .report import Report, progress_bar, shown, table
+from .report import Report, progress_bar, show_progress, shown, table
 from .simulate import add_scenario_arguments, scenario_changes, summary_rows
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def _fill_frames(flowgraph: "LinkSimulation") -> tuple[int, str]:
     # Each burst is scrambled anew, so zeros are as good as random bytes.
     flowgraph.transmitter.send_all(itertools.repeat(bytes(PACKET_BYTES)))
     with progress_bar(flowgraph.scenario.frames, "frame") as bar:
-        ended = run_flowgraph(flowgraph, poll=lambda: _show(bar, flowgraph.frames_done))
+        ended = run_flowgraph(flowgraph, poll=lambda: show_progress(bar, flowgraph.frames_done))
     carried = flowgraph.receiver.counts["bytes_delivered"]
     outcome = f"{carried:,} bytes arrived in {flowgraph.frames_done} frames"
     return (0, outcome) if ended else (130, f"Interrupted: {outcome}")
@@ -128,7 +128,7 @@ def _carry(flowgraph: "LinkSimulation", source: BinaryIO, target: BinaryIO) -> i
 
     flowgraph.transmitter.lockstep.until = finished
     with progress_bar(os.fstat(source.fileno()).st_size or None, "B") as bar:
-        ended = run_flowgraph(flowgraph, poll=lambda: _show(bar, assembler.size))
+        ended = run_flowgraph(flowgraph, poll=lambda: show_progress(bar, assembler.size))
     if assembler.complete:
         return assembler.size
     after = f"after {assembler.size:,} bytes"
@@ -145,10 +145,6 @@ def _why(flowgraph: "LinkSimulation") -> str:
     if not flowgraph.receiver.counts["bursts_received"]:
         return "the receiver found no burst"
     return "bursts were lost or corrupt"
-
-
-def _show(bar: Any, done: int) -> None:
-    bar.update(done - bar.n)
 
 
 def _link_rows(summary: dict[str, Any], scenario: "Scenario") -> list[tuple[str, str]]:

@@ -14,7 +14,7 @@ from ..config.quantities import describe, quantity, unit_of
 from ..errors import CogbeamError, number, whole
 from ..files import atomic_output, check_plot
 from ..gui.options import FRAMES_PER_S, add_gui_arguments
-from .report import Report, progress_bar
+from .report import Report, progress_bar, show_progress
 
 if TYPE_CHECKING:
     from ..recordings import Recording, RecordingWriter
@@ -106,7 +106,7 @@ def run(args: argparse.Namespace) -> Report:
     try:
         with progress_bar(recording.length, "S") as bar:
             bar.set_description("survey")
-            setup = prepare(recording, given, lambda done: bar.update(done - bar.n))
+            setup = prepare(recording, given, lambda done: show_progress(bar, done))
     except KeyboardInterrupt:
         nothing = {"frames": [], "summary": {"frames": 0, "frames_sent": 0}, "completed": False}
         return Report(nothing, f"{recording.name}\nInterrupted before the first frame", 130)
@@ -148,11 +148,9 @@ def _play(
         else:
             with progress_bar(setup.recording.length, "S") as bar:
                 bar.set_description("replay")
-
-                def poll() -> None:
-                    bar.update(flowgraph.samples_done - bar.n)
-
-                undisturbed = run_flowgraph(flowgraph, poll=poll)
+                undisturbed = run_flowgraph(
+                    flowgraph, poll=lambda: show_progress(bar, flowgraph.samples_done)
+                )
         result = flowgraph.finish(interrupted=not undisturbed)
         if not result.completed:
             raise _Unfinished

@@ -46,3 +46,8 @@ def progress_bar(total: float | None, unit: str) -> Any:
     from tqdm import tqdm
 
     return tqdm(total=total, unit=unit, unit_scale=True, file=sys.stderr, disable=None, leave=False)
+
+
+def show_progress(bar: Any, done: float) -> None:
+    """Move a `progress_bar` to `done`."""
+    bar.update(done - bar.n)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import CogbeamError
 from ..files import atomic_output, check_plot
 from ..gui.options import FRAMES_PER_S, add_gui_arguments
-from .report import Report, progress_bar, shown, table
+from .report import Report, progress_bar, show_progress, shown, table
 
 if TYPE_CHECKING:
     from ..sim.flowgraph import Simulation
@@ -138,11 +138,7 @@ def _run(flowgraph: "Simulation") -> bool:
     from ..blocks.running import run as run_flowgraph
 
     with progress_bar(flowgraph.scenario.frames, "frame") as bar:
-
-        def poll() -> None:
-            bar.update(flowgraph.frames_done - bar.n)
-
-        return run_flowgraph(flowgraph, poll=poll)
+        return run_flowgraph(flowgraph, poll=lambda: show_progress(bar, flowgraph.frames_done))
 
 
 def _run_in_window(flowgraph: "Simulation", array: str) -> bool:

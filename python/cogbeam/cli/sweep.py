@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import CogbeamError
 from ..files import check_output
-from .report import Report, progress_bar
+from .report import Report, progress_bar, show_progress
 from .simulate import add_scenario_arguments, scenario_changes
 
 EXAMPLES = """\
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> Report:
             if bar.total is None:
                 bar.total, bar.initial, bar.n = total, done, done
                 bar.refresh()
-            bar.update(done - bar.n)
+            show_progress(bar, done)
 
         kept = f"Finished runs are in {journal}; the same command goes on from there."
         try:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import CogbeamError
 from ..gui.options import add_gui_arguments
-from .report import Report, progress_bar, shown, table
+from .report import Report, progress_bar, show_progress, shown, table
 from .simulate import summary_rows
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ def _run(testbed: "Testbed", args: argparse.Namespace) -> bool:
                 bar.set_postfix_str(f"leakage {shown(testbed.primary.latest_db)}", refresh=False)
             elif testbed.transmitter:
                 bar.set_postfix(dict(testbed.reasons), refresh=False)
-            bar.update(min(watch.elapsed_s, bar.total or watch.elapsed_s) - bar.n)
+            show_progress(bar, min(watch.elapsed_s, bar.total or watch.elapsed_s))
             return done
 
         completed = run_flowgraph(testbed, poll=poll)

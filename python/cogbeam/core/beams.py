@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, energy, hermitian, mean
+from .arrays import Array, compose, energy, hermitian, mean
 from .waterfill import water_fill
 
 _BISECTIONS = 11
@@ -80,4 +80,4 @@ def soft_null(channel: Array, bound: Array, power: Array, allowance: float, stre
         along = energy(inner).sum(axis=-1) * damping**2
         leaky = (along * costs).sum(axis=(1, 2)) * power > along.sum(axis=(1, 2)) * allowance
         low, high = np.where(leaky, middle, low), np.where(leaky, high, middle)
-    return Beams((axes * damping[..., None, :]) @ hermitian(axes), axes @ inner)
+    return Beams(compose(axes, damping), axes @ inner)

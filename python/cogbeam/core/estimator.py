@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array, compose, diagonal, hermitian, joined, mean, taken, to_db
+from .arrays import Array, compose, diagonal, energy, hermitian, joined, mean, taken, to_db
 from .covariance import subband_covariance, subband_share
 from .estimate import Estimate, EstimatorSettings, Floor, strengths
 from .frames import check_array
@@ -245,7 +245,7 @@ def _deaf(found: Subspaces, detected: Array, samples: Array, dead: Array) -> Arr
     Such an antenna looks like a free direction, but its transmit chain may well work.
     """
     signal = strengths(found.values, detected)
-    heard = mean(((found.vectors.conj() * found.vectors).real @ signal[..., None])[..., 0], 1)
+    heard = mean((energy(found.vectors) @ signal[..., None])[..., 0], 1)
     typical = np.sort(heard * ~dead, axis=-1)[:, heard.shape[1] // 2, None]
     chance = 8 * np.maximum(mean(detected), 1) / samples
     return heard < np.minimum(0.01 * typical, chance[:, None])

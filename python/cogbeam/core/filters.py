@@ -1,4 +1,4 @@
-"""Turns weights for each sub-band into a filter, and applies it by fast convolution."""
+"""Turns weights for each sub-band into a filter."""
 
 import functools
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..errors import CogbeamError, decibels, number, whole
-from .arrays import Array, energy, from_db, hermitian
+from .arrays import Array, compose, energy, from_db
 from .beams import rate_nats, spent
 from .budget import Budget
 from .covariance import lag_spectrum
@@ -239,8 +239,7 @@ class Precoder:
                 power, capped = np.minimum(power, cap), cap < power
         else:
             axes = vectors * gain.conj()[..., None]
-            values = bound_values(estimate, budget, strict)
-            bound = (axes * values[..., None, :]) @ hermitian(axes)
+            bound = compose(axes, bound_values(estimate, budget, strict))
             if self._ratio_error or budget.doppler_hz:
                 bound += self._drift(estimate, frame)[..., None] * np.eye(self.antennas)
         return Problem(
