@@ -35,7 +35,7 @@ _GNURADIO = "from gnuradio import gr; print(gr.version())"
 _ARRAYS = """
 import numpy, pmt
 from gnuradio import blocks
-assert list(blocks.vector_source_f(numpy.ones(1, "f")).output_signature().sizeof_stream_items())
+assert blocks.vector_source_f(numpy.ones(1, "f")).output_signature().sizeof_stream_item(0)
 assert pmt.to_python(pmt.to_pmt(numpy.ones(1, "F")))[0] == 1
 """
 

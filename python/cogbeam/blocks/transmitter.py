@@ -95,7 +95,7 @@ class transmitter(gr.hier_block2):
         if timing is not None:
             timing.precoder = designer
         streams = designer.designer.streams
-        channel = designer.input_signature().sizeof_stream_items()[1:]
+        channel = [kind.itemsize for kind in designer.input_types[1:]]
         inputs = [gr.sizeof_gr_complex] * (antennas + streams) + channel
         outputs = [gr.sizeof_gr_complex] * antennas
         outputs += [item_bytes("precoder", antennas, subbands)] if weights_port else []
