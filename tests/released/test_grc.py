@@ -1,0 +1,109 @@
+"""The GRC entries, the released flowgraphs, and the Python that grcc made of them."""
+
+import ast
+import inspect
+import os
+import re
+import runpy
+import subprocess
+import sys
+
+import pmt
+import pytest
+from gnuradio import cogbeam
+from released import probes
+
+ENTRIES = probes.expected("grc")
+SCRIPTS = sorted(probes.SCRIPTS.glob("*.py"))
+GRCC = "import sys; from gnuradio.grc.compiler import main; sys.exit(main())"
+
+
+@pytest.mark.parametrize("name", ENTRIES)
+def test_an_entry_keeps_its_parameters_and_ports(root, name):
+    stored, found = ENTRIES[name], probes.grc_entry(root / "grc" / f"{name}.block.yml")
+    assert found["id"] == name
+    assert stored["parameters"].keys() <= found["parameters"].keys()
+    for key, old in stored["parameters"].items():
+        new = found["parameters"][key]
+        # A saved flowgraph names its policy, so that default reaches only new blocks.
+        assert key == "policy" or new["default"] == old["default"], key
+        assert all(option in new["options"] for option in old["options"]), key
+    for side in ("inputs", "outputs"):
+        old, new = stored[side], found[side]
+        assert set(old["messages"]) <= set(new["messages"])
+        assert new["streams"][: len(old["streams"])] == old["streams"]
+
+
+def calls(script):
+    """(name, call) for each `cogbeam.name(...)` in a script."""
+    return [
+        (node.func.attr, node)
+        for node in ast.walk(ast.parse(script.read_text()))
+        if isinstance(node, ast.Call) and re.fullmatch(r"cogbeam\.\w+", ast.unparse(node.func))
+    ]
+
+
+def test_stored_flowgraphs_compile_with_all_their_blocks_and_stay_guarded(root, tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-c", GRCC, "--output", tmp_path, *sorted(probes.EXAMPLES.glob("*.grc"))],
+        env=os.environ | {"GRC_BLOCKS_PATH": str(root / "grc"), "HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        timeout=170,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    policies = []
+    for script in SCRIPTS:
+        made = calls(tmp_path / script.name)
+        assert {name for name, _ in calls(script)} <= {name for name, _ in made}, script.name
+        for name, call in made:
+            if name in ("transmitter", "precoder", "link_transmitter"):
+                given = {keyword.arg: ast.unparse(keyword.value) for keyword in call.keywords}
+                policies.append(given.get("policy", "'guarded'"))
+    assert policies == ["'guarded'"] * 12
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_a_stored_script_finds_its_imports_and_arguments(script):
+    """This reads the scripts, since many would open a radio, a socket or a window."""
+    for line in re.findall(r"^from gnuradio\.cogbeam.*", script.read_text(), re.MULTILINE):
+        exec(line, {})
+    assert calls(script)
+    for name, call in calls(script):
+        keywords = {keyword.arg: None for keyword in call.keywords if keyword.arg}
+        inspect.signature(getattr(cogbeam, name)).bind(*call.args, **keywords)
+
+
+def stored_flowgraph(name):
+    return runpy.run_path(str(probes.SCRIPTS / f"{name}.py"))[name]
+
+
+def test_the_stored_headless_script_prints_the_meters_readings(tmp_path):
+    done = subprocess.run(
+        [sys.executable, probes.SCRIPTS / "headless.py", "--frames", "5"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=90,
+    )
+    assert done.returncode == 0, done.stderr
+    assert set(probes.expected("reading_keys")) <= set(re.findall(r"\((\w+) \. ", done.stdout))
+    depths = " ".join(re.findall(r"null_depth_db \. #\[(.*?)\]", done.stdout)).split()
+    assert min(map(float, depths)) > 30
+
+
+def test_the_stored_script_of_four_stages_and_a_controller_sends_to_its_end():
+    flowgraph = stored_flowgraph("auto_learning")()
+    (sink,) = probes.tap(flowgraph, flowgraph.gate, 1)
+    assert cogbeam.run(flowgraph, timeout_s=60)
+    assert len(sink.data()) == 12 * flowgraph.scenario.frame
+    assert any(sink.data()[-flowgraph.scenario.frame :])
+
+
+def test_the_stored_script_on_virtual_radios_sends_tagged_bursts():
+    flowgraph = stored_flowgraph("virtual_primary")()
+    (sink,) = probes.tap(flowgraph, flowgraph.tx, 1)
+    probes.run_until(flowgraph, lambda: sink.nitems_read(0) > 0)
+    tags = {str(tag.key): tag.value for tag in sink.tags() if tag.offset == 0}
+    assert pmt.to_long(tags["burst_length"]) > 0
+    assert pmt.is_tuple(tags["tx_time"])
