@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from gnuradio import blocks, cogbeam, gr
-from gnuradio.cogbeam.blocks.speed import band_signals, busy_transmitter, feed, running_time
+from gnuradio.cogbeam.runs.speed import band_signals, busy_transmitter, feed, running_time
 from PyQt5 import QtCore, QtWidgets
 
 ANTENNAS = 4

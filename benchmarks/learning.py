@@ -14,7 +14,7 @@ import time
 
 import numpy as np
 from gnuradio import cogbeam
-from gnuradio.cogbeam.core.tradeoff import Tradeoff
+from gnuradio.cogbeam.core.learning.tradeoff import Tradeoff
 from gnuradio.cogbeam.studies import figures
 from gnuradio.cogbeam.studies.figures.capacity import slope_ratio
 

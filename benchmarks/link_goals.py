@@ -15,9 +15,9 @@ from gnuradio import blocks, cogbeam
 from gnuradio.cogbeam.core.arrays import energy, to_db
 from gnuradio.cogbeam.link import ofdm
 from gnuradio.cogbeam.link.demodulator import Demodulator
-from gnuradio.cogbeam.link.simulation import LinkSimulation
 from gnuradio.cogbeam.link.transfer import PACKET_BYTES
 from gnuradio.cogbeam.link.waveform import Waveform
+from gnuradio.cogbeam.runs.link import LinkSimulation
 from gnuradio.cogbeam.sim.paths import ToReceiver
 from gnuradio.cogbeam.sim.world import World
 

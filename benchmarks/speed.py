@@ -13,7 +13,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import buffer_items
-from gnuradio.cogbeam.blocks.speed import (
+from gnuradio.cogbeam.blocks.items import item_type, layout
+from gnuradio.cogbeam.runs.speed import (
     band_signals,
     busy_transmitter,
     delays,
@@ -21,7 +22,6 @@ from gnuradio.cogbeam.blocks.speed import (
     running_time,
     sample_rate,
 )
-from gnuradio.cogbeam.core.items import item_type, layout
 from link_speed import receiver_speed
 
 FRAME, LEARN = 100_000, 10_000

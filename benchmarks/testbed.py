@@ -12,9 +12,9 @@ from gnuradio import analog, blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks import uhd_tags
 from gnuradio.cogbeam.blocks.base import DONE, Block
 from gnuradio.cogbeam.blocks.status import status_sink
-from gnuradio.cogbeam.radio.settings import TestbedSettings
-from gnuradio.cogbeam.sim.virtual.faults import Audit, Faults
-from gnuradio.cogbeam.sim.virtual.trial import VirtualTestbed
+from gnuradio.cogbeam.runs.testbed.faults import Audit, Faults
+from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
+from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
 
 SLOW = {
     "sample_rate_hz": 1e6,

@@ -3,11 +3,11 @@
 import numpy as np
 from air import gaussian, tdd
 from gnuradio.cogbeam.core.budget import Budget
-from gnuradio.cogbeam.core.estimate import EstimatorSettings
-from gnuradio.cogbeam.core.estimator import Estimator
-from gnuradio.cogbeam.core.listening import Listener
-from gnuradio.cogbeam.core.precoding import Precoder
+from gnuradio.cogbeam.core.estimate.estimator import Estimator
+from gnuradio.cogbeam.core.estimate.record import EstimatorSettings
+from gnuradio.cogbeam.core.hear.listening import Listener
 from gnuradio.cogbeam.core.reasons import Reason
+from gnuradio.cogbeam.core.steer.precoding import Precoder
 
 
 def windows(rng, channels, learn, snr_db=20, **slots):

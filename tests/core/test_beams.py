@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 from air import gaussian, through
-from gnuradio.cogbeam.core.beams import soft_null
-from gnuradio.cogbeam.core.convolution import Convolver
-from gnuradio.cogbeam.core.waterfill import water_fill
+from gnuradio.cogbeam.core.send.convolution import Convolver
+from gnuradio.cogbeam.core.steer.beams import soft_null
+from gnuradio.cogbeam.core.steer.waterfill import water_fill
 from scipy import optimize
 
 

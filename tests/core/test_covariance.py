@@ -3,13 +3,13 @@ import itertools
 import numpy as np
 import pytest
 from air import gaussian, heard, multipath
-from gnuradio.cogbeam.core.covariance import (
+from gnuradio.cogbeam.core.hear.covariance import (
     lag_covariance,
     sample_covariance,
     subband_covariance,
     subband_share,
 )
-from gnuradio.cogbeam.core.listening import Listener, Window
+from gnuradio.cogbeam.core.hear.listening import Listener, Window
 from scipy import signal
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from air import db, gaussian, tdd
+from gnuradio.cogbeam.core.bound import lemma_bound
 from gnuradio.cogbeam.core.budget import Budget
-from gnuradio.cogbeam.core.precoding import Precoder
-from gnuradio.cogbeam.core.protection import lemma_bound
 from gnuradio.cogbeam.core.reasons import Limit
+from gnuradio.cogbeam.core.steer.precoding import Precoder
 from learning import designed, estimated, leakage, reasons, windows
 
 POLICIES = ["paper", "guarded", "strict"]

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from gnuradio import cogbeam, gr
 from gnuradio.cogbeam.core.budget import Budget
-from gnuradio.cogbeam.core.estimate import EstimatorSettings
-from gnuradio.cogbeam.core.precoding import Precoder
+from gnuradio.cogbeam.core.estimate.record import EstimatorSettings
+from gnuradio.cogbeam.core.steer.precoding import Precoder
 from gnuradio.grc.core import Constants
 from gnuradio.grc.core.platform import Platform
 

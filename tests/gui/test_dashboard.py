@@ -11,10 +11,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import cogbeam
-from gnuradio.cogbeam.core.pattern import array_positions
+from gnuradio.cogbeam.core.steer.pattern import array_positions
 from gnuradio.cogbeam.gui.plots import Plots
 from gnuradio.cogbeam.gui.snapshot import HISTORY, Setting
-from gnuradio.cogbeam.sim.flowgraph import Simulation
+from gnuradio.cogbeam.runs.simulate import Simulation
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 

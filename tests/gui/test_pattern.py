@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.cogbeam import CogbeamError
-from gnuradio.cogbeam.core.pattern import array_positions, beam_pattern
+from gnuradio.cogbeam.core.steer.pattern import array_positions, beam_pattern
 
 
 def test_a_steered_line_has_the_array_factor_of_the_textbook():

@@ -3,7 +3,7 @@
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam.gui.window import run_with_dashboard
-from gnuradio.cogbeam.sim.flowgraph import Simulation
+from gnuradio.cogbeam.runs.simulate import Simulation
 from PyQt5.QtCore import QTimer
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.cogbeam.blocks import speed
 from gnuradio.cogbeam.cli import doctor, main
+from gnuradio.cogbeam.runs import speed
 
 
 def checks(done):

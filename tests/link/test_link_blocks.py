@@ -8,11 +8,11 @@ import pmt
 import pytest
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import Block, guarded
+from gnuradio.cogbeam.blocks.pdus import make_pdu, read_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
 from gnuradio.cogbeam.link.feedback import Feedback
 from gnuradio.cogbeam.link.lockstep import unpack_progress
-from gnuradio.cogbeam.link.pdus import make_pdu, read_pdu
-from gnuradio.cogbeam.link.simulation import LinkSimulation
+from gnuradio.cogbeam.runs.link import LinkSimulation
 from link_air import gaussian
 
 SHORT = {"transmitter.frame": 24_000, "transmitter.learn": 6000, "transmitter.subbands": 32}

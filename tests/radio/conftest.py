@@ -1,7 +1,7 @@
 import pytest
 from gnuradio import cogbeam
-from gnuradio.cogbeam.radio import settings
-from gnuradio.cogbeam.sim.virtual.trial import VirtualTestbed
+from gnuradio.cogbeam.runs.testbed import settings
+from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
 
 SLOW = {
     "sample_rate_hz": 1e6,

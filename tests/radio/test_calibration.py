@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.cogbeam.core import calibration, sounding
+from gnuradio.cogbeam.core.calibration import ratio as calibration
+from gnuradio.cogbeam.core.calibration import sounding
 
 PERIOD, REPEATS, ANTENNAS, SIZE = 256, 64, 4, 1 << 15
 FREQUENCY = np.fft.fftfreq(SIZE)

@@ -8,8 +8,9 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import cogbeam
-from gnuradio.cogbeam.core.calibration import Calibration
-from gnuradio.cogbeam.radio import calibration_file, settings
+from gnuradio.cogbeam.core.calibration.ratio import Calibration
+from gnuradio.cogbeam.radio import calibration_file
+from gnuradio.cogbeam.runs.testbed import settings
 
 SLOW = """\
 sample_rate_hz: 1 MS/s

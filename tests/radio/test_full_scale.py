@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, cogbeam, gr
-from gnuradio.cogbeam.core.limiter import Limiter
+from gnuradio.cogbeam.core.send.limiter import Limiter
 
 
 def gaussian(seed, *shape):

@@ -6,12 +6,13 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import cogbeam
-from gnuradio.cogbeam.core.calibration import Calibration, distance
-from gnuradio.cogbeam.radio import protocol, settings
-from gnuradio.cogbeam.radio import testbed as flowgraphs
-from gnuradio.cogbeam.sim.virtual.driver import VirtualDriver
-from gnuradio.cogbeam.sim.virtual.faults import Audit, Faults
-from gnuradio.cogbeam.sim.virtual.trial import VirtualTestbed
+from gnuradio.cogbeam.core.calibration.ratio import Calibration, distance
+from gnuradio.cogbeam.radio import protocol
+from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
+from gnuradio.cogbeam.runs.testbed import settings
+from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
+from gnuradio.cogbeam.runs.testbed.faults import Audit, Faults
+from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
 
 RULES = ("samples_in_listen_windows", "bursts_on_void_estimates", "bursts_on_void_calibrations")
 

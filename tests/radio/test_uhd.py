@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 from gnuradio import cogbeam, uhd
-from gnuradio.cogbeam.radio import testbed as flowgraphs
 from gnuradio.cogbeam.radio.usrp import UhdDriver
+from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
+from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
 from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
-from gnuradio.cogbeam.sim.virtual.driver import VirtualDriver
 
 TYPES = {"float": (int, float), "int": int, "str": str, "bool": bool}
 

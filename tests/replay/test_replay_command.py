@@ -12,8 +12,8 @@ from air import db, gaussian, heard, multipath, null_depth_db
 from gnuradio import cogbeam
 from gnuradio.cogbeam.cli import main
 from gnuradio.cogbeam.recordings import RecordingWriter, open_recording
-from gnuradio.cogbeam.replay.choices import prepare
-from gnuradio.cogbeam.replay.flowgraph import Replay
+from gnuradio.cogbeam.runs.replay.choices import prepare
+from gnuradio.cogbeam.runs.replay.flowgraph import Replay
 
 RNG = np.random.default_rng(0)
 CHANNEL = gaussian(RNG, 4, 2)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam import Scenario
+from gnuradio.cogbeam.runs.simulate import Simulation
 from gnuradio.cogbeam.sim.assumptions import explain_harm
-from gnuradio.cogbeam.sim.flowgraph import Simulation
 from scipy import stats
 
 

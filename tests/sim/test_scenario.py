@@ -4,8 +4,8 @@ import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam import CogbeamError, Scenario, config
 from gnuradio.cogbeam.core.budget import Budget
-from gnuradio.cogbeam.core.estimate import EstimatorSettings
-from gnuradio.cogbeam.core.precoding import Precoder
+from gnuradio.cogbeam.core.estimate.record import EstimatorSettings
+from gnuradio.cogbeam.core.steer.precoding import Precoder
 from gnuradio.cogbeam.sim.scenario import TransmitterSettings
 
 EXAMPLES = [

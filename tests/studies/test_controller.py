@@ -5,8 +5,8 @@ import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam import CogbeamError
 from gnuradio.cogbeam.blocks.status import status_sink
-from gnuradio.cogbeam.core.planning import best_learn
-from gnuradio.cogbeam.sim.flowgraph import Simulation
+from gnuradio.cogbeam.core.learning.planning import best_learn
+from gnuradio.cogbeam.runs.simulate import Simulation
 
 PAPER = {"policy": "paper", "tx_power_db": 20, "noise_db": 0, "streams": 2}
 

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from gnuradio.cogbeam import CogbeamError
-from gnuradio.cogbeam.core.tradeoff import Tradeoff, capacity
+from gnuradio.cogbeam.core.learning.tradeoff import Tradeoff, capacity
 
 
 def papers_f(gains, power):

@@ -8,13 +8,13 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array, scratch
-from ..core.covariance import SHORT
 from ..core.frames import Frame, check_array, check_frame
-from ..core.items import item_type, layout, pack
-from ..core.listening import Heard, Listener, Window
+from ..core.hear.covariance import SHORT
+from ..core.hear.listening import Heard, Listener, Window
 from ..core.reasons import Reason
 from ..errors import CogbeamError, whole
 from .base import Block, buffer_items, frame_items, guarded
+from .items import item_type, layout, pack
 from .timing import BurstTiming
 
 GAP_TAG = pmt.intern("cogbeam_gap")

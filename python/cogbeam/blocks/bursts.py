@@ -2,22 +2,19 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, energy, from_db, to_db
-from ..core.convolution import Convolver
-from ..core.items import burst_length
-from ..core.limiter import fitting_scale, peak
 from ..core.reasons import Limit, Reason
+from ..core.send.convolution import Convolver
+from ..core.send.limiter import fitting_scale, peak
+from .items import burst_length
 from .status import STATUS, frame_status, status_message
 from .timing import BurstTiming, PilotBurst
 from .turnaround import FAULTS
 from .uhd_tags import read_events
-
-if TYPE_CHECKING:
-    from .gate import transmit_gate
 
 Status = dict[str, Any]
 
@@ -54,7 +51,7 @@ class Bursts:
         waits = self._starved and self._timing.host.simulated
         return [int(not self._burst.size)] + [int(waits)] * len(self._data)
 
-    def work(self, gate: "transmit_gate", inputs: list[Array], outputs: list[Array]) -> int:
+    def work(self, gate: Any, inputs: list[Array], outputs: list[Array]) -> int:
         """Serve the next frame if the last burst is out, and write as much as fits."""
         if not self._burst.size:
             gate.check(inputs[0])
@@ -74,7 +71,7 @@ class Bursts:
         self._burst = self._burst[:, count:]
         return count
 
-    def _serve(self, gate: "transmit_gate", item: Any, streams: list[Array]) -> Status | None:
+    def _serve(self, gate: Any, item: Any, streams: list[Array]) -> Status | None:
         """Decide on one frame and return its status, or None while its data may still come."""
         timing, frame = self._timing, item["frame"]
         timing.permit.check(timing.clock.now())
@@ -102,7 +99,7 @@ class Bursts:
             released = self._release(gate, frame, burst)
         return frame_status(item) if released else _silent(item, "late")
 
-    def _gather(self, gate: "transmit_gate", streams: list[Array], count: int) -> int:
+    def _gather(self, gate: Any, streams: list[Array], count: int) -> int:
         """Hold `count` samples of data, which may be more than a buffer does; return the lack."""
         supply = min(map(len, streams))
         skipped = min(self._overdue, supply)
@@ -139,7 +136,7 @@ class Bursts:
         fits = pilots.samples.shape[1] <= burst_length(frame)
         return pilots if fits and pilots.after < frame["start"] + frame["learn"] else None
 
-    def _send_pilots(self, gate: "transmit_gate", item: Any, pilots: PilotBurst) -> Status:
+    def _send_pilots(self, gate: Any, item: Any, pilots: PilotBurst) -> Status:
         frame, permit = item["frame"], self._timing.permit
         scale = fitting_scale(peak(pilots.samples), self._full_scale)
         if (louder := self._timing.window_powers[0] / pilots.safe_at) > _LOUD:
@@ -162,7 +159,7 @@ class Bursts:
             turnaround.withheld(short_by)
         return short_by > 0
 
-    def _release(self, gate: "transmit_gate", frame: Any, burst: Array) -> bool:
+    def _release(self, gate: Any, frame: Any, burst: Array) -> bool:
         if self._too_late(frame):
             return False
         timing, self._burst = self._timing, burst

@@ -9,11 +9,10 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array, from_db, to_db
-from ..core.estimate import Estimate
+from ..core.estimate.record import Estimate
 from ..core.frames import Frame, check_frame
-from ..core.items import burst_length, check_layout, item_type, unpack
-from ..core.listening import Heard
-from ..core.planning import (
+from ..core.hear.listening import Heard
+from ..core.learning.planning import (
     after_learning,
     best_learn,
     burst_rate_nats,
@@ -25,6 +24,7 @@ from ..core.planning import (
 from ..errors import CogbeamError, whole
 from .accumulator import covariance_accumulator, read_plan
 from .base import Block, guarded
+from .items import burst_length, check_layout, item_type, unpack
 from .precoder import precoder as Precoder
 
 _PLAN = pmt.intern("plan")

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from ..core.arrays import Array
-from ..core.estimate import EstimatorSettings
-from ..core.estimator import Estimator
-from ..core.items import check_layout, item_type, layout, pack, unpack
-from ..core.listening import Heard
+from ..core.estimate.estimator import Estimator
+from ..core.estimate.record import EstimatorSettings
+from ..core.hear.listening import Heard
 from ..errors import CogbeamError
 from .base import Block, frame_items
+from .items import check_layout, item_type, layout, pack, unpack
 
 _FASTEST_HZ = 4e8  # no gate sends faster than this
 _SHORTEST_REST_S, _LONGEST_REST_S = 5e-4, 0.05

@@ -6,13 +6,13 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array
-from ..core.convolution import Convolver, clear
 from ..core.frames import check_array
-from ..core.items import check_layout, item_type
-from ..core.limiter import Limiter
+from ..core.send.convolution import Convolver, clear
+from ..core.send.limiter import Limiter
 from ..errors import CogbeamError, number, whole
 from .base import Block, buffer_items, guarded
 from .bursts import Bursts
+from .items import check_layout, item_type
 from .status import STATUS, frame_status, status_message
 from .timing import BurstTiming
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.budget import Budget
-from ..core.estimate import Estimate, EstimatorSettings
+from ..core.estimate.record import Estimate, EstimatorSettings
 from ..core.frames import MOST_ANTENNAS
-from ..core.items import burst_length, check_layout, item_type, layout, pack, unpack
-from ..core.precoding import Precoder, Precoding
 from ..core.reasons import Reason, silence
+from ..core.steer.precoding import Precoder, Precoding
 from ..errors import CogbeamError, choice, whole
 from .base import Block, frame_items, guarded
+from .items import burst_length, check_layout, item_type, layout, pack, unpack
 from .secondary import MOST_TAPS, Feedback, check_channel, read_channel
 
 CHANNEL_SOURCES = ("fixed", "stream", "message")

@@ -5,17 +5,17 @@ from typing import Any, cast
 
 from gnuradio import blocks, gr
 
-from ..core.estimate import EstimatorSettings
+from ..core.estimate.record import EstimatorSettings
 from ..core.frames import Frame, check_array, check_frame
-from ..core.items import item_bytes
-from ..core.listening import MOST_SEGMENTS
-from ..core.planning import first_learn
+from ..core.hear.listening import MOST_SEGMENTS
+from ..core.learning.planning import first_learn
 from ..errors import CogbeamError
 from .accumulator import covariance_accumulator
 from .base import buffer_items, free_with
 from .controller import learning_controller
 from .estimator import eic_estimator
 from .gate import transmit_gate
+from .items import item_bytes
 from .precoder import precoder
 from .timing import BurstTiming
 

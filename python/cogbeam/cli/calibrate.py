@@ -30,8 +30,8 @@ def run(args: argparse.Namespace) -> Report:
     from ..blocks.running import run as run_flowgraph
     from ..core.arrays import to_db
     from ..radio import calibration_file
-    from ..radio.watch import Watch
-    from ..sim.scenario import locate
+    from ..resources import locate
+    from ..runs.testbed.watch import Watch
 
     settings = load_settings(args)
     if "transmitter" not in roles(args):

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> Report:
 def _cases(command: str, parser: argparse.ArgumentParser) -> list[str]:
     """Shell cases on "COMMAND PREVIOUS-WORD WORD". Where none offers a word, file names do."""
     from ..core.budget import CONSTRAINTS, POLICIES
-    from ..core.estimate import RULES
+    from ..core.estimate.record import RULES
 
     # The blocks check these, in any letter case, so argparse does not know their choices.
     named = {"--policy": POLICIES, "--rule": RULES, "--constraint": CONSTRAINTS}

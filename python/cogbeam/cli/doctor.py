@@ -13,7 +13,7 @@ from ..resources import examples_dir, grc_blocks_dir
 from .report import Report, progress_bar, table
 
 if TYPE_CHECKING:
-    from ..blocks.speed import Speed
+    from ..runs.speed import Speed
 
 _ARRAYS = ((2, 1), (4, 1), (4, 64), (8, 1))  # antennas and sub-bands
 
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> Report:
 
 
 def _measure() -> list["Speed"]:
-    from ..blocks.speed import measure_speed
+    from ..runs.speed import measure_speed
 
     speeds = []
     with progress_bar(len(_ARRAYS), "array") as bar:

@@ -16,7 +16,7 @@ from .report import Report, progress_bar, show_progress, shown, table
 from .simulate import add_scenario_arguments, scenario_changes, summary_rows
 
 if TYPE_CHECKING:
-    from ..link.simulation import LinkSimulation
+    from ..runs.link import LinkSimulation
     from ..sim.scenario import Scenario
 
 EXAMPLES = """\
@@ -50,9 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     from ..config import to_mapping
-    from ..link.simulation import LinkSimulation
-    from ..resources import examples_dir
-    from ..sim.scenario import Scenario, locate
+    from ..resources import examples_dir, locate
+    from ..runs.link import LinkSimulation
+    from ..sim.scenario import Scenario
 
     if args.receive is not None and args.send is None:
         raise CogbeamError("--receive needs --send, the file to carry")

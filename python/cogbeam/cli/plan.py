@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     from ..core.arrays import from_db, to_db
-    from ..core.tradeoff import Tradeoff
+    from ..core.learning.tradeoff import Tradeoff
 
     power = from_db(decibels("--tx-power-db", args.tx_power_db))
     tradeoff = Tradeoff(

@@ -18,8 +18,8 @@ from .report import Report, progress_bar, show_progress
 
 if TYPE_CHECKING:
     from ..recordings import Recording, RecordingWriter
-    from ..replay.choices import Setup
-    from ..replay.result import Result
+    from ..runs.replay.choices import Setup
+    from ..runs.replay.result import Result
 
 EXAMPLES = """\
   cogbeam replay site.sigmf-meta --plot site.png
@@ -90,7 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     from ..recordings import RecordingWriter
-    from ..replay.choices import prepare
+    from ..runs.replay.choices import prepare
     from .replay_report import document, text
 
     recording = _open(args.files, args, _number(args, "antennas"))
@@ -113,7 +113,7 @@ def run(args: argparse.Namespace) -> Report:
     result, interrupted = _play(setup, writer, seed, args)
     written = list(writer.paths) if writer and result.completed else []
     if args.plot:
-        from ..replay.plot import draw
+        from ..runs.replay.plot import draw
 
         with atomic_output(args.plot, inputs) as draft:
             draw(result).savefig(draft)
@@ -131,7 +131,7 @@ def _play(
 ) -> tuple["Result", bool]:
     """The result, and whether Ctrl-C ended the run."""
     from ..blocks.running import run as run_flowgraph
-    from ..replay.flowgraph import Replay
+    from ..runs.replay.flowgraph import Replay
 
     flowgraph = Replay(setup, writer, seed=seed, frames_per_s=FRAMES_PER_S if args.gui else None)
     with contextlib.suppress(_Unfinished), writer or contextlib.nullcontext():
@@ -168,7 +168,7 @@ def _open(files: list[str], args: argparse.Namespace, antennas: Any) -> "Recordi
 def _given(args: argparse.Namespace, recording: "Recording") -> tuple[dict[str, Any], list[Path]]:
     """The transmitter's arguments that the options give, and every file that is read."""
     from ..recordings.numpy_files import read_matrix
-    from ..replay.floor import noise_only_floor
+    from ..runs.replay.floor import noise_only_floor
 
     given: dict[str, Any] = {name: _number(args, name) for name in ("sample_rate_hz", "full_scale")}
     rate = given["sample_rate_hz"]

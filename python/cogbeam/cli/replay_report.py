@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import to_db
-from ..core.noise import NoiseFloor
-from ..replay.choices import Setup
-from ..replay.floor import GIVEN, QUIET, TRACKED, WEAKEST
-from ..replay.result import Result
+from ..core.estimate.noise import NoiseFloor
+from ..runs.replay.choices import Setup
+from ..runs.replay.floor import GIVEN, QUIET, TRACKED, WEAKEST
+from ..runs.replay.result import Result
 from .report import shown, table
 
 Rows = Iterator[tuple[str, str]]

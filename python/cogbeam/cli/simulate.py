@@ -16,7 +16,7 @@ from ..gui.options import FRAMES_PER_S, add_gui_arguments
 from .report import Report, progress_bar, show_progress, shown, table
 
 if TYPE_CHECKING:
-    from ..sim.flowgraph import Simulation
+    from ..runs.simulate import Simulation
     from ..sim.result import Result
     from ..sim.scenario import Scenario
 
@@ -69,8 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     from ..config import to_mapping
+    from ..resources import locate
     from ..sim.assumptions import explain_harm
-    from ..sim.scenario import Scenario, locate
+    from ..sim.scenario import Scenario
 
     scenario = Scenario.load(args.scenario, scenario_changes(args))
     inputs = [locate(args.scenario)] if args.scenario else []
@@ -105,7 +106,7 @@ def run(args: argparse.Namespace) -> Report:
 def _simulate(
     scenario: "Scenario", args: argparse.Namespace, inputs: list[Path]
 ) -> tuple["Result", list[Path]]:
-    from ..sim.flowgraph import Simulation
+    from ..runs.simulate import Simulation
 
     endless, pace = (args.frames is None, FRAMES_PER_S) if args.gui else (False, None)
     try:

@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Report:
-    from ..sim.scenario import Scenario, locate
+    from ..resources import locate
+    from ..sim.scenario import Scenario
     from ..studies.grid import grid, parse_axes
     from ..studies.output import output_folder, write_csv, write_png
     from ..studies.sweep import check_points, sweep

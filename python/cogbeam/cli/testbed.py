@@ -16,7 +16,7 @@ from .report import Report, progress_bar, show_progress, shown, table
 from .simulate import summary_rows
 
 if TYPE_CHECKING:
-    from ..radio.testbed import Testbed
+    from ..runs.testbed.flowgraph import Testbed
 
 EXAMPLES = """\
   cogbeam testbed --virtual
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def load_settings(args: argparse.Namespace, **changes: Any) -> Any:
     """The settings that the options of `add_radio_arguments` ask for, with `changes`."""
     from ..config import settings
-    from ..radio.settings import TestbedSettings
+    from ..runs.testbed.settings import TestbedSettings
 
     if not (args.virtual or args.config):
         raise CogbeamError("no device is named: give a CONFIG.yml of the radios, or try --virtual")
@@ -78,9 +78,9 @@ def roles(args: argparse.Namespace) -> list[str]:
 
 def build(args: argparse.Namespace, settings: Any, **options: bool) -> Any:
     """The flowgraph, on the radios that `args` choose."""
-    from ..radio.testbed import Testbed
     from ..radio.usrp import UhdDriver
-    from ..sim.virtual.trial import VirtualTestbed
+    from ..runs.testbed.flowgraph import Testbed
+    from ..runs.testbed.virtual import VirtualTestbed
 
     if args.virtual:
         return VirtualTestbed(settings, roles(args), **options)
@@ -122,7 +122,7 @@ def heading(testbed: "Testbed") -> str:
 
 def _run(testbed: "Testbed", args: argparse.Namespace) -> bool:
     from ..blocks.running import run as run_flowgraph
-    from ..radio.watch import Watch
+    from ..runs.testbed.watch import Watch
 
     watch = Watch(testbed)
     if args.gui:

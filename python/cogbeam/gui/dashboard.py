@@ -10,7 +10,7 @@ from PyQt5 import QtCore, QtWidgets, sip
 
 from ..blocks.base import Block, guarded
 from ..blocks.status import read_status
-from ..core.pattern import array_positions
+from ..core.steer.pattern import array_positions
 from ..errors import CogbeamError, number
 from .canvas import Canvas
 from .colours import GREEN, RED

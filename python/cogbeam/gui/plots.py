@@ -11,7 +11,7 @@ import pyqtgraph as pg
 
 from ..blocks.status import read_status
 from ..core.arrays import Array, to_db
-from ..core.pattern import beam_pattern
+from ..core.steer.pattern import beam_pattern
 from .colours import BLUE, GREEN, INK, RED
 from .snapshot import HISTORY, PORTS, Setting, Snapshot
 

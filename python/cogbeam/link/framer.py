@@ -7,11 +7,11 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block, guarded
+from ..blocks.items import burst_length, item_type
+from ..blocks.pdus import read_pdu
 from ..blocks.secondary import channel_message
 from ..core.arrays import Array
-from ..core.items import burst_length, item_type
 from .lockstep import unpack_progress
-from .pdus import read_pdu
 from .sender import Sender
 
 _CHANNEL = pmt.intern("channel")

@@ -7,10 +7,10 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block
+from ..blocks.pdus import make_pdu
 from ..blocks.status import STATUS
 from ..core.arrays import Array
 from .lockstep import pack_progress
-from .pdus import make_pdu
 from .recipient import Arrival, Recipient
 from .waveform import Waveform
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import config
-from ..core.calibration import Calibration
+from ..core.calibration.ratio import Calibration
 from ..errors import CogbeamError, number
 from ..files import PathLike, atomic_output
 from .protocol import pack, unpack

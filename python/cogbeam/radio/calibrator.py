@@ -15,9 +15,16 @@ from ..blocks.base import guarded
 from ..blocks.precoder import precoder
 from ..blocks.timing import BurstTiming, PilotBurst
 from ..blocks.uhd_tags import as_dict, read_command, read_time_pair
-from ..core import sounding
 from ..core.arrays import Array, from_db, to_db
-from ..core.calibration import Calibration, combine, distance, movement, safe_pilot_power, solve
+from ..core.calibration import sounding
+from ..core.calibration.ratio import (
+    Calibration,
+    combine,
+    distance,
+    movement,
+    safe_pilot_power,
+    solve,
+)
 from ..core.frames import check_array
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..blocks.radio_clock import Stretch
-from ..core import sounding
 from ..core.arrays import Array
-from ..core.limiter import peak
+from ..core.calibration import sounding
+from ..core.send.limiter import peak
 from ..errors import CogbeamError
 
 _CLIPPED = 0.99

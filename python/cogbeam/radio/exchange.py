@@ -12,8 +12,8 @@ import pmt
 from ..blocks.base import Block, guarded
 from ..blocks.host import Host
 from ..blocks.radio_clock import RadioClock
-from ..core import sounding
 from ..core.arrays import Array, from_db, to_db
+from ..core.calibration import sounding
 from ..errors import CogbeamError, number
 from . import protocol
 from .capture import Capture

@@ -5,7 +5,7 @@ import numpy as np
 from ..blocks.base import Block
 from ..blocks.host import Host
 from ..core.arrays import Array, to_db
-from ..core.limiter import peak
+from ..core.send.limiter import peak
 
 _PIECE = 4096  # samples in one reading, from which the DC offset is taken out
 

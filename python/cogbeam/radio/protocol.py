@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array
-from ..core.sounding import Sounding
+from ..core.calibration.sounding import Sounding
 from ..errors import CogbeamError, number
 
 VERSION = 1

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..blocks.base import buffer_items
 from ..blocks.host import Host, sending_host
-from ..core import sounding
 from ..core.arrays import Array, from_db
-from ..core.calibration import safe_pilot_power
+from ..core.calibration import sounding
+from ..core.calibration.ratio import safe_pilot_power
 from ..core.frames import MOST_ANTENNAS
 from ..errors import CogbeamError, decibels, number, whole
 from . import protocol

@@ -10,12 +10,12 @@ from ..blocks.accumulator import covariance_accumulator
 from ..blocks.base import Block, frame_items
 from ..blocks.estimator import eic_estimator
 from ..blocks.gate import transmit_gate
+from ..blocks.items import burst_length, item_type, layout, unpack
 from ..core.arrays import Array
-from ..core.estimate import Estimate, EstimatorSettings
+from ..core.estimate.record import Estimate, EstimatorSettings
 from ..core.frames import Frame, check_frame
-from ..core.items import burst_length, item_type, layout, unpack
-from ..core.listening import MOST_SEGMENTS
-from ..core.planning import learn_range
+from ..core.hear.listening import MOST_SEGMENTS
+from ..core.learning.planning import learn_range
 from ..core.reasons import Reason
 from ..errors import decibels
 from .baselines import Baseline

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import optimize
 
 from ..core.arrays import Array, compose, energy, from_db, hermitian
-from ..core.beams import Beams, fill, modes, rate_nats, spent
-from ..core.filters import band_mask, response, smooth_filters
 from ..core.quantiles import mean_power_quantile
+from ..core.steer.beams import Beams, fill, modes, rate_nats, spent
+from ..core.steer.filters import band_mask, response, smooth_filters
 from .rate import is_flat, receiver_whitener
 from .world import Truth, World
 

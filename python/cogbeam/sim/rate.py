@@ -7,7 +7,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.arrays import Array, from_db, hermitian
-from ..core.waterfill import water_fill
+from ..core.steer.waterfill import water_fill
 from .leakage import burst_span
 from .scenario import Scenario
 from .world import Truth, World

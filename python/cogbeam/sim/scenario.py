@@ -1,10 +1,8 @@
 """A scenario: all that a simulation depends on. docs/simulation.md describes each setting."""
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,7 +11,7 @@ from .. import config
 from ..config import Samples
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
-from ..resources import examples_dir
+from ..resources import locate
 from .filters import delay_profile, delay_taps
 from .primary import PrimaryLink, both
 
@@ -226,13 +224,6 @@ class Scenario:
     def frame_turn(self) -> float:
         """Radians by which the fastest path turns in one frame."""
         return 2 * math.pi * self.channel.doppler_hz * self.frame / self.sample_rate_hz
-
-
-def locate(path: PathLike) -> Path:
-    """The file that `Scenario.load` reads for `path`."""
-    example = examples_dir() / f"{Path(path).name}.yml"
-    is_name = Path(path).name == os.fspath(path) and not os.path.isfile(path)
-    return example if is_name and os.path.isfile(example) else Path(path)
 
 
 DEFAULT = Scenario(transmitter=TransmitterSettings(primary_power_db=20.0, primary_duty=0.3))

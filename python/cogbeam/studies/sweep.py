@@ -117,7 +117,7 @@ def check_points(points: Sequence[Point]) -> None:
     """Refuse, before any run, a point whose transmitter cannot be built."""
     if find_spec("gnuradio.gr") is None:
         return  # Only the workers of a cluster need GNU Radio, and they will say.
-    from ..sim.flowgraph import build_transmitter
+    from ..runs.simulate import build_transmitter
 
     distinct = {(point.scenario.transmitter, point.scenario.baseline): point for point in points}
     for point in distinct.values():
@@ -135,7 +135,7 @@ def _simulate(run: _Run) -> dict[str, float | None]:
     """What a worker does."""
     if run.version != __version__:
         raise CogbeamError(f"a worker has cogbeam {__version__}, and the sweep {run.version}")
-    from ..sim.flowgraph import simulate
+    from ..runs.simulate import simulate
 
     try:
         result = simulate(run.scenario)

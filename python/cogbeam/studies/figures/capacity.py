@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.arrays import from_db, hermitian
-from ...core.beams import modes
-from ...core.tradeoff import capacity
+from ...core.learning.tradeoff import capacity
+from ...core.steer.beams import modes
 from ...sim.baselines import null_projector
 from ...sim.world import World
 from ..output import Row, panels

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, from_db
-from ...core.tradeoff import Tradeoff
+from ...core.learning.tradeoff import Tradeoff
 from ...resources import examples_dir
 from ...sim.paths import ToArray
 from ...sim.rate import perfect_gains
@@ -27,7 +27,7 @@ def example(name: str, changes: Mapping[str, Any]) -> Scenario:
 
 def through_flowgraph(scenario: Scenario) -> Result:
     """Simulate `scenario`. Only this needs GNU Radio."""
-    from ...sim.flowgraph import simulate
+    from ...runs.simulate import simulate
 
     result = simulate(scenario)
     if not result.completed:

@@ -10,12 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.arrays import Array, energy, from_db
+from ...core.bound import lemma_bound
 from ...core.budget import Budget
-from ...core.estimate import EstimatorSettings
-from ...core.estimator import Estimator
-from ...core.listening import Listener
-from ...core.precoding import Precoder
-from ...core.protection import lemma_bound
+from ...core.estimate.estimator import Estimator
+from ...core.estimate.record import EstimatorSettings
+from ...core.hear.listening import Listener
+from ...core.steer.precoding import Precoder
 from ...sim.scenario import Scenario
 from ...sim.world import World
 from ..output import Row, panels

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...core.estimate import EstimatorSettings
-from ...core.estimator import Estimator
-from ...core.listening import Listener
+from ...core.estimate.estimator import Estimator
+from ...core.estimate.record import EstimatorSettings
+from ...core.hear.listening import Listener
 from ...sim.world import World
 from ..output import Row, panels
 from .common import columns, example, heard_frames

@@ -1,0 +1,119 @@
+"""The stream items that carry a frame's results from block to block, one item for each frame."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Batch
+from ..core.frames import check_array
+from ..core.hear.listening import MOST_SEGMENTS
+from ..errors import CogbeamError, choice
+
+KINDS = ("covariance", "estimate", "precoder")
+_PAGE = 4096
+
+_HEADER = np.dtype(
+    [(name, "i8") for name in ("layout", "index", "start", "length", "learn", "gap", "guard")]
+)
+
+
+def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
+    vector, matrix = (subbands, antennas), (subbands, antennas, antennas)
+    if kind == "covariance":
+        segments = (MOST_SEGMENTS, antennas, antennas)
+        return [
+            ("learn", "i8"),
+            ("segment_count", "i8"),
+            ("segmented", "i8"),
+            ("lags", "c16", matrix),
+            ("segments", "c16", segments),
+        ]
+    if kind == "estimate":
+        return [
+            ("learn", "i8"),
+            ("samples", "f8"),
+            ("floor", "i8"),
+            ("floor_error", "f8"),
+            ("vectors", "c16", matrix),
+            ("lags", "c16", matrix),
+            ("eigenvalues", "f8", vector),
+            ("noise", "f8", vector),
+            ("detected", "i8", (subbands,)),
+            ("rank", "i8", (subbands,)),
+            ("dead", "?", (antennas,)),
+            ("firm", "?"),
+        ]
+    return [
+        ("streams", "i8"),
+        ("limited_by", "i8"),
+        ("power", "f8"),
+        ("leakage_bound", "f8"),
+        ("rate_nats", "f8"),
+        ("mean_rank", "f8"),
+        ("noise", "f8"),
+        ("eigenvalues", "f8", (antennas,)),
+        ("weights", "c8", matrix),
+        ("dead", "?", (antennas,)),
+        ("steered", "?"),
+    ]
+
+
+@functools.lru_cache(maxsize=64)
+def item_type(kind: str, antennas: int, subbands: int = 1) -> np.dtype:
+    """The record of a "covariance", "estimate" or "precoder" item.
+
+    Each has `frame` (index, start, length, learn, gap and guard, in samples), `reason`, and the
+    fields of `Heard`, `Estimate` or `Precoding`.
+    """
+    own = _fields(choice("kind", kind, KINDS), *check_array(antennas, subbands))
+    record = np.dtype([("frame", _HEADER), ("reason", "i8"), *own], align=True)
+    # GNU Radio's buffers hold a whole number of items and of pages, so an odd size wastes memory.
+    size = 1 << (record.itemsize - 1).bit_length()
+    if size > _PAGE:
+        size = -(-record.itemsize // _PAGE) * _PAGE
+    names = record.names or ()
+    places: Any = record.fields
+    padded: Any = {
+        "names": names,
+        "formats": [record[name] for name in names],
+        "offsets": [places[name][1] for name in names],
+        "itemsize": size,
+    }
+    return np.dtype(padded)
+
+
+def item_bytes(kind: str, antennas: int, subbands: int = 1) -> int:
+    """The size of an item, which is the vector length of its byte port in GRC."""
+    return item_type(kind, antennas, subbands).itemsize
+
+
+def layout(kind: str, antennas: int, subbands: int) -> int:
+    """A number in each item that tells its type, since different types may be of one size."""
+    return (subbands * 100 + antennas) * 10 + KINDS.index(kind)
+
+
+def check_layout(items: Array, kind: str, antennas: int, subbands: int) -> None:
+    """Refuse items from a block with other settings."""
+    if items["frame"]["layout"][0] != layout(kind, antennas, subbands):
+        raise CogbeamError(
+            f"the input is not {kind} items of {antennas} antennas and {subbands} subbands: "
+            "the blocks must be in order, and agree on both numbers"
+        )
+
+
+def burst_length(frames: Any) -> Any:
+    """The samples that these `frame` headers leave for sending, a filter's tails included."""
+    return frames["length"] - frames["learn"] - frames["gap"] - frames["guard"]
+
+
+def pack(batch: Any, items: Array) -> None:
+    """Copy the fields of a dataclass into `items`; an array may be shorter than its field."""
+    for name, value in vars(batch).items():
+        field = items[name]
+        field[... if field.shape == value.shape else tuple(map(slice, value.shape))] = value
+
+
+def unpack(items: Array, kind: type[Batch]) -> Batch:
+    """The dataclass `kind`, as views of `items`."""
+    return kind(*[items[name] for name in kind.__annotations__])

@@ -1,0 +1,124 @@
+"""Bounds on the primaries' covariance, from which a blind transmitter bounds its leakage.
+
+With S our transmit covariance (conjugated), Qs the primaries' covariance in units of the noise,
+p their least power and a their least duty, the leakage is at most Tr(S Qs) / (a p). A policy puts
+a bound R in the place of Qs, which is not known.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array
+from .budget import Budget
+from .estimate.rank import neighbours
+from .estimate.record import Estimate, Floor
+from .estimate.subspace import ROUNDING
+from .quantiles import deviations, least_eigenvalue, mean_power_quantile, noise_edge
+
+_FIRST_BESSEL_ZERO = 2.404
+_CLEARLY_HEARD = 20  # times the strength at which a source leaves the noise
+
+
+def lemma_bound(power: Any, samples: Any, duty: Any, gain_ratio: Any) -> Any:
+    """The paper's Lemma 1: the mean leakage behind a hard null, to first order.
+
+    Args:
+        power: Tr(C), our transmit power.
+        samples: N, the samples learnt.
+        duty: the share of them in which the primary sent.
+        gain_ratio: lambda_max(G G^H) / lambda_min(A^H G G^H A), for its channel G to us and its
+            transmit beamformer A. For one antenna that is 1 / its power.
+    """
+    return power * gain_ratio / (duty * samples)
+
+
+def needs_strict(estimate: Estimate, policy: str) -> Array:
+    """[frame] whether the bound cannot rest on a split into sources and noise."""
+    if policy != "guarded":
+        return np.full(len(estimate.reason), policy == "strict")
+    antennas, dead = estimate.dead.shape[1], estimate.dead.sum(axis=1)
+    strongest = (estimate.signal * (np.arange(antennas) >= dead[:, None, None])).max(axis=(1, 2))
+    # Where even the loudest primary is barely heard, its peer may well have been missed.
+    faint = _CLEARLY_HEARD * (noise_edge(antennas, estimate.samples, 1e-3) - 1)
+    faint = np.where(estimate.floor == Floor.KNOWN, faint, 0)
+    return (strongest <= faint) | (estimate.detected.min(axis=1) == antennas)
+
+
+def floor_is_missing(estimate: Estimate, policy: str, strict: Array) -> Array:
+    """[frame] whether the policy needs more knowledge of the noise than the estimate has."""
+    if policy == "paper":
+        return strict
+    return estimate.floor < np.where(strict, int(Floor.KNOWN), int(Floor.INFERRED))
+
+
+def audible(estimate: Estimate) -> Array:
+    """[frame, subband] amplitudes that fall to zero where the receive filter would hide a primary.
+
+    A filter shows in the noise: behind it, the floor lies far below its mean over the band.
+    """
+    level = estimate.noise.min(axis=-1) / estimate.reference_noise[:, None]
+    # An inferred floor is too rough to show less than a deep stop band.
+    stop = np.where(estimate.floor == Floor.KNOWN, 1 / 4, 1 / 50)[:, None]
+    passed = np.clip(level / stop - 1, 0, 1)
+    return neighbours(neighbours(passed, 1).min(axis=-1), 1).mean(axis=-1)
+
+
+def bound_values(estimate: Estimate, budget: Budget, strict: Array) -> Array:
+    """The eigenvalues of R along the estimate's vectors, as [frame, subband, antenna]."""
+    # A primary that sends in few of the samples may happen to be quiet in them.
+    active = np.maximum(budget.primary_duty * estimate.samples, 1)
+    shortfall = mean_power_quantile(active, 1 - budget.risk)[:, None, None]
+    if strict.all():
+        values = _strict(estimate, budget.risk, shortfall)
+    else:
+        values = _guarded(estimate, budget.risk, shortfall)
+        if strict.any():
+            values = np.where(
+                strict[:, None, None], _strict(estimate, budget.risk, shortfall), values
+            )
+    return values
+
+
+def _strict(estimate: Estimate, risk: float, shortfall: Array) -> Array:
+    """Qhat / e - I, which holds however weak the sources are, and however many."""
+    values = estimate.eigenvalues
+    least = least_eigenvalue(values.shape[-1], estimate.samples, risk)[:, None, None]
+    floor = np.maximum(1 - deviations(risk) * estimate.floor_error, 0)[:, None, None]
+    bound = (values + ROUNDING * values[..., :1]) / least - floor
+    # A frame that falls under the quantile has shown nothing; it must not lift the limit.
+    return np.maximum(bound, (1 - least) / 4) * np.maximum(least / shortfall, 1)
+
+
+def _guarded(estimate: Estimate, risk: float, shortfall: Array) -> Array:
+    """Each source at its upper bound, and in every direction what its error may leave there.
+
+    A source of strength l leaves an exponential residual of mean (1 + 1/l) / N in a direction
+    that is orthogonal to its estimate. The sum over sources is close to a chi-square law.
+    """
+    signal = estimate.signal
+    means = np.where(signal > 0, 1 + 1 / np.maximum(signal, 0.01), 0)
+    total = np.maximum(means.sum(axis=-1, keepdims=True), 1)
+    count = total**2 / np.maximum((means**2).sum(axis=-1, keepdims=True), 1)
+    samples = estimate.samples[:, None, None] - estimate.detected[..., None]
+    residual = total * mean_power_quantile(count, risk) / samples
+    # Signal and residual add in amplitude; doubling the signal covers their product.
+    return 2 * signal / shortfall + residual
+
+
+def ageing(estimate: Estimate, budget: Budget, age_s: Array) -> Array:
+    """What `age_s` [frame] of Jakes fading add to R in every direction, as [frame, subband].
+
+    A share 1 - J0^2 of each channel is new by then. Its mean power is judged from the present
+    channel, which may be in a fade; the factor is the quantile of that ratio.
+    """
+    antennas = (~estimate.dead).sum(axis=1)
+    angle = np.minimum(2 * np.pi * budget.doppler_hz * age_s, _FIRST_BESSEL_ZERO)
+    share = (1 - special.j0(angle) ** 2) * (budget.risk ** (-1 / antennas) - 1)
+    return share[:, None] * estimate.antenna_power(estimate.signal).sum(axis=-1)
+
+
+def miscalibration(estimate: Estimate, budget: Budget, error: float) -> Array:
+    """What a relative RMS `error` of each chain adds to the diagonal of R."""
+    return -np.log(budget.risk) * error**2 * estimate.antenna_power(estimate.signal)

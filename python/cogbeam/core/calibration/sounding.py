@@ -1,0 +1,158 @@
+"""Pilots for calibration, and how to measure a channel from them at an unknown time and frequency.
+
+A pilot is a comb of tones, repeated many times. Antennas that send together share out the tones,
+which keeps them orthogonal through any multipath. The tones are dealt at random, since a regular
+comb would leave the delay, and with it the phase between antennas, ambiguous.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array, energy
+
+BAND = 0.9
+"""The share of the sample rate that pilots fill; a radio's filters spoil the rest."""
+
+LEAST_REPEATS = 8
+"""Fewer periods than this cannot tell a pilot from noise."""
+
+_OFFSET_TONES = 8  # How many tone spacings of frequency offset are searched, either way.
+_LEAST_SNR = 4.0  # Of a tone after averaging. Noise alone gives about 1.
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """A channel measured on the tones of a pilot, with the delay common to all paths taken out.
+
+    Attributes:
+        response: [tone in FFT order, antenna], zero on tones that the antenna did not use.
+        variance: [antenna] error power of one entry of `response`.
+        offset: the frequency offset, in cycles a sample.
+    """
+
+    response: Array
+    variance: Array
+    offset: float = 0.0
+
+
+def period_for(antennas: int) -> int:
+    """Samples in one period of the pilots that calibrate `antennas`: about 60 tones for each."""
+    return max(256, 1 << (64 * antennas - 1).bit_length())
+
+
+def tones(period: int, senders: int) -> Array:
+    """[tone, sender] unit phasors where the sender owns the tone, and zero elsewhere."""
+    index = np.arange(-int(BAND * period / 2), int(BAND * period / 2) + 1)
+    index = index[index != 0]
+    # Both ends must agree on any NumPy, and only the bit generator's own stream is frozen.
+    draws = np.random.PCG64(period + senders).random_raw((2, period + senders)) / 2.0**64
+    groups = -(-len(index) // senders)
+    owner = draws[0, : groups * senders].reshape(groups, senders).argsort(axis=1).ravel()
+    table = np.zeros((period, senders), complex)
+    table[index, owner[: len(index)]] = np.exp(2j * np.pi * draws[1, : len(index)])
+    return table
+
+
+def pilots(period: int, senders: int, repeats: int) -> Array:
+    """[sender, time] pilots of unit total power."""
+    wave = fft.ifft(tones(period, senders), axis=0).T
+    return np.tile(wave / np.sqrt(energy(wave).sum(0).mean()), repeats).astype(np.complex64)
+
+
+def measure(samples: Array, period: int, senders: int, repeats: int) -> Sounding | None:
+    """Find `pilots(period, senders, repeats)` somewhere in `samples`, and measure their channel.
+
+    Args:
+        samples: [antenna, time]. Either there is one antenna, or one sender.
+
+    Returns:
+        The channel to each antenna or from each sender, or None if there is no pilot.
+    """
+    count = samples.shape[1] // period
+    if count < repeats or not np.isfinite(samples).all():
+        return None
+    rows = samples[:, : count * period] - samples.mean(axis=1, keepdims=True)
+    rows = rows.astype(np.complex64).reshape(len(samples), count, period)
+    power = energy(rows).mean(axis=(0, 2))
+    if not power.any():
+        return None
+    levelled = rows / np.sqrt(np.maximum(power, 1e-12 * power.max()))[:, None]
+    table = tones(period, senders)
+    offset, delay = _acquire(levelled, table)
+    span = _locate(_shifted(levelled, offset), repeats)
+    mean, variance, offset = _average(rows[:, span].astype(complex), offset)
+    used = table != 0
+    spectrum = fft.fft(mean).T * np.exp(2j * np.pi * fft.fftfreq(period) * delay)[:, None]
+    response = spectrum * table.conj()
+    variance = np.broadcast_to(period * variance, response.shape[1])
+    # A spur is periodic too, but it lifts few tones, and so not the median.
+    typical = np.nanmedian(np.where(used, energy(response), np.nan), axis=0)
+    if typical.mean() <= _LEAST_SNR * variance.mean():
+        return None
+    return Sounding(response, variance.copy(), offset)
+
+
+def _shifted(rows: Array, offset: float) -> Array:
+    """[antenna, repeat, time] `rows` with a frequency offset taken out."""
+    _, count, period = rows.shape
+    within = np.exp(-2j * np.pi * offset * np.arange(period))
+    across = np.exp(-2j * np.pi * offset * period * np.arange(count))
+    return rows * np.outer(across, within).astype(rows.dtype)
+
+
+def _acquire(rows: Array, table: Array) -> tuple[float, int]:
+    """The frequency offset, and the delay within a period, at which the pilots fit best."""
+    period = len(table)
+    size = fft.next_fast_len(3 * rows.shape[1])
+    lines = energy(fft.fft(fft.fft(rows), size, axis=1))
+    # The logarithm keeps one strong spur from outvoting the pilot's many tones.
+    fraction = fft.fftfreq(size)[np.log1p(lines / lines.mean()).sum(axis=(0, 2)).argmax()]
+    spectrum = fft.fft(_shifted(rows, fraction / period).sum(axis=1)).T
+    spectrum /= np.sqrt(energy(spectrum) + energy(spectrum).mean())
+    steps = np.arange(-_OFFSET_TONES, _OFFSET_TONES + 1)
+    matched = np.stack([np.roll(spectrum, -step, axis=0) * table.conj() for step in steps])
+    score = energy(fft.ifft(matched, axis=1)).sum(axis=2)
+    step, delay = np.unravel_index(score.argmax(), score.shape)
+    return float(fraction + steps[step]) / period, int(delay)
+
+
+def _locate(rows: Array, repeats: int) -> slice:
+    """The periods that lie wholly inside the pilot."""
+    others = rows.sum(axis=1, keepdims=True) - rows
+    likeness = (rows * others.conj()).real.sum(axis=(0, 2))
+    first = int(np.convolve(likeness, np.ones(repeats), "valid").argmax())
+    return slice(first + 1, first + repeats - 1)
+
+
+def _average(rows: Array, offset: float) -> tuple[Array, Array, float]:
+    """The mean period [antenna, time], the error power of its samples, and a finer offset.
+
+    Each period counts by the inverse of its interference, so that the quiet stretches of a
+    primary's cycle decide, however loud the rest is.
+    """
+    _, count, period = rows.shape
+    weights = 1 / np.maximum(energy(rows).mean(axis=(0, 2)), 1e-30)
+    time = np.arange(count)
+    for _ in range(4):
+        turned = _shifted(rows, offset)
+        mean = np.einsum("r,art->at", weights / weights.sum(), turned)
+        match = np.einsum("art,at->r", turned, mean.conj()) * weights
+        size = 16 * count
+        slope = fft.fftfreq(size)[np.abs(fft.fft(match, size)).argmax()]
+        match *= np.exp(-2j * np.pi * slope * time)
+        lever = time - np.average(time, weights=weights)
+        moment = np.abs(match.sum()) * np.average(lever**2, weights=weights)
+        phase = (match * np.exp(-1j * np.angle(match.sum()))).imag
+        offset += (slope + (phase @ lever) / max(moment, 1e-30) / (2 * np.pi)) / period
+        turned = _shifted(rows, offset)
+        mean = np.einsum("r,art->at", weights / weights.sum(), turned)
+        residual = energy(turned - mean[:, None]).mean(axis=2)
+        # No period may outweigh the third best: one alone would match itself perfectly.
+        spoiled = residual.mean(axis=0)
+        weights = 1 / np.maximum(spoiled, max(np.partition(spoiled, 2)[2], 1e-30))
+    share = weights / weights.sum()
+    mean = np.einsum("r,art->at", share, turned)
+    residual = energy(turned - mean[:, None]).mean(axis=2)
+    return mean, residual @ share**2 / (1 - share @ share), offset

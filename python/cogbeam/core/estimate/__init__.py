@@ -1,0 +1,1 @@
+"""Stage 2: finds the noise, and the directions that the primaries fill."""

@@ -1,0 +1,1 @@
+"""Stage 1: turns a listen window into covariances."""

@@ -1,0 +1,163 @@
+"""Turns listen windows into what the estimator needs: whole ones at once, or one in pieces."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import number, whole
+from ..arrays import Array, diagonal
+from ..reasons import Reason, silence
+from .covariance import covariance_of, lag_covariance, moments, run_length, run_moments
+
+MOST_SEGMENTS = 32
+_SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
+_CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
+
+
+@dataclass(frozen=True)
+class Heard:
+    """What a batch of listen windows held.
+
+    Attributes:
+        reason: [frame] why the window cannot be used, or 0.
+        learn: [frame] samples heard.
+        lags: [frame, lag, antenna, antenna]; one lag for each sub-band, the covariance first.
+        segment_count: [frame] the number of equal parts that the window was also cut into.
+        segments: [frame, segment, antenna, antenna] the covariances of those parts.
+    """
+
+    reason: Array
+    learn: Array
+    lags: Array
+    segment_count: Array
+    segments: Array
+
+
+class Listener:
+    """Measures listen windows.
+
+    Args:
+        subbands: 1 for a flat channel.
+        segments: also measure this many parts of each window, if it is long enough.
+        remove_dc: take each antenna's mean out.
+        full_scale: the level of I and Q at which the receiver clips, if known.
+    """
+
+    def __init__(
+        self,
+        subbands: int = 1,
+        *,
+        segments: int = 1,
+        remove_dc: bool = True,
+        full_scale: float | None = None,
+    ) -> None:
+        self.subbands = subbands
+        self.segments = whole("segments", segments, 1, MOST_SEGMENTS)
+        self.remove_dc = bool(remove_dc)
+        self.full_scale = None if full_scale is None else number("full_scale", full_scale, 1e-12)
+
+    def hear(self, windows: Array) -> Heard:
+        """Measure whole windows, [frame, antenna, time]."""
+        edges = self.edges(*windows.shape[1:])
+        with np.errstate(all="ignore"):
+            parts = [moments(windows[..., a:b]) for a, b in itertools.pairwise(edges)]
+            products, totals = (np.stack(each, axis=1) for each in zip(*parts, strict=True))
+            return self.report(products, totals, edges, self.clips(windows), windows)
+
+    def edges(self, antennas: int, learn: int) -> list[int]:
+        """Where the segments of a window start, and where the last one ends."""
+        count = max(1, min(self.segments, learn // (_SEGMENT_SAMPLES * antennas)))
+        return [learn * part // count for part in range(count + 1)]
+
+    def clips(self, samples: Array) -> Array | bool:
+        """Whether [..., antenna, time] samples reach full scale, as [...]."""
+        if self.full_scale is None:
+            return False
+        parts = np.ascontiguousarray(samples).view(samples.real.dtype)
+        peak = np.maximum(parts.max(axis=(-2, -1)), -parts.min(axis=(-2, -1)))
+        return peak >= _CLIPPED * self.full_scale
+
+    def report(
+        self,
+        products: Array,
+        totals: Array,
+        edges: list[int],
+        clips: Array | bool,
+        windows: Iterable[Array],
+    ) -> Heard:
+        """Finish windows from the `moments` of their segments; sub-bands need the samples too."""
+        frames, learn = len(products), edges[-1]
+        total = totals.sum(axis=1)
+        lags = covariance_of(products.sum(axis=1), total, learn, self.remove_dc)[:, None]
+        segments = lags
+        if len(edges) > 2:
+            counts = np.diff(edges)[:, None, None]
+            segments = covariance_of(products, totals, counts, self.remove_dc)
+        if self.subbands > 1:
+            offsets = total / learn if self.remove_dc else [None] * frames
+            lags = np.array(list(map(lag_covariance, windows, [self.subbands] * frames, offsets)))
+        reason = np.where(np.isfinite(lags.sum(axis=(1, 2, 3))), 0, int(Reason.NOT_FINITE))
+        if self.full_scale is not None:
+            reason = silence(reason, clips, Reason.CLIPPING)
+        # A constant leaves only rounding behind when its mean is taken out.
+        rounding = 1e-6 * diagonal(products).sum(axis=(1, 2)) / learn
+        reason = silence(reason, diagonal(lags[:, 0]).sum(axis=1) <= rounding, Reason.NO_INPUT)
+        count = np.full(frames, len(edges) - 1)
+        return Heard(reason, np.full(frames, learn), lags, count, segments)
+
+
+class Window:
+    """One listen window that arrives in pieces. A flat one keeps only a run of its samples.
+
+    The runs are those of a whole window however the pieces fall, so the rounding is the same too.
+    Beams among equally quiet directions would else follow the rounding, and so the scheduler.
+    """
+
+    def __init__(self, listener: Listener, antennas: int, learn: int) -> None:
+        self._listener = listener
+        self._edges = listener.edges(antennas, learn)
+        self._products = np.zeros((1, len(self._edges) - 1, antennas, antennas), complex)
+        self._totals = np.zeros(self._products.shape[:-1], complex)
+        self._run = run_length(antennas)
+        self._keeps_all = listener.subbands > 1
+        kept = learn if self._keeps_all else min(learn, self._run)
+        self._samples = np.empty((1, antennas, kept), np.complex64)
+        self._clips = False
+        self._summed = self._pending = self._segment = 0
+
+    def add(self, streams: Sequence[Array], start: int, stop: int) -> None:
+        """Hear samples `start` to `stop` of each antenna's stream."""
+        with np.errstate(all="ignore"):
+            while start < stop:
+                length = min(self._run, self._edges[self._segment + 1] - self._summed)
+                count = min(stop - start, length - self._pending)
+                run = [stream[start : start + count] for stream in streams]
+                start += count
+                if self._keeps_all or count < length:
+                    place = self._summed if self._keeps_all else 0
+                    kept = self._samples[0, :, place : place + self._pending + count]
+                    for row, piece in zip(kept, run, strict=True):
+                        row[self._pending :] = piece
+                    run = list(kept)
+                self._pending += count
+                if self._pending == length:
+                    self._sum(run)
+
+    def _sum(self, run: Sequence[Array]) -> None:
+        products, totals = run_moments(run)
+        self._products[0, self._segment] += products
+        self._totals[0, self._segment] += totals
+        if self._listener.full_scale is not None:
+            self._clips |= any(self._listener.clips(row[None]) for row in run)
+        self._summed, self._pending = self._summed + self._pending, 0
+        self._segment += self._summed == self._edges[self._segment + 1]
+
+    def finish(self, *later: "Window") -> Heard:
+        """What this window held, and any `later` ones of its length, as a batch."""
+        parts = [(each._products, each._totals, [each._clips]) for each in (self, *later)]
+        products, totals, clips = map(np.concatenate, zip(*parts, strict=True))
+        samples = [each._samples[0] for each in (self, *later)]
+        with np.errstate(all="ignore"):
+            return self._listener.report(products, totals, self._edges, clips, samples)

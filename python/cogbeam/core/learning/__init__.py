@@ -1,0 +1,1 @@
+"""How long to listen: in closed form, and for a running transmitter."""

@@ -1,0 +1,90 @@
+"""Applies a burst's weights to the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import blas
+
+from ..arrays import Array, scratch
+
+_PIECE = 1 << 17  # samples of all antennas that are made at a time, so that they stay in cache
+_RUN = 1 << 14  # the same for one antenna, where each is made in its place
+_FEW = 4  # streams for which scaled sums beat a matrix product
+
+
+def clear(samples: Array) -> None:
+    """Zero contiguous samples as bytes, which NumPy does several times as fast."""
+    samples.view(np.uint8).fill(0)
+
+
+class Convolver:
+    """Filters one burst that arrives in pieces, by overlap-save.
+
+    Args:
+        taps: [tap, antenna, stream]; one tap is a plain matrix.
+    """
+
+    def __init__(self, taps: Array) -> None:
+        self.tail = len(taps) - 1
+        self._taps = taps.astype(np.complex64)
+        _, self._antennas, self._streams = taps.shape
+        if self.tail:
+            self._size = max(1 << int(np.ceil(np.log2(8 * len(taps)))), 256)
+            self._step = self._size - self.tail
+            turned = self._taps.transpose(1, 2, 0)[:, :, None, :]
+            self._response = fft.fft(turned, self._size, norm="forward")
+            self._past = np.zeros((self._streams, self.tail), np.complex64)
+
+    def apply(self, data: Sequence[Array], outputs: Sequence[Array]) -> None:
+        """Filter the next samples of each stream into `outputs`, which are as long."""
+        piece = _PIECE // self._antennas
+        if self.tail:
+            piece = max(piece // self._step, 1) * self._step
+        elif self._streams <= _FEW:
+            piece = _RUN
+        for start in range(0, len(outputs[0]), piece):
+            part = slice(start, start + piece)
+            streams = [stream[part] for stream in data[: self._streams]]
+            targets = [output[part] for output in outputs]
+            if self.tail:
+                self._filter(streams, targets)
+            else:
+                self._mix(streams, targets)
+
+    def flush(self, outputs: Sequence[Array]) -> None:
+        """Write the next samples of the tail, which follows the last data."""
+        self.apply([np.zeros(len(outputs[0]), np.complex64)] * self._streams, outputs)
+
+    def _mix(self, streams: Sequence[Array], targets: Sequence[Array]) -> None:
+        if self._streams > _FEW:
+            for target, row in zip(targets, self._taps[0] @ np.array(streams), strict=True):
+                target[:] = row
+            return
+        for target, weights in zip(targets, self._taps[0].tolist(), strict=True):
+            clear(target)
+            for stream, weight in zip(streams, weights, strict=True):
+                blas.caxpy(stream, target, len(target), weight)
+
+    def _filter(self, streams: Sequence[Array], targets: Sequence[Array]) -> None:
+        count, step, tail = len(targets[0]), self._step, self.tail
+        blocks = -(-count // step)
+        line = scratch("line", self._streams, tail + blocks * step)
+        line[:, :tail] = self._past
+        line[:, tail + count :].fill(0)
+        for row, stream in zip(line, streams, strict=True):
+            row[tail : tail + count] = stream
+        self._past[:] = line[:, count : count + tail]
+        spectra = scratch("spectra", self._streams, blocks, self._size)
+        spectra[:] = np.ndarray(spectra.shape, line.dtype, line, 0, (line.strides[0], 8 * step, 8))
+        spectra = fft.fft(spectra, overwrite_x=True)
+        mixed, term = scratch("mixed", 2, self._antennas, blocks, self._size)
+        np.multiply(self._response[:, 0], spectra[0], out=mixed)
+        for index in range(1, self._streams):
+            np.multiply(self._response[:, index], spectra[index], out=term)
+            np.add(mixed.view(np.float32), term.view(np.float32), out=mixed.view(np.float32))
+        filtered = fft.ifft(mixed, norm="forward", overwrite_x=True)[:, :, tail:]
+        whole, rest = divmod(count, step)
+        for target, rows in zip(targets, filtered, strict=True):
+            target[: whole * step].reshape(whole, step)[:] = rows[:whole]
+            target[whole * step :] = rows[-1, :rest]

@@ -1,0 +1,84 @@
+"""Turns weights for each sub-band into a filter."""
+
+import functools
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array, energy, hermitian
+from .beams import Beams
+
+_ALIGNMENTS = 3
+
+
+def band_mask(subbands: int, occupied: float) -> Array:
+    """[subband] amplitudes in FFT order, which fall to zero inside the centred `occupied` band."""
+    if occupied >= 1 or subbands == 1:
+        return np.ones(subbands)
+    inside = (occupied / 2 - np.abs(fft.fftfreq(subbands))) * subbands
+    return np.sin(np.pi / 2 * np.clip(inside / 3, 0, 1)) ** 2
+
+
+def smooth_filters(beams: Beams, mask: Array, streams: int) -> Array:
+    """Filters with as many taps as sub-bands, for the streams that much of the band can carry.
+
+    Args:
+        mask: [frame or 1, subband] amplitudes.
+
+    Returns:
+        [frame, tap, antenna, stream].
+    """
+    used = (energy(beams.inner).sum(axis=-2) > 0).sum(axis=1)
+    counts = np.minimum((4 * used > used[:, :1]).sum(axis=1), streams)
+    weights = np.zeros((*beams.inner.shape[:-1], max(counts.max(), 1)), complex)
+    for count in set(counts.tolist()) - {0}:
+        frames = counts == count
+        weights[frames, ..., :count] = beams.shape[frames] @ _curve(beams.inner[frames], count)
+    taps = fft.ifft(weights * mask[..., None, None], axis=1)
+    return fft.fftshift(taps * _taper(taps.shape[1])[:, None, None], axes=1)
+
+
+def _curve(inner: Array, streams: int) -> Array:
+    """Smooth weights close to `inner`. The null does not depend on them.
+
+    Weights may be mixed by any unitary matrix in each sub-band without a change to what is sent,
+    so they are turned to match a smooth curve, and then smoothed themselves.
+    """
+    typical = (inner @ hermitian(inner)).mean(axis=1, keepdims=True)
+    curve = np.linalg.eigh(typical)[1][..., : -streams - 1 : -1]
+    for _ in range(_ALIGNMENTS):
+        turned = inner @ _nearest_unitary(hermitian(inner) @ curve)
+        curve = fft.fft(fft.ifft(turned, axis=1) * _short_lags(inner.shape[1]), axis=1)
+    return curve
+
+
+def response(taps: Array, points: int) -> Array:
+    """The frequency response of [..., tap, antenna, stream] taps at `points` frequencies.
+
+    With fewer points than taps, the taps wrap around, which samples the same response.
+    """
+    count = taps.shape[-3]
+    if count > points:
+        spare = [(0, 0)] * (taps.ndim - 3) + [(0, -count % points), (0, 0), (0, 0)]
+        taps = np.pad(taps, spare).reshape(*taps.shape[:-3], -1, points, *taps.shape[-2:]).sum(-4)
+    return taps if points == 1 else fft.fft(taps, points, axis=-3)
+
+
+def _nearest_unitary(matrix: Array) -> Array:
+    """The polar factor; a direction that the matrix all but lacks is left out."""
+    if matrix.shape[-1] == 1:
+        return matrix / np.sqrt(energy(matrix).sum(axis=-2, keepdims=True) + 1e-100)
+    values, vectors = np.linalg.eigh(hermitian(matrix) @ matrix)
+    scale = (np.maximum(values, 0) + 1e-8 * values[..., -1:] + 1e-100) ** -0.5
+    return matrix @ (vectors * scale[..., None, :]) @ hermitian(vectors)
+
+
+@functools.lru_cache(maxsize=16)
+def _short_lags(taps: int) -> Array:
+    return np.cos(np.pi / 2 * np.clip(np.abs(fft.fftfreq(taps)) * 8 - 1, 0, 1))[:, None, None] ** 2
+
+
+@functools.lru_cache(maxsize=16)
+def _taper(taps: int) -> Array:
+    """Flat in the middle, so that it leaves the null alone; in FFT order."""
+    return np.cos(np.pi / 2 * np.clip(np.abs(fft.fftfreq(taps)) * 8 - 3, 0, 1) * 0.9) ** 2

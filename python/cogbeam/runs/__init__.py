@@ -1,0 +1,1 @@
+"""Programs that wire the parts into a flowgraph, and collect its results."""

@@ -1,0 +1,181 @@
+"""Completes the user's settings from the recording, and keeps a list of what was assumed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from ...blocks.secondary import check_channel
+from ...core.budget import Budget
+from ...core.estimate.noise import noise_floor
+from ...core.estimate.record import EstimatorSettings
+from ...core.frames import Frame, check_array, check_frame
+from ...core.steer.precoding import Precoder
+from ...errors import CogbeamError, whole
+from ...recordings import Recording
+from .activity import measure_timeline
+from .floor import GIVEN, WEAKEST
+from .survey import Survey, survey
+from .trials import Trials, try_nulls
+
+_TX_POWER_DB = -20.0  # no antenna clips at this power, so integer and float files agree
+_FRAME = 20_000
+_SAMPLES_A_CELL = 32  # in a frame, for each antenna and sub-band
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a replay runs with.
+
+    Attributes:
+        settings: the arguments of `cogbeam.transmitter`.
+        assumed: why, for each setting that matters and was not given.
+    """
+
+    recording: Recording
+    settings: dict[str, Any]
+    assumed: dict[str, str]
+    trials: Trials
+    survey: Survey
+
+    @property
+    def title(self) -> str:
+        """The recording's name and size."""
+        recording, rate = self.recording, self.settings["sample_rate_hz"]
+        speed = f" at {rate / 1e6:g} MS/s" if rate else ""
+        return f"{recording.name}: {recording.antennas} antennas, {recording.length} samples{speed}"
+
+    @property
+    def budget(self) -> Budget:
+        """The limits that the settings hold."""
+        return _part(Budget, self.settings)
+
+    @property
+    def primary_power_db(self) -> float:
+        """The least power that a primary is taken to send."""
+        given = self.settings["primary_power_db"]
+        return self.settings["tx_power_db"] if given is None else given
+
+
+def prepare(
+    recording: Recording, given: Mapping[str, Any], progress: Callable[[int], object]
+) -> Setup:
+    """Survey `recording`, and choose the arguments of the transmitter that are not `given`.
+
+    Args:
+        progress: called with the samples read so far.
+    """
+    settings, assumed = {"antennas": recording.antennas, **given}, {}
+
+    def assume(name: str, value: Any, why: str) -> None:
+        if name not in settings:
+            settings[name], assumed[name] = value, why
+
+    frame = _assume_frame(recording, settings, assume)
+    _assume_budget(settings, assume)
+    if settings.get("subbands") == "auto":
+        del settings["subbands"]
+    elif settings["policy"] == "paper":
+        assume("subbands", 1, "the paper's model is flat")
+    if settings.get("detect_bursts"):
+        assume("subbands", 1, "bursts are looked for across the whole band")
+    for name in ("sample_rate_hz", "full_scale"):
+        settings.setdefault(name, getattr(recording, name))
+    channel = check_channel(settings.get("channel"), recording.antennas)
+    receivers = recording.antennas if channel is None else channel.shape[1]
+    settings.setdefault("streams", min(receivers, recording.antennas))
+    assume("channel", None, "power is spread evenly over the free dimensions")
+    frame = _checked(recording, frame, settings)
+
+    timeline = measure_timeline(recording, progress)
+    live = recording.only(timeline.alive)
+    trials = try_nulls(live, timeline, frame, settings.get("subbands", 1))
+    assume("subbands", trials.best_subbands(), "more would gain under 1 dB on held-out samples")
+    floor = noise_floor(settings.get("noise_db"), settings.get("oversampling", 1.0))
+    site = survey(live, timeline, frame.length, trials.best_subbands(), floor)
+    _assume_estimator(site, settings, assume)
+    return Setup(recording, settings, assumed, trials, site)
+
+
+Assume = Callable[[str, Any, str], None]
+
+
+def _assume_frame(recording: Recording, settings: dict[str, Any], assume: Assume) -> Frame:
+    """The frame to try nulls with; it has a number for `learn` even where that is "auto"."""
+    learn = settings.get("learn", "auto")
+    learn = 0 if learn == "auto" else whole("learn", learn, 1)
+    if recording.framing and learn < recording.framing[0]:
+        assume("frame", recording.framing[0], "as it was recorded")
+        if settings["frame"] == recording.framing[0]:
+            assume("learn", recording.framing[1], "as it was recorded")
+    subbands = settings.get("subbands", "auto")
+    cells = recording.antennas * (1 if subbands == "auto" else check_array(2, subbands)[1])
+    usual = max(_FRAME, _SAMPLES_A_CELL * cells, 2 * learn)
+    if recording.length < 2 * usual:
+        assume("frame", recording.length, "the whole recording")
+    assume("frame", usual, "the channels are taken to hold still for so long")
+    length = whole("frame", settings["frame"], 1)
+    half = max(min(length, recording.length) // 2, 1)
+    assume("learn", half, "half to learn from, and half to test on")
+    return Frame(length, half if settings["learn"] == "auto" else settings["learn"])
+
+
+def _assume_budget(settings: dict[str, Any], assume: Assume) -> None:
+    defaults = Budget()
+    assume("policy", defaults.policy, "the default")
+    if "primary_power_db" in settings:
+        assume("tx_power_db", settings["primary_power_db"], "the same as a primary's")
+    assume("tx_power_db", _TX_POWER_DB, "clear of a full scale of 1")
+    assume("primary_power_db", None, "a primary is taken to send as strongly as we may")
+    assume("primary_duty", defaults.primary_duty, "the least share of time that a primary sends")
+    assume("limit_db", defaults.limit_db, "over a primary's noise, which is taken to equal ours")
+    if settings["policy"] != "paper":
+        assume("risk", defaults.risk, "the share of frames that may exceed the limit")
+
+
+def _checked(recording: Recording, frame: Frame, settings: dict[str, Any]) -> Frame:
+    """Refuse impossible settings before the recording is read."""
+    antennas, subbands = check_array(recording.antennas, settings.get("subbands", 1))
+    if frame.learn >= recording.length or recording.length <= 2 * antennas:
+        raise CogbeamError(
+            f"{recording.name} has {recording.length} samples, too few to learn from "
+            f"{max(frame.learn, antennas)} and then send"
+        )
+    frame = check_frame(frame, antennas, subbands)
+    if "depth_db" in settings and settings.setdefault("rule", "depth") != "depth":
+        raise CogbeamError(f"--depth-db cannot be used with --rule {settings['rule']}")
+    if "min_learn" in settings and settings["learn"] != "auto":
+        raise CogbeamError("--min-learn needs --learn auto")
+    # A rule that needs a floor may yet get one from the survey.
+    _part(EstimatorSettings, {"noise_db": 0.0} | settings).check(antennas, subbands)
+    radio = {name: settings[name] for name in ("streams", "sample_rate_hz", "full_scale")}
+    Precoder(antennas, subbands, _part(Budget, settings), **radio)
+    return frame
+
+
+def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) -> None:
+    if site.floor_origin not in (GIVEN, WEAKEST) and settings.get("rule") != "mdl":
+        efficiency = min(site.floor.efficiency, 1 / settings.get("oversampling", 1))
+        floor = replace(site.array_floor, efficiency=efficiency)
+        assume("noise_db", floor, "the floor that the recording shows is taken as known")
+    elif settings.get("rule") in ("edge", "literal") and "noise_db" not in settings:
+        raise CogbeamError(
+            f"rule {settings['rule']} needs a noise floor, and the recording shows none: give "
+            "--noise-db or --noise-recording"
+        )
+    assume("noise_db", None, "each frame's weakest directions are taken for noise")
+    if settings["noise_db"] is None and site.floor.efficiency < 1 and settings["subbands"] == 1:
+        assume("oversampling", round(1 / site.floor.efficiency, 1), "the noise is not white")
+    # With a known floor, the budget still pays for whatever is heard in the other directions.
+    charged = settings["policy"] != "paper" and settings["noise_db"] is not None
+    resolved = settings["subbands"] >= site.subbands
+    if charged and resolved and site.crowded and "rule" not in settings:
+        assume(
+            "rank", site.sources, "the clear sources; what else is heard is charged to the budget"
+        )
+
+
+def _part(kind: type[Any], settings: Mapping[str, Any]) -> Any:
+    """The dataclass `kind`, from those of `settings` that are its fields."""
+    return kind(
+        **{each.name: settings[each.name] for each in fields(kind) if each.name in settings}
+    )

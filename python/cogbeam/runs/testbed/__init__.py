@@ -1,0 +1,1 @@
+"""The transmitter, its receiver and a primary, on real or on virtual radios."""

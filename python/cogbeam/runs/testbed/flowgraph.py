@@ -1,0 +1,275 @@
+"""The one flowgraph of a testbed, for real and for virtual radios."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from typing import Any
+
+from gnuradio import analog, gr
+
+from ...blocks.host import sending_host
+from ...blocks.status import status_sink
+from ...blocks.timing import LEAST_GUARD, BurstTiming
+from ...blocks.transmitter import transmitter
+from ...core.arrays import from_db, to_db
+from ...errors import CogbeamError, choice
+from ...radio.calibrator import calibrator
+from ...radio.level import level_meter
+from ...radio.primary import tdd_primary
+from ...radio.reference import calibration_reference
+from ...radio.usrp import Driver, Usrp, open_usrp
+from .settings import TestbedSettings
+
+ROLES = {"transmitter": "array", "receiver": "reference", "primary": "primary"}
+"""What a computer can run, and the section of the settings that describes its radio."""
+
+SECONDARY = ("transmitter", "receiver")
+
+_POWER_DB = -20.0
+_NOISE_POOL = 1 << 16
+
+
+class Testbed(gr.top_block):
+    """Opens the radios of `roles`, and connects what each does. Nothing is sent before `start`.
+
+    The transmitter sends Gaussian data. If it and the receiver are not both here, they talk
+    through ZeroMQ.
+
+    Args:
+        listen: only measure what each radio hears. No sink is opened.
+        data: False leaves the bursts empty, so that only pilots are sent.
+
+    Attributes:
+        radios, meters: by the name of the radio's section. Without `listen`, only the receiver
+            has a meter.
+        timing, transmitter, calibrator, reference, primary: None where their role is not here.
+        reasons: how many frames had each reason in their status.
+        on_status: each is called with every frame's status.
+    """
+
+    def __init__(
+        self,
+        settings: TestbedSettings,
+        driver: Driver,
+        roles: Collection[str] = SECONDARY,
+        *,
+        listen: bool = False,
+        data: bool = True,
+    ) -> None:
+        super().__init__("testbed")
+        self.settings, self._data = settings, data
+        self.meters: dict[str, level_meter] = {}
+        self.timing: Any = None
+        self.transmitter: Any = None
+        self.calibrator: Any = None
+        self.reference: Any = None
+        self.primary: Any = None
+        self.reasons: Counter[str] = Counter()
+        self._power = 0.0  # summed over the bursts of data
+        self.on_status: list[Callable[[dict[str, Any]], object]] = []
+        names = list(dict.fromkeys(ROLES[choice("role", role, ROLES)] for role in roles))
+        # Our blocks come first, so that a mistake in the settings is found before a radio opens.
+        for name in names:
+            try:
+                host = driver.host(name)
+                if listen or name == "reference":
+                    self.meters[name] = level_meter(getattr(settings, name).antennas, host)
+                if not listen:
+                    sending_host(host, settings.transmit)
+                    getattr(self, f"_make_{name}")({"transmit": settings.transmit, "host": host})
+            except CogbeamError as error:
+                raise CogbeamError(f"{name}: {error}") from None
+        self.radios: dict[str, Usrp] = {
+            name: open_usrp(
+                driver,
+                name,
+                getattr(settings, name),
+                settings.frequency_hz,
+                settings.sample_rate_hz,
+                sending=not listen,
+            )
+            for name in names
+        }
+        for name, radio in self.radios.items():
+            if name in self.meters:
+                self._join(radio.source, self.meters[name], radio.channels)
+            if not listen:
+                getattr(self, f"_connect_{name}")(radio)
+        self._connect_control()
+        if self.primary and self.timing:
+            # Pilots are safe only for a primary that has been heard.
+            self.timing.permit.due = self.primary.warm_up
+
+    def command(self, message: Any) -> None:
+        """Retune the array or change its gains, by a gr-uhd command, between two bursts."""
+        self.calibrator.post_message("command", message)
+
+    def summary(self) -> dict[str, Any]:
+        """What the roles on this computer did. docs/testbed.md lists the keys."""
+        summary = self._sending_summary() if self.transmitter else {}
+        if self.calibrator:
+            found = self.calibrator.latest
+            summary["calibration"] = {
+                "count": self.calibrator.count,
+                "error_db": found and round(float(to_db(found.error**2)), 2),
+                "used_saved": self.calibrator.used_saved,
+            }
+        if self.reference:
+            summary["exchanges_served"] = self.reference.served
+        if self.primary:
+            names = ("noise_db", "leakage_db", "worst_leakage_db", "missed")
+            summary["terminal"] = {name: getattr(self.primary, name) for name in names}
+        return summary | {"heard": {name: meter.levels() for name, meter in self.meters.items()}}
+
+    def _sending_summary(self) -> dict[str, Any]:
+        silent = dict(self.reasons.most_common())
+        sent = silent.pop("ok", 0)
+        power_db = round(float(to_db(self._power / max(sent, 1))), 2)
+        full_scale_dbm = self.settings.array.full_scale_dbm
+        return {
+            "frames": self.reasons.total(),
+            "frames_sent": sent,
+            "silent_frames": silent,
+            "tx_power_db": power_db,
+            "tx_power_dbm": None if full_scale_dbm is None else power_db + full_scale_dbm,
+            "overflows": self.timing.gaps,
+            "radio_reports": dict(self.timing.turnaround.reports),
+            "gap_s": self.timing.frame.gap / self.settings.sample_rate_hz,
+        }
+
+    def _make_array(self, sending: dict[str, Any]) -> None:
+        settings = self.settings
+        array, frame, calibration = settings.array, settings.frame, settings.calibration
+        self.timing = BurstTiming(
+            settings.sample_rate_hz,
+            lead_s=frame.lead_s,
+            settle_s=frame.settle_s,
+            require_calibration=calibration.enabled,
+            **sending,
+        )
+        self.transmitter = transmitter(
+            array.antennas,
+            settings.samples(frame.length_s),
+            settings.samples(frame.learn_s),
+            gap=settings.samples(frame.gap_s),
+            guard=max(settings.samples(frame.guard_s), LEAST_GUARD),
+            noise_db=_noise_db(array),
+            tx_power_db=_tx_power_db(array),
+            primary_power_db=_primary_power_db(array),
+            timing=self.timing,
+            **vars(settings.transmitter),
+        )
+        if calibration.enabled:
+            self.calibrator = calibrator(
+                self.timing,
+                array.antennas,
+                _noise_db(array),
+                radio=lambda: (self.radios["array"].source, self.radios["array"].sink),
+                control_delay_s=settings.control.delay_s,
+                **{k: v for k, v in vars(calibration).items() if k != "enabled"},
+            )
+
+    def _make_reference(self, sending: dict[str, Any]) -> None:
+        settings, radio = self.settings, self.settings.reference
+        self.reference = calibration_reference(
+            settings.sample_rate_hz,
+            _noise_db(radio),
+            _primary_power_db(radio) + settings.transmitter.primary_noise_db,
+            limit_db=settings.transmitter.limit_db,
+            primary_duty=settings.transmitter.primary_duty,
+            channels=radio.antennas,
+            lead_s=settings.frame.gap_s,
+            control_delay_s=settings.control.delay_s,
+            **sending,
+        )
+
+    def _make_primary(self, sending: dict[str, Any]) -> None:
+        settings, radio = self.settings, self.settings.primary
+        self.primary = tdd_primary(
+            settings.sample_rate_hz,
+            settings.samples(radio.cycle_s),
+            radio.duty,
+            _tx_power_db(radio),
+            noise_db=radio.noise_db,
+            guard=max(settings.samples(settings.frame.guard_s), LEAST_GUARD),
+            lead_s=4 * settings.frame.gap_s,
+            **sending,
+        )
+
+    def _connect_array(self, radio: Usrp) -> None:
+        self._join(radio.source, self.transmitter, radio.channels)
+        self._join(self.transmitter, radio.sink, radio.channels)
+        for stream in range(self.settings.transmitter.streams):
+            data = analog.fastnoise_source_c(
+                analog.GR_GAUSSIAN, float(self._data), 1 + stream, _NOISE_POOL
+            )
+            self.connect(data, (self.transmitter, radio.channels + stream))
+        self.msg_connect(radio.sink, "async_msgs", self.transmitter, "async_msgs")
+        self.msg_connect(self.transmitter, "status", status_sink(self._note), "status")
+        if self.calibrator is not None:
+            self._join(radio.source, self.calibrator, radio.channels)
+            for block in (radio.source, radio.sink):
+                self.msg_connect(self.calibrator, "command", block, "command")
+            self.calibrator.load()
+
+    def _connect_reference(self, radio: Usrp) -> None:
+        self.connect(radio.source, self.reference)
+        self._join(self.reference, radio.sink, radio.channels)
+
+    def _connect_primary(self, radio: Usrp) -> None:
+        self.connect(radio.source, self.primary, radio.sink)
+
+    def _connect_control(self) -> None:
+        if self.calibrator is not None and self.reference is not None:
+            self.msg_connect(self.calibrator, "control", self.reference, "control")
+            self.msg_connect(self.reference, "control", self.calibrator, "control")
+        elif self.calibrator is not None:
+            self._connect_zeromq(self.calibrator, "requests", "replies", bind=False)
+        elif self.reference is not None and self.transmitter is None:
+            self._connect_zeromq(self.reference, "replies", "requests", bind=True)
+
+    def _connect_zeromq(self, party: Any, outward: str, inward: str, bind: bool) -> None:
+        from gnuradio import zeromq
+
+        def open_socket(kind: Any, name: str) -> Any:
+            address = getattr(self.settings.control, name)
+            try:
+                return kind(address, 100, bind)
+            except (RuntimeError, ValueError) as error:
+                raise CogbeamError(f"control.{name} ({address}) cannot be used: {error}") from None
+
+        # Unlike PUSH, PUB never blocks on a peer that has gone, which would hang `stop`.
+        self.msg_connect(party, "control", open_socket(zeromq.pub_msg_sink, outward), "in")
+        self.msg_connect(open_socket(zeromq.sub_msg_source, inward), "out", party, "control")
+
+    def _join(self, source: Any, sink: Any, ports: int) -> None:
+        for port in range(ports):
+            self.connect((source, port), (sink, port))
+
+    def _note(self, status: dict[str, Any]) -> None:
+        self.reasons[status["reason"]] += 1
+        if status["state"] == "transmit":
+            self._power += from_db(status["tx_power_db"])
+        for listener in self.on_status:
+            listener(status)
+
+
+def _noise_db(radio: Any) -> float:
+    if radio.noise_db is None:
+        raise CogbeamError(
+            "noise_db is not set: `cogbeam testbed --listen` measures it, with the primaries off"
+        )
+    return float(radio.noise_db)
+
+
+def _tx_power_db(radio: Any) -> float:
+    level_db = radio.level_db("tx_power")
+    return _POWER_DB if level_db is None else float(level_db)
+
+
+def _primary_power_db(radio: Any) -> float:
+    if (level_db := radio.level_db("primary_power")) is None:
+        raise CogbeamError(
+            "primary_power_db or primary_power_dbm is not set: the leakage cannot be bounded "
+            "without the least power that a primary sends"
+        )
+    return float(level_db)

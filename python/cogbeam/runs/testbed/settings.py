@@ -1,0 +1,148 @@
+"""The settings of a testbed, real or virtual. docs/testbed.md describes each one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from ... import config
+from ...core.frames import MOST_ANTENNAS
+from ...errors import CogbeamError, number, whole
+from ...files import PathLike
+from ...radio.settings import RadioSettings
+from ...resources import locate
+from ...sim.virtual.settings import BenchSettings
+
+
+@dataclass(frozen=True)
+class ReferenceSettings(RadioSettings):
+    """The secondary receiver, whose first antenna is the reference for calibration."""
+
+    primary_power_db: float | None = None
+    primary_power_dbm: float | None = None
+
+
+@dataclass(frozen=True)
+class ArraySettings(ReferenceSettings):
+    """The secondary transmitter's radio."""
+
+    antennas: int = 4
+    tx_power_db: float | None = None
+    tx_power_dbm: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole("antennas", self.antennas, 2, MOST_ANTENNAS)
+
+
+@dataclass(frozen=True)
+class PrimarySettings(RadioSettings):
+    """A primary terminal that sends in turns, and measures the leakage in between."""
+
+    tx_power_db: float | None = None
+    tx_power_dbm: float | None = None
+    cycle_s: float = 2e-3
+    duty: float = 0.3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole("antennas", self.antennas, 1, 1)
+        number("cycle_s", self.cycle_s, 0, 1)
+        number("duty", self.duty, 0, 1)
+
+
+@dataclass(frozen=True)
+class FrameSettings:
+    """The parts of a frame, learn | gap | burst | guard, and the margins of `BurstTiming`."""
+
+    length_s: float = 10e-3
+    learn_s: float = 2e-3
+    gap_s: float = 2.5e-3
+    guard_s: float = 0.25e-3
+    lead_s: float = 1e-3
+    settle_s: float = 0.1
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            number(name, value, 0, 60)
+        if self.learn_s + self.gap_s + self.guard_s >= self.length_s:
+            raise CogbeamError("learn_s, gap_s and guard_s leave no time to send in length_s")
+
+
+@dataclass(frozen=True)
+class ProtectionSettings:
+    """Arguments of `cogbeam.transmitter`, which checks them."""
+
+    policy: Literal["guarded", "strict", "paper"] = "guarded"
+    limit_db: float = -10.0
+    risk: float = 0.01
+    primary_duty: float = 0.3
+    primary_noise_db: float = 0.0
+    doppler_hz: float = 0.0
+    streams: int = 2
+    subbands: int = 32
+    occupied: float = 0.8
+    rank: int | None = None
+    extra_dims: int = 0
+    memory: int = 0
+    oversampling: float = 1.0
+
+
+@dataclass(frozen=True)
+class CalibrationSettings:
+    """Arguments of `cogbeam.calibrator`, and the saved calibration to try first."""
+
+    enabled: bool = True
+    file: Path | None = None
+    interval_s: float = 10.0
+    target_db: float = -45.0
+    most_rounds: int = 8
+    phase_drift: float = 0.05
+    timeout_s: float = 0.5
+
+
+@dataclass(frozen=True)
+class ControlSettings:
+    """ZeroMQ addresses on the reference's computer, for when the array is on another."""
+
+    requests: str = "tcp://127.0.0.1:50701"
+    replies: str = "tcp://127.0.0.1:50702"
+    delay_s: float = 5e-3
+
+
+@dataclass(frozen=True)
+class TestbedSettings:
+    """The radios of a testbed, and what they do."""
+
+    VERSION: ClassVar[int] = 1
+
+    frequency_hz: float = 2.45e9
+    sample_rate_hz: float = 10e6
+    transmit: bool = False
+    duration_s: float | None = None
+    array: ArraySettings = field(default_factory=ArraySettings)
+    reference: ReferenceSettings = field(default_factory=ReferenceSettings)
+    primary: PrimarySettings = field(default_factory=PrimarySettings)
+    frame: FrameSettings = field(default_factory=FrameSettings)
+    transmitter: ProtectionSettings = field(default_factory=ProtectionSettings)
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
+    control: ControlSettings = field(default_factory=ControlSettings)
+    virtual: BenchSettings = field(default_factory=BenchSettings)
+
+    def __post_init__(self) -> None:
+        number("frequency_hz", self.frequency_hz, 1, 1e12)
+        number("sample_rate_hz", self.sample_rate_hz, 1e3, 1e10)
+        if self.duration_s is not None:
+            number("duration_s", self.duration_s, 1e-3, 1e8)
+
+    @classmethod
+    def load(
+        cls, path: PathLike | None = None, changes: Mapping[str, Any] | None = None
+    ) -> "TestbedSettings":
+        """The settings in a YAML file or an example, or the defaults, with `changes` by key."""
+        settings = config.load(cls, locate(path)) if path else cls()
+        return config.override(settings, changes) if changes else settings
+
+    def samples(self, seconds: float) -> int:
+        """A duration in samples."""
+        return round(seconds * self.sample_rate_hz)

@@ -1,0 +1,48 @@
+"""Keeps an eye on a running testbed."""
+
+import math
+import time
+import warnings
+
+from ...errors import CogbeamError
+from .flowgraph import Testbed
+
+_FIRST_SAMPLE_S = 10.0
+_WARNINGS = {
+    "gap": "samples were lost: the host cannot keep up, so lower sample_rate_hz",
+    "late": "a burst was withheld because it was late: lengthen frame.gap_s if this goes on",
+    "no_data": "a burst was withheld because its data was not ready",
+    "clipping": "the array's receiver clips: lower array.rx_gain_db",
+    "no_input": "the array hears nothing, not even noise",
+    "no_free_dimension": "the primaries fill every direction, or array.noise_db is too low",
+    "time_error": "a burst reached the radio late, and lost its start: lengthen frame.lead_s",
+    "underflow": "the radio ran dry in a burst, which may have broken the null",
+    "seq_error": "packets were lost on the way to the radio, which may have broken the null",
+}
+
+
+class Watch:
+    """Called while a testbed runs. It warns once of each kind of trouble, and says when to stop."""
+
+    def __init__(self, testbed: Testbed) -> None:
+        self.elapsed_s = 0.0
+        self._testbed = testbed
+        self._began = time.monotonic()
+        self._told: set[str] = set()
+
+    def __call__(self) -> bool:
+        testbed = self._testbed
+        reports = testbed.timing.turnaround.reports if testbed.timing else {}
+        for kind in _WARNINGS.keys() - self._told:
+            if any(seen.startswith(kind) for seen in [*testbed.reasons, *reports]):
+                self._told.add(kind)
+                warnings.warn(_WARNINGS[kind], stacklevel=1)
+        host = next(iter(testbed.radios.values())).host
+        if host.simulated:
+            self.elapsed_s = host.now()
+            return False
+        self.elapsed_s = time.monotonic() - self._began
+        for name, radio in testbed.radios.items():
+            if self.elapsed_s > _FIRST_SAMPLE_S and not radio.source.nitems_written(0):
+                raise CogbeamError(f"{name}: the radio delivers no samples; check its cables")
+        return self.elapsed_s > (testbed.settings.duration_s or math.inf)
