@@ -3,6 +3,7 @@
 Each probe runs in a process of its own: a broken library may crash whoever imports it.
 """
 
+import json
 import os
 import shlex
 import shutil
@@ -40,9 +41,11 @@ assert pmt.to_python(pmt.to_pmt(numpy.ones(1, "F")))[0] == 1
 """
 
 _GRC_PATHS = """
+import inspect
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+prefix = [gr.prefix()] * ("install_prefix" in inspect.signature(Config).parameters)
+print(*Config(gr.version(), *prefix, prefs=gr.prefs()).block_paths, sep="\\n")
 """
 
 _BLAS = """
@@ -81,7 +84,7 @@ def diagnose() -> list[Finding]:
     if numpy.state == "ok":
         findings.append(_blas())
     if gnuradio.ok:
-        findings += [_grc_blocks(), _grc_python()]
+        findings += [_tricks(), _grc_blocks(), _grc_python()]
     return findings + [_package(*package) for package in _PACKAGES]
 
 
@@ -173,6 +176,18 @@ def _blas() -> Finding:
         return Finding("BLAS", "ok", ", ".join([*fast[:1], detail]))
     cure = "install OpenBLAS (Debian: apt-get install libopenblas0-pthread)"
     return Finding("BLAS", "warning", f"the slow reference library, {detail}", cure)
+
+
+def _tricks() -> Finding:
+    """Which of those in blocks/insides.py apply here."""
+    insides = str(Path(__file__).parent / "blocks/insides.py")
+    answer = _probe(f"import json, runpy; print(json.dumps(runpy.run_path({insides!r})['ACTIVE']))")
+    if not answer.ok:
+        return Finding("Tricks", "warning", f"the blocks do not load: {answer.cause}")
+    active = json.loads(answer.lines[-1])
+    on, off = (", ".join(name for name in active if active[name] is want) for want in (True, False))
+    detail = f"active: {on or 'none'}" + f"; not active, so it may be slower: {off}" * bool(off)
+    return Finding("Tricks", "warning" if off else "ok", detail)
 
 
 def _grc_blocks() -> Finding:

@@ -16,25 +16,14 @@ import time
 from gnuradio.cogbeam.blocks.base import Block, connected
 
 handled = {}
-handle = Block.handle_general_work
+try_work = Block.try_work
 
 
-def counting(block, space, available, inputs, outputs):
-    made = handle(block, space, available, inputs, outputs)
-    handled[id(block)] = handled.get(id(block), 0) + (max(made, 0) if outputs else sum(available))
+def counting(block, work, inputs, outputs):
+    made = try_work(block, work, inputs, outputs)
+    count = max(made, 0) if outputs else sum(map(len, inputs))
+    handled[id(block)] = handled.get(id(block), 0) + count
     return made
-
-
-def wait_in_turn():
-    """GRC's signal handler waits while `main` still does, and GNU Radio may then raise and hang."""
-    module, lock = sys.modules["gnuradio.gr.top_block"], threading.Lock()
-    wait = module.top_block_wait_unlocked
-
-    def in_turn(flowgraph):
-        with lock:
-            wait(flowgraph)
-
-    module.top_block_wait_unlocked = in_turn
 
 
 def progress():
@@ -58,8 +47,7 @@ def stop_when_busy():
 
 
 if __name__ == "__main__":
-    Block.handle_general_work = counting
-    wait_in_turn()
+    Block.try_work = counting
     if sys.argv.pop(1) == "busy":
         threading.Thread(target=stop_when_busy, daemon=True).start()
     sys.argv.pop(0)

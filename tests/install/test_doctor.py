@@ -20,11 +20,23 @@ def test_a_sound_installation_has_no_complaint(cli, root, monkeypatch):
     done = cli("doctor")
     assert done.returncode == 0
     assert "GNU Radio" in done.stdout
-    assert "cure" not in done.stdout
+    assert "cure" not in done.stdout and "warning" not in done.stdout
+    assert "active: direct buffers, lasting threads" in done.stdout
 
 
-def test_missing_grc_entries_and_slow_blas_are_warnings_with_a_cure(cli, root, monkeypatch):
+def test_missing_grc_entries_and_tricks_are_warnings(cli, root, monkeypatch):
     monkeypatch.delenv("GRC_BLOCKS_PATH", raising=False)
+    monkeypatch.setenv("COGBEAM_TRICKS", "off")
+    done = cli("doctor", "--json")
+    assert done.returncode == 0
+    assert checks(done)["GRC blocks"]["cure"].startswith("export GRC_BLOCKS_PATH=")
+    assert str(root / "grc") in checks(done)["GRC blocks"]["cure"]
+    assert checks(done)["Tricks"]["state"] == "warning"
+    assert checks(done)["Tricks"]["detail"].startswith("active: none; not active")
+
+
+@pytest.mark.skipif(sys.base_prefix != "/usr", reason="only the system's NumPy takes its BLAS")
+def test_a_slow_blas_is_a_warning_with_a_cure(cli, monkeypatch):
     reference = [path.parent for path in Path("/usr/lib").glob("*/blas/libblas.so.3")]
     reference += [path.parent for path in Path("/usr/lib").glob("*/lapack/liblapack.so.3")]
     if len(reference) < 2:
@@ -32,8 +44,6 @@ def test_missing_grc_entries_and_slow_blas_are_warnings_with_a_cure(cli, root, m
     monkeypatch.setenv("LD_LIBRARY_PATH", ":".join(map(str, reference)))
     done = cli("doctor", "--json")
     assert done.returncode == 0
-    assert checks(done)["GRC blocks"]["cure"].startswith("export GRC_BLOCKS_PATH=")
-    assert str(root / "grc") in checks(done)["GRC blocks"]["cure"]
     assert "libopenblas0-pthread" in checks(done)["BLAS"]["cure"]
 
 

@@ -4,21 +4,18 @@ The gateway hangs the flowgraph when `work` raises, and crashes when the last Py
 connected block goes. `Block` guards against both.
 """
 
-import ctypes
 import functools
 import traceback
-import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
 from ..core.arrays import Array
 from ..errors import CogbeamError
-from .blas import use_one_thread
-from .threads import holding_thread, releasing_thread
+from .insides import Gateway
+from .insides import free_with as free_with
 
 DONE = -1
 """What `general_work` returns to end its stream."""
@@ -28,14 +25,6 @@ connected: dict[int, "Block"] = {}
 
 supervised: list[gr.top_block] = []
 """The flowgraphs inside `run`, which raises their errors, so that they need not be logged."""
-
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
-_WRITABLE = 0x200
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -64,16 +53,7 @@ def frame_items(item_bytes: int) -> int:
     return max(4, min(512, (1 << 22) // item_bytes))
 
 
-def free_with(owner: "Block", block: Any) -> None:
-    """Give back the buffers of the C++ `block` when `owner` goes.
-
-    A hierarchical block with a message port owns itself in C++, and so keeps its blocks for ever.
-    Their buffers are shared memory segments, of which the whole machine has only a few thousand.
-    """
-    weakref.finalize(owner, block.set_detail, None).atexit = False
-
-
-class Block(gr.basic_block):
+class Block(Gateway):
     """A general block whose errors end the flowgraph and reach the caller of `cogbeam.run`.
 
     Subclasses write `general_work(inputs, outputs)`, and `forecast` where the default of one
@@ -84,17 +64,10 @@ class Block(gr.basic_block):
         error: the exception that ended this block, or None.
     """
 
-    def __init_subclass__(cls) -> None:
-        cls.start, cls.stop = holding_thread(cls.start), releasing_thread(cls.stop)
-
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        self.input_types = [np.dtype(kind) for kind in inputs]
-        self._output_types = [np.dtype(kind) for kind in outputs]
-        super().__init__(name, self.input_types, self._output_types)
+        super().__init__(name, inputs, outputs)
         self.error: BaseException | None = None
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        free_with(self, self.gateway)
-        use_one_thread()
 
     def to_basic_block(self) -> Any:
         connected[id(self)] = self
@@ -130,38 +103,23 @@ class Block(gr.basic_block):
                 gr.logger(self.alias()).error(text)
         self.post_message("system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
-    def post_message(self, port: str, message: Any) -> None:
-        """Queue `message` on this block's own input `port`."""
-        super().to_basic_block()._post(pmt.intern(port), message)
-
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
 
-    def handle_forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+    def try_forecast(self, forecast: Callable[..., list[int]], space: int, ports: int) -> list[int]:
+        """Call `forecast` for the scheduler, which no error must reach."""
         try:
-            return self.forecast(noutput_items, ninputs)
+            return forecast(space, ports)
         except BaseException as error:
             self.fail(error)
-            return [0] * ninputs
+            return [0] * ports
 
-    def handle_general_work(
-        self, space: int, available: list[int], inputs: list[Any], outputs: list[Any]
-    ) -> int:
-        # The gateway's own version defines a new class for each port on each call.
+    def try_work(self, work: Callable[..., int], inputs: list[Array], outputs: list[Array]) -> int:
+        """Call `work` likewise."""
         if self.error is not None:
             return DONE
         try:
-            return int(
-                self.general_work(
-                    list(map(_view, inputs, self.input_types, available)),
-                    list(map(_view, outputs, self._output_types, [space] * len(outputs))),
-                )
-            )
+            return int(work(inputs, outputs))
         except BaseException as error:
             self.fail(error)
             return DONE
-
-
-def _view(capsule: Any, kind: np.dtype, items: int) -> Array:
-    memory = _memory(_address(capsule, None), items * kind.itemsize, _WRITABLE)
-    return np.frombuffer(memory, kind)

@@ -58,7 +58,7 @@ def _watch(
     ended = threading.Event()
 
     def wait() -> None:
-        gr.top_block_wait_unlocked(flowgraph._impl)
+        flowgraph.wait()
         ended.set()
 
     threading.Thread(target=wait, daemon=True).start()
