@@ -1,6 +1,7 @@
 """Runs a flowgraph behind a dashboard, for the commands' `--gui`."""
 
 import contextlib
+import gc
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from typing import Any
 from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
-from ..blocks.running import run
+from ..blocks.running import supervise
 from ..errors import CogbeamError
 from .dashboard import dashboard
 
@@ -62,19 +63,26 @@ def run_with_dashboard(
     block.widget.show()
     application.processEvents()
 
+    gc.collect()  # as `run` does, but in the only thread where a widget may die
+    # The application's own loop would end in `aboutToQuit` while blocks still work. pyqtgraph then
+    # lists all of Python's objects, which breaks a tuple that another thread is building.
+    loop = QtCore.QEventLoop()
     closed, interrupted = threading.Event(), threading.Event()
     with _noting_signals(interrupted), ThreadPoolExecutor(1) as pool:
-        outcome = pool.submit(run, flowgraph, poll=lambda: closed.is_set() or (poll and poll()))
+        outcome = pool.submit(
+            supervise, flowgraph, None, lambda: closed.is_set() or (poll and poll())
+        )
 
         def watch() -> None:
-            if interrupted.is_set() or (outcome.done() and outcome.exception()):
-                application.quit()
+            failed = outcome.done() and outcome.exception()
+            if interrupted.is_set() or failed or not block.widget.isVisible():
+                loop.quit()
 
         timer = QtCore.QTimer()
         timer.timeout.connect(watch)
         timer.start(100)
         try:
-            application.exec_()
+            loop.exec_()
         finally:
             closed.set()
             timer.stop()
