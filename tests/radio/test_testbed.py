@@ -1,13 +1,15 @@
 """The whole testbed on virtual radios, judged by the meters at the primaries."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam.core.calibration.ratio import Calibration, distance
-from gnuradio.cogbeam.radio import protocol
+from gnuradio.cogbeam.radio import exchange, protocol
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
 from gnuradio.cogbeam.runs.testbed import settings
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
@@ -135,12 +137,36 @@ def test_the_primary_radio_measures_what_the_meters_do(lab):
     )
 
 
-def test_on_a_real_host_the_exchange_is_worked_out_beside_the_stream(lab):
-    testbed = lab(10_000, {"calibration.timeout_s": 60})
-    for name in ("array", "reference"):
-        testbed.bench.radio(name).simulated = False
-    testbed.on_status.append(lambda _: testbed.reasons["ok"] > 3 and testbed.bench.finish())
+@pytest.mark.parametrize("steps", [1, 12])
+def test_on_a_real_host_the_exchange_is_worked_out_beside_the_stream(lab, monkeypatch, steps):
+    beside = []
+
+    class Worker(ThreadPoolExecutor):
+        """Takes `steps` of the bench's time for a job, however fast the computer is."""
+
+        def submit(self, function, *arguments):
+            stream_moved, polls = threading.Event(), iter(range(steps))
+
+            def job():
+                beside.append(stream_moved.wait(30))
+                return function(*arguments)
+
+            def done():
+                if next(polls, None) is not None:
+                    return False
+                stream_moved.set()
+                return True
+
+            return SimpleNamespace(done=done, result=super().submit(job).result)
+
+    monkeypatch.setattr(exchange, "ThreadPoolExecutor", Worker)
+    # The delay decides which noise the pilots meet. The lab's two rounds leave 30 to 43 dB by
+    # that chance, and the default of eight 36 dB or more.
+    testbed = lab(30 + 3 * steps, {"calibration.most_rounds": 8})
+    for party in (testbed.calibrator, testbed.reference):
+        party.host = SimpleNamespace(simulated=False, caught_up=party.host.caught_up)
     assert testbed.go().summary()["null_depth_db"] > 30
+    assert beside and all(beside)
 
 
 def test_without_a_reference_nothing_is_sent(lab):
