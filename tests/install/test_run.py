@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-TOOLS = ("bash", "env", "dirname", "readlink", "cat", "flock")
+TOOLS = ("bash", "env", "dirname", "readlink", "cat", "flock", "cksum", "ln", "tee")
 
 
 @pytest.fixture
@@ -22,13 +22,13 @@ def bare_machine(root, tmp_path):
         (programs / tool).symlink_to(shutil.which(tool))
     (tmp_path / "gnuradio.py").write_text("raise ImportError")
 
-    def run(scripts, **variables):
+    def run(scripts, command="simulate", **variables):
         for name, body in scripts.items():
             (programs / name).write_text(f"#!/bin/sh\n{body}\n")
             (programs / name).chmod(0o755)
         environment = {"PATH": str(programs), "PYTHONPATH": str(tmp_path), **variables}
         done = subprocess.run(
-            [checkout / "run", "simulate"], env=environment, capture_output=True, text=True
+            [checkout / "run", command], env=environment, capture_output=True, text=True
         )
         assert (done.returncode, done.stdout) == (2, "")
         return done.stderr
@@ -59,6 +59,37 @@ def test_without_sudo_it_gives_the_command_for_root(bare_machine):
 def test_a_named_python_without_gnu_radio_is_refused(bare_machine):
     said = bare_machine(APT, COGBEAM_PYTHON=sys.executable)
     assert f"COGBEAM_PYTHON ({sys.executable}) cannot import GNU Radio" in said
+
+
+def conda_environment(folder, *packages):
+    """As `./run` sees one. Its Python does nothing, and a venv made from it is a link to it."""
+    for part in ("bin", "conda-meta"):
+        (folder / part).mkdir(parents=True)
+    for package in packages:
+        (folder / f"conda-meta/{package}.json").touch()
+    python = f"""#!/bin/sh
+        case "$*" in
+        "-m venv"*) /bin/mkdir -p "$5/bin"; /bin/ln -s "$0" "$5/bin/python" ;;
+        "-m pytest"*) echo "[tests on {folder.name}]" >&2; exit 2 ;;
+        "-c from gnuradio import gr; print"*) echo "{folder}" ;;
+        esac"""
+    (folder / "bin/python").write_text(python)
+    (folder / "bin/python").chmod(0o755)
+    return str(folder)
+
+
+def test_each_conda_environment_is_set_up_once_and_without_apt(bare_machine, tmp_path):
+    places = [conda_environment(tmp_path / name, "gnuradio-core-3.10.12") for name in "ab"]
+    for name, place, new in zip("abab", 2 * places, [True, True, False, False], strict=True):
+        said = bare_machine({**APT, "id": "echo 0"}, "test", CONDA_PREFIX=place)
+        assert f"[tests on {name}]" in said and "[apt-get" not in said
+        assert ("run: making" in said) == ("run: installing" in said) == new
+
+
+def test_a_conda_environment_without_gnu_radio_is_passed_over(bare_machine, tmp_path):
+    base = conda_environment(tmp_path / "base", "python-3.12")
+    said = bare_machine({**APT, "id": "echo 0"}, CONDA_PREFIX=base)
+    assert "--no-install-recommends gnuradio" in said
 
 
 def test_once_set_up_it_is_silent_and_keeps_folder_arguments_and_input(root, tmp_path):

@@ -12,6 +12,7 @@ from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
 from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
 
 TYPES = {"float": (int, float), "int": int, "str": str, "bool": bool}
+TYPES |= {"typing.SupportsFloat": TYPES["float"], "typing.SupportsInt": int}  # since pybind11 3
 
 
 def overloads(method):
