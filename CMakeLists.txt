@@ -5,7 +5,8 @@ project(gr-cogbeam LANGUAGES NONE)
 include(cmake/FindGnuradioPython.cmake)
 
 set(package_dir ${GR_PYTHON_DIR}/gnuradio/cogbeam)
-set(shipped FILES_MATCHING PATTERN "*.py" PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.sigmf-*"
+set(shipped FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed"
+            PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.sigmf-*"
             PATTERN "__pycache__" EXCLUDE)
 
 # The package holds its own examples and GRC entries, as it does in a wheel.

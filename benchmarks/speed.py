@@ -13,7 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import buffer_items
-from gnuradio.cogbeam.blocks.items import item_type, layout
+from gnuradio.cogbeam.core.items import item_type, layout
 from gnuradio.cogbeam.runs.speed import (
     band_signals,
     busy_transmitter,

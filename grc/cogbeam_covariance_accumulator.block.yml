@@ -1,3 +1,5 @@
+# Made by tools/generate.py from python/cogbeam/settings/transmitter.py
+# and tools/grc/covariance_accumulator.yml. Edit those.
 id: cogbeam_covariance_accumulator
 label: Covariance Accumulator
 category: '[Cognitive Beamforming]/Stages'
@@ -8,14 +10,22 @@ parameters:
   label: Antennas
   dtype: int
   default: '4'
+  hide: none
 - id: frame
   label: Frame
   dtype: int
   default: '5000'
+  hide: none
 - id: learn
   label: Learn
-  dtype: int
+  dtype: raw
   default: '1000'
+  hide: none
+- id: plan_delay
+  label: Plan Delay
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if plan_delay != 2 else 'part' }
 - id: subbands
   label: Sub-bands
   dtype: int
@@ -25,12 +35,12 @@ parameters:
   label: Gap
   dtype: int
   default: '0'
-  hide: ${ 'none' if gap else 'part' }
+  hide: ${ 'none' if gap != 0 else 'part' }
 - id: guard
   label: Guard
   dtype: int
   default: '0'
-  hide: ${ 'none' if guard else 'part' }
+  hide: ${ 'none' if guard != 0 else 'part' }
 - id: segments
   label: Segments
   dtype: int
@@ -40,19 +50,18 @@ parameters:
   label: Remove DC
   dtype: bool
   default: 'True'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if remove_dc != True else 'part' }
 - id: full_scale
   label: Full Scale
   dtype: raw
   default: None
-  hide: ${ 'none' if full_scale else 'part' }
-- id: plan_delay
-  label: Plan Delay
-  dtype: int
-  default: '0'
-  hide: ${ 'none' if plan_delay else 'part' }
+  hide: ${ 'none' if full_scale is not None else 'part' }
 
 inputs:
 - label: in
@@ -71,33 +80,35 @@ outputs:
 
 asserts:
 - ${ 2 <= antennas <= 64 }
-- ${ learn >= antennas * subbands }
+- ${ 1 <= frame <= 1000000000 }
+- ${ learn == 'auto' or learn >= 1 }
+- ${ plan_delay >= 0 }
 - ${ 1 <= subbands <= 1024 }
-- ${ subbands * antennas**2 <= 262144 }
 - ${ gap >= 0 }
 - ${ guard >= 0 }
 - ${ 1 <= segments <= 32 }
-- ${ full_scale is None or full_scale > 0 }
-- ${ plan_delay >= 0 }
+- ${ full_scale is None or full_scale >= 1e-12 }
+- ${ learn >= antennas * subbands }
+- ${ subbands * antennas**2 <= 262144 }
 - ${ learn + gap + guard <= frame }
 
 templates:
   imports: from gnuradio import cogbeam
   make: |-
     cogbeam.covariance_accumulator(
-        ${antennas},
-        ${frame},
-        ${learn},
+        antennas=${antennas},
+        frame=${frame},
+        learn=${learn},
+        plan_delay=${plan_delay},
         subbands=${subbands},
         gap=${gap},
         guard=${guard},
         segments=${segments},
         remove_dc=${remove_dc},
         full_scale=${full_scale},
-        plan_delay=${plan_delay},
     )
   callbacks:
-  - set_frame(${frame}, ${learn})
+  - cogbeam.try_set(self.${id}.set_frame, ${frame}, ${learn})
 
 documentation: |-
   Owns the frame clock, and measures the covariance of each frame's listen window. Frames start at sample 0.
@@ -106,16 +117,16 @@ documentation: |-
   Output: one item for each frame, for an EIC Estimator.
   Message plan: a dict of learn and length, with the index of the frame from which they hold.
 
-  Antennas: 2 to 64.
-  Frame*: samples in a frame, which is learn, gap, burst and guard.
-  Learn*: samples in the listen window. More give a deeper null, and leave less time to send.
-  Sub-bands: 1 for a flat channel. With up to 1024, each has a null of its own, and the precoder is a filter.
-  Gap: samples between the listen window and the burst.
-  Guard: samples between the burst and the next frame.
-  Segments: also measure up to 32 parts of each window. The estimator needs them to track the noise or detect bursts.
-  Remove DC: take each antenna's mean out, so that an offset does not count as a primary.
-  Full Scale: the level of I and Q at which the radio clips, such as 1.0 on a USRP, or None.
-  Plan Delay: from this frame on, wait for each frame's plan. 0 never waits.
+  Antennas: Antennas in the array.
+  Frame*: Samples in a frame, which is learn, gap, burst and guard.
+  Learn*: Samples in the listen window. More give a deeper null, and leave less time to send. A transmitter also takes 'auto', and then chooses for the highest rate.
+  Plan Delay: From this frame on, wait for each frame's plan, so that the scheduler has no say in when one takes effect. 0 never waits, and nor does a real radio.
+  Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
+  Gap: Samples between the listen window and the burst.
+  Guard: Samples between the burst and the next frame.
+  Segments: Also measure this many parts of each window. Give 32 for track_noise, detect_bursts or a learning controller.
+  Remove DC: Take each antenna's mean out, so that an offset is not a primary.
+  Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
 
   * can change while running.
 

@@ -1,3 +1,5 @@
+# Made by tools/generate.py from python/cogbeam/settings/transmitter.py
+# and tools/grc/learning_controller.yml. Edit those.
 id: cogbeam_learning_controller
 label: Learning Controller
 category: '[Cognitive Beamforming]/Stages'
@@ -30,11 +32,12 @@ parameters:
   label: Least Learn
   dtype: raw
   default: None
+  hide: none
 - id: replan_every
   label: Replan Every
   dtype: int
   default: '8'
-  hide: part
+  hide: ${ 'none' if replan_every != 8 else 'part' }
 
 inputs:
 - label: cov
@@ -59,11 +62,12 @@ outputs:
   id: plan
 
 asserts:
+- ${ min_learn is None or min_learn >= 1 }
+- ${ replan_every >= 1 }
 - ${ 2 <= antennas <= 64 }
 - ${ 1 <= subbands <= 1024 }
 - ${ channel_length >= 0 and channel_length % antennas == 0 }
 - ${ min_learn is None or min_learn >= antennas * subbands }
-- ${ replan_every >= 1 }
 
 templates:
   imports: from gnuradio import cogbeam
@@ -75,8 +79,8 @@ templates:
         replan_every=${replan_every},
     )
   callbacks:
-  - set_min_learn(${min_learn})
-  - set_replan_every(${replan_every})
+  - cogbeam.try_set(self.${id}.set_min_learn, ${min_learn})
+  - cogbeam.try_set(self.${id}.set_replan_every, ${replan_every})
 
 documentation: |-
   Chooses the learning time that gives the highest throughput, from the live estimates and the Precoder's own budget and channel, under any policy. A Transmitter whose Learn is "auto" has one inside.
@@ -90,8 +94,8 @@ documentation: |-
   Accumulator ID, Precoder ID: the IDs of those two blocks.
   Antennas, Sub-bands: as in those blocks.
   Channel Length: the vector length of the Precoder's channel stream, or 0 without one.
-  Least Learn*: samples; best a whole cycle of the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.
-  Replan Every*: frames from one plan to the next. A change in the power heard or in the budget brings one at once; without one they thin out to a quarter.
+  Least Learn*: The shortest window that 'auto' may choose; best a whole cycle of the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.
+  Replan Every*: Frames from one choice of 'auto' to the next. A change in the air or the settings brings one at once; without one they thin out to a quarter.
 
   * can change while running.
 

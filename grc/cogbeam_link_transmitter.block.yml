@@ -1,3 +1,5 @@
+# Made by tools/generate.py from python/cogbeam/settings/transmitter.py
+# and tools/grc/link_transmitter.yml. Edit those.
 id: cogbeam_link_transmitter
 label: Link Transmitter
 category: '[Cognitive Beamforming]/Link'
@@ -8,41 +10,35 @@ parameters:
   label: Antennas
   dtype: int
   default: '4'
+  hide: none
 - id: frame
   label: Frame
   dtype: int
   default: '60000'
+  hide: none
 - id: learn
   label: Learn
-  dtype: int
+  dtype: raw
   default: '10000'
+  hide: none
 - id: subbands
   label: Sub-bands
   dtype: int
   default: '64'
+  hide: ${ 'none' if subbands != 1 else 'part' }
 - id: gap
   label: Gap
   dtype: int
   default: '0'
-  hide: ${ 'none' if gap else 'part' }
+  hide: ${ 'none' if gap != 0 else 'part' }
 - id: guard
   label: Guard
   dtype: int
   default: '0'
-  hide: ${ 'none' if guard else 'part' }
-- id: timing
-  label: Burst Timing
-  dtype: raw
-  default: None
-  hide: ${ 'part' if timing is None else 'none' }
-- id: settings
-  label: Other Settings
-  dtype: raw
-  default: '{}'
-  hide: ${ 'none' if settings else 'part' }
+  hide: ${ 'none' if guard != 0 else 'part' }
 - id: noise_db
   label: Noise Floor (dB)
-  category: Protection
+  category: Estimator
   dtype: raw
   default: None
   hide: none
@@ -51,18 +47,23 @@ parameters:
   category: Protection
   dtype: enum
   default: guarded
-  options: [guarded, strict, paper]
-  option_labels: [Guarded, Strict, The paper's]
+  options:
+  - guarded
+  - strict
+  - paper
+  hide: none
 - id: tx_power_db
   label: Power (dB)
   category: Protection
   dtype: real
   default: '0'
+  hide: none
 - id: limit_db
-  label: Limit (dB)
+  label: Leakage Limit (dB)
   category: Protection
   dtype: real
   default: '-10'
+  hide: none
 - id: primary_power_db
   label: Primary Power (dB)
   category: Protection
@@ -74,6 +75,17 @@ parameters:
   category: Protection
   dtype: real
   default: '0.1'
+  hide: none
+- id: timing
+  label: Burst Timing
+  dtype: raw
+  default: None
+  hide: ${ 'part' if timing is None else 'none' }
+- id: settings
+  label: Other Settings
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if settings else 'part' }
 - id: streams
   label: Streams
   category: Link
@@ -163,12 +175,19 @@ outputs:
 
 asserts:
 - ${ 2 <= antennas <= 64 }
+- ${ 1 <= frame <= 1000000000 }
+- ${ learn == 'auto' or learn >= 1 }
 - ${ 1 <= subbands <= 1024 }
+- ${ gap >= 0 }
+- ${ guard >= 0 }
+- ${ -200 <= tx_power_db <= 200 }
+- ${ -200 <= limit_db <= 200 }
+- ${ primary_power_db is None or -200 <= primary_power_db <= 200 }
+- ${ 1e-06 <= primary_duty <= 1 }
 - ${ learn >= antennas * subbands }
 - ${ gap >= 0 and guard >= 0 }
 - ${ learn + gap + guard + subbands < frame }
 - ${ isinstance(settings, dict) }
-- ${ 1e-6 <= primary_duty <= 1 }
 - ${ 1 <= streams <= min(antennas, 4) }
 - ${ retries >= 0 }
 - ${ queue_packets >= 1 }
@@ -182,19 +201,19 @@ templates:
   imports: from gnuradio import cogbeam
   make: |-
     cogbeam.link_transmitter(
-        ${antennas},
-        ${frame},
-        ${learn},
+        antennas=${antennas},
+        frame=${frame},
+        learn=${learn},
         subbands=${subbands},
         gap=${gap},
         guard=${guard},
-        timing=${timing},
         noise_db=${noise_db},
         policy='${policy}',
         tx_power_db=${tx_power_db},
         limit_db=${limit_db},
         primary_power_db=${primary_power_db},
         primary_duty=${primary_duty},
+        timing=${timing},
         streams=${streams},
         rate=${rate},
         retries=${retries},
@@ -208,12 +227,12 @@ templates:
         **${settings},
     )
   callbacks:
-  - set_noise_db(${noise_db})
-  - set_tx_power_db(${tx_power_db})
-  - set_limit_db(${limit_db})
-  - set_primary_power_db(${primary_power_db})
-  - set_primary_duty(${primary_duty})
-  - set_rate(${rate})
+  - cogbeam.try_set(self.${id}.set_noise_db, ${noise_db})
+  - cogbeam.try_set(self.${id}.set_tx_power_db, ${tx_power_db})
+  - cogbeam.try_set(self.${id}.set_limit_db, ${limit_db})
+  - cogbeam.try_set(self.${id}.set_primary_power_db, ${primary_power_db})
+  - cogbeam.try_set(self.${id}.set_primary_duty, ${primary_duty})
+  - cogbeam.try_set(self.${id}.set_rate, ${rate})
 
 documentation: |-
   Sends packets through the nulls: a Cognitive Transmitter with a MIMO-OFDM modem for its data. It measures the channel to its Link Receiver, adapts streams, modulation and code rate to it, and sends again what was lost. See docs/link.md.
@@ -224,7 +243,6 @@ documentation: |-
   Message feedback: from the Link Receiver, directly or through ZeroMQ message blocks. Without it, set a fixed Rate and 0 Retries.
   Message status: the Cognitive Transmitter's, a dict for each frame.
 
-  Antennas, Frame, Learn, Sub-bands, Gap, Guard, Burst Timing and the tab Protection are as in the Cognitive Transmitter. The frame must leave about 12,000 samples to send in.
   Other Settings: any further arguments of cogbeam.transmitter, such as {'risk': 0.001}.
   Streams: the most that carry data, up to 4 and the receiver's antennas.
   Rate*: auto, or a fixed modulation and code rate.
@@ -234,6 +252,21 @@ documentation: |-
   Link ID: tells this link from others.
   Lockstep: for simulations only. Wait for the receiver before each frame, as time would on the air.
   Subcarriers, Prefix, Bandwidth: the OFDM symbol, and the share of the band that it fills.
-  The last five must be the same in the Link Receiver. A parameter marked * can change while running, as can the levels under Protection.
+  Those last five must be the same in the Link Receiver. The frame must leave about 12,000 samples to send in.
+
+  Antennas: Antennas in the array.
+  Frame: Samples in a frame, which is learn, gap, burst and guard.
+  Learn: Samples in the listen window. More give a deeper null, and leave less time to send. A transmitter also takes 'auto', and then chooses for the highest rate.
+  Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
+  Gap: Samples between the listen window and the burst.
+  Guard: Samples between the burst and the next frame.
+  Noise Floor (dB)*: One level, one for each antenna, or a cogbeam.NoiseFloor. Without a floor, a frame is silent unless it shows both a primary and the noise.
+  Policy: guarded keeps the limit for primaries that are loud enough to detect. strict keeps it for any that sends, at a cost in rate. paper is a hard null, with no promise.
+  Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
+  Leakage Limit (dB)*: The interference over noise that a primary may get.
+  Primary Power (dB)*: The least power that a primary sends on a stream. None takes the first tx_power_db, or leaves the policy paper without a cap.
+  Primary Duty*: The least share of a listen window in which a primary sends.
+
+  * can change while running.
 
 file_format: 1

@@ -1,3 +1,5 @@
+# Made by tools/generate.py from python/cogbeam/settings/transmitter.py
+# and tools/grc/precoder.yml. Edit those.
 id: cogbeam_precoder
 label: Precoder
 category: '[Cognitive Beamforming]/Stages'
@@ -8,51 +10,59 @@ parameters:
   label: Antennas
   dtype: int
   default: '4'
+  hide: none
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: none
 - id: subbands
   label: Sub-bands
   dtype: int
   default: '1'
   hide: ${ 'none' if subbands != 1 else 'part' }
-- id: streams
-  label: Streams
-  dtype: int
-  default: '1'
 - id: full_scale
   label: Full Scale
   dtype: raw
   default: None
-  hide: ${ 'none' if full_scale else 'part' }
+  hide: ${ 'none' if full_scale is not None else 'part' }
 - id: policy
   label: Policy
   category: Protection
   dtype: enum
   default: guarded
-  options: [guarded, strict, paper]
-  option_labels: [Guarded, Strict, The paper's]
+  options:
+  - guarded
+  - strict
+  - paper
+  hide: none
 - id: tx_power_db
   label: Power (dB)
   category: Protection
   dtype: real
   default: '0'
+  hide: none
 - id: constraint
   label: Constraint
   category: Protection
   dtype: enum
   default: peak
-  options: [peak, average]
-  option_labels: [Peak, Average]
-  hide: part
+  options:
+  - peak
+  - average
+  hide: ${ 'none' if constraint != 'peak' else 'part' }
 - id: limit_db
-  label: Limit (dB)
+  label: Leakage Limit (dB)
   category: Protection
   dtype: real
   default: '-10'
+  hide: none
 - id: risk
   label: Risk
   category: Protection
   dtype: real
   default: '0.01'
-  hide: part
+  hide: ${ 'none' if risk != 0.01 else 'part' }
 - id: primary_power_db
   label: Primary Power (dB)
   category: Protection
@@ -64,88 +74,95 @@ parameters:
   category: Protection
   dtype: real
   default: '0.1'
+  hide: none
 - id: primary_noise_db
   label: Primary Noise (dB)
   category: Protection
   dtype: real
   default: '0'
-  hide: part
+  hide: ${ 'none' if primary_noise_db != 0.0 else 'part' }
 - id: gamma
   label: Gamma
   category: Protection
   dtype: raw
   default: None
-  hide: ${ 'part' if policy == 'paper' else 'all' }
+  hide: ${ ('none' if gamma is not None else 'part') if policy == 'paper' else 'all' }
 - id: doppler_hz
   label: Doppler (Hz)
   category: Protection
   dtype: real
   default: '0'
-  hide: ${ 'none' if doppler_hz else 'part' }
+  hide: ${ 'none' if doppler_hz != 0.0 else 'part' }
 - id: sample_rate_hz
   label: Sample Rate (Hz)
   category: Protection
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'none' if sample_rate_hz is not None else 'part' }
 - id: require_calibration
   label: Require Calibration
   category: Protection
   dtype: bool
   default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: ${ 'none' if require_calibration else 'part' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if require_calibration != False else 'part' }
 - id: channel_source
   label: Channel Source
   category: Own Link
   dtype: enum
   default: fixed
-  options: [fixed, stream, message]
-  option_labels: [Parameter, Stream, Messages]
+  options:
+  - fixed
+  - stream
+  - message
   hide: ${ 'none' if channel_source != 'fixed' else 'part' }
 - id: channel
   label: Channel
   category: Own Link
   dtype: raw
   default: None
-  hide: ${ 'part' if channel_source == 'fixed' else 'all' }
+  hide: ${ ('none' if channel is not None else 'part') if channel_source == 'fixed' else 'all' }
 - id: receive_antennas
   label: Receive Antennas
   category: Own Link
   dtype: int
   default: '1'
-  hide: ${ 'part' if channel_source == 'stream' else 'all' }
+  hide: ${ ('none' if receive_antennas != 1 else 'part') if channel_source == 'stream' else 'all' }
 - id: channel_taps
   label: Channel Taps
   category: Own Link
   dtype: int
   default: '1'
-  hide: ${ 'part' if channel_source == 'stream' else 'all' }
+  hide: ${ ('none' if channel_taps != 1 else 'part') if channel_source == 'stream' else 'all' }
 - id: channel_age
   label: Channel Age
   category: Own Link
   dtype: int
   default: '8'
-  hide: ${ 'part' if channel_source == 'message' else 'all' }
+  hide: ${ ('none' if channel_age != 8 else 'part') if channel_source == 'message' else 'all' }
 - id: receiver_noise_db
   label: Receiver Noise (dB)
   category: Own Link
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'none' if receiver_noise_db is not None else 'part' }
 - id: occupied
   label: Occupied Band
   category: Own Link
   dtype: real
   default: '1'
-  hide: part
+  hide: ${ 'none' if occupied != 1.0 else 'part' }
 - id: data_bandwidth
   label: Data Bandwidth
   category: Own Link
   dtype: real
   default: '1'
-  hide: part
+  hide: ${ 'none' if data_bandwidth != 1.0 else 'part' }
 
 inputs:
 - label: eic
@@ -170,34 +187,36 @@ outputs:
 
 asserts:
 - ${ 2 <= antennas <= 64 }
+- ${ 1 <= streams <= 64 }
 - ${ 1 <= subbands <= 1024 }
-- ${ subbands * antennas**2 <= 262144 }
-- ${ 1 <= streams <= antennas }
-- ${ full_scale is None or full_scale > 0 }
+- ${ full_scale is None or full_scale >= 1e-12 }
 - ${ -200 <= tx_power_db <= 200 }
 - ${ -200 <= limit_db <= 200 }
-- ${ 1e-9 <= risk <= 0.5 }
+- ${ 1e-09 <= risk <= 0.5 }
 - ${ primary_power_db is None or -200 <= primary_power_db <= 200 }
-- ${ 1e-6 <= primary_duty <= 1 }
+- ${ 1e-06 <= primary_duty <= 1 }
 - ${ -200 <= primary_noise_db <= 200 }
-- ${ gamma is None or gamma > 0 }
+- ${ gamma is None or gamma >= 1e-30 }
 - ${ doppler_hz >= 0 }
-- ${ doppler_hz == 0 or sample_rate_hz is not None }
-- ${ sample_rate_hz is None or sample_rate_hz > 0 }
+- ${ sample_rate_hz is None or sample_rate_hz >= 0.001 }
 - ${ 1 <= receive_antennas <= 64 }
 - ${ 1 <= channel_taps <= 4096 }
 - ${ channel_age >= 1 }
+- ${ receiver_noise_db is None or -200 <= receiver_noise_db <= 200 }
 - ${ 0.01 <= occupied <= 1 }
-- ${ occupied == 1 or occupied * subbands >= 6 }
 - ${ 0.01 <= data_bandwidth <= 1 }
+- ${ subbands * antennas**2 <= 262144 }
+- ${ 1 <= streams <= antennas }
+- ${ doppler_hz == 0 or sample_rate_hz is not None }
+- ${ occupied == 1 or occupied * subbands >= 6 }
 
 templates:
   imports: from gnuradio import cogbeam
   make: |-
     cogbeam.precoder(
-        ${antennas},
-        subbands=${subbands},
+        antennas=${antennas},
         streams=${streams},
+        subbands=${subbands},
         full_scale=${full_scale},
         policy='${policy}',
         tx_power_db=${tx_power_db},
@@ -221,14 +240,14 @@ templates:
         data_bandwidth=${data_bandwidth},
     )
   callbacks:
-  - set_tx_power_db(${tx_power_db})
-  - set_limit_db(${limit_db})
-  - set_risk(${risk})
-  - set_primary_power_db(${primary_power_db})
-  - set_primary_duty(${primary_duty})
-  - set_gamma(${gamma})
-  - set_doppler_hz(${doppler_hz})
-  - set_channel(${channel if channel_source == 'fixed' else None})
+  - cogbeam.try_set(self.${id}.set_tx_power_db, ${tx_power_db})
+  - cogbeam.try_set(self.${id}.set_limit_db, ${limit_db})
+  - cogbeam.try_set(self.${id}.set_risk, ${risk})
+  - cogbeam.try_set(self.${id}.set_primary_power_db, ${primary_power_db})
+  - cogbeam.try_set(self.${id}.set_primary_duty, ${primary_duty})
+  - cogbeam.try_set(self.${id}.set_gamma, ${gamma})
+  - cogbeam.try_set(self.${id}.set_doppler_hz, ${doppler_hz})
+  - cogbeam.try_set(self.${id}.set_channel, ${channel if channel_source == 'fixed' else None})
 
 documentation: |-
   Designs each frame's weights: the nulls, the beams to our own receiver, and as much power as the leakage limit allows.
@@ -236,30 +255,30 @@ documentation: |-
   Inputs: the items of an EIC Estimator, and the channel to our receiver if that comes as a stream or in messages.
   Output: one item for each frame, for a Transmit Gate.
 
-  Antennas: as in the Covariance Accumulator.
-  Sub-bands: as in the Covariance Accumulator.
-  Streams: the most data streams to send.
-  Full Scale: the level of I and Q at which the radio clips, such as 1.0 on a USRP, or None.
-  Policy: Guarded keeps the limit for primaries that are loud enough to detect. Strict keeps it for any that sends, at a cost in rate. The paper's is a hard null, with no promise.
-  Power (dB)*: the most to send, over all antennas; 0 dB is a sample of magnitude 1.
-  Constraint: whether that power holds in the burst, or on average over the frame.
-  Limit (dB)*: the interference over noise that a primary may get.
-  Risk*: the share of frames that may exceed the limit.
-  Primary Power (dB)*: the least power that a primary sends on a stream. None takes our own starting power, or leaves the paper's policy without a cap.
-  Primary Duty*: the least share of the time that a primary sends.
-  Primary Noise (dB): the primaries' noise floor, relative to ours.
-  Gamma*: the paper's cap, as power for each sample learnt, or None.
-  Doppler (Hz)*: the fastest that the channels to the primaries change. It needs the sample rate.
-  Sample Rate (Hz): or None.
-  Require Calibration: stay silent until a calibration has been set.
-  Channel Source: where the channel to our own receiver comes from: the parameter, a stream with one vector [tap, receive antenna, antenna] for each frame, or messages.
-  Channel*: [receive antenna, antenna], or with taps in front. None spreads the power evenly over the free directions.
-  Receive Antennas: our receiver's antennas in that stream.
-  Channel Taps: the taps in that stream.
-  Channel Age: the frames for which a message holds.
-  Receiver Noise (dB): noise and interference at our receiver. None takes our own floor.
-  Occupied Band: with sub-bands, send only in this centred share of the band.
-  Data Bandwidth: the centred share of the band that the data fills.
+  Antennas: Antennas in the array.
+  Streams: The most data streams to send.
+  Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
+  Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
+  Policy: guarded keeps the limit for primaries that are loud enough to detect. strict keeps it for any that sends, at a cost in rate. paper is a hard null, with no promise.
+  Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
+  Constraint: Whether that power holds in the burst, or on average over the frame.
+  Leakage Limit (dB)*: The interference over noise that a primary may get.
+  Risk*: The share of frames that may exceed the limit.
+  Primary Power (dB)*: The least power that a primary sends on a stream. None takes the first tx_power_db, or leaves the policy paper without a cap.
+  Primary Duty*: The least share of a listen window in which a primary sends.
+  Primary Noise (dB): The primaries' noise floor, relative to ours.
+  Gamma*: The cap of the policy paper, as power for each sample learnt.
+  Doppler (Hz)*: The fastest that the channels to the primaries change. It needs sample_rate_hz.
+  Sample Rate (Hz): Turns samples into time.
+  Require Calibration: Stay silent until set_calibration(ratio, error) has given one.
+  Channel Source: Where the channel to our own receiver comes from: the setting channel, a stream with one item for each frame, or messages.
+  Channel*: To our receiver: [receive antenna, antenna], or with taps in front. Without one, the power is spread evenly over the free directions.
+  Receive Antennas: Our receiver's antennas in the channel stream.
+  Channel Taps: The taps in the channel stream.
+  Channel Age: Frames after which a channel from a message gives way to even power.
+  Receiver Noise (dB): Noise and interference at our receiver. None takes our own floor.
+  Occupied Band: With sub-bands, send only in this centred share of the band.
+  Data Bandwidth: The centred share of the band that the data fills.
 
   * can change while running.
 

@@ -1,3 +1,5 @@
+# Made by tools/generate.py from python/cogbeam/settings/transmitter.py
+# and tools/grc/transmit_gate.yml. Edit those.
 id: cogbeam_transmit_gate
 label: Transmit Gate
 category: '[Cognitive Beamforming]/Stages'
@@ -8,20 +10,22 @@ parameters:
   label: Antennas
   dtype: int
   default: '4'
+  hide: none
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  hide: none
 - id: subbands
   label: Sub-bands
   dtype: int
   default: '1'
   hide: ${ 'none' if subbands != 1 else 'part' }
-- id: streams
-  label: Streams
-  dtype: int
-  default: '1'
 - id: full_scale
   label: Full Scale
   dtype: raw
   default: None
-  hide: ${ 'none' if full_scale else 'part' }
+  hide: ${ 'none' if full_scale is not None else 'part' }
 
 inputs:
 - label: weights
@@ -44,18 +48,19 @@ outputs:
 
 asserts:
 - ${ 2 <= antennas <= 64 }
+- ${ 1 <= streams <= 64 }
 - ${ 1 <= subbands <= 1024 }
+- ${ full_scale is None or full_scale >= 1e-12 }
 - ${ subbands * antennas**2 <= 262144 }
 - ${ 1 <= streams <= antennas }
-- ${ full_scale is None or full_scale > 0 }
 
 templates:
   imports: from gnuradio import cogbeam
   make: |-
     cogbeam.transmit_gate(
-        ${antennas},
-        subbands=${subbands},
+        antennas=${antennas},
         streams=${streams},
+        subbands=${subbands},
         full_scale=${full_scale},
     )
 
@@ -66,9 +71,9 @@ documentation: |-
   Outputs: what each antenna sends, sample for sample beside the accumulator's inputs.
   Message status: a dict for each frame, with state, reason, rank, eigenvalues, noise_db, streams, tx_power_db, leakage_bound_db and more.
 
-  Antennas: as in the Covariance Accumulator.
-  Sub-bands: as in the Covariance Accumulator.
-  Streams: data inputs; as many as in the Precoder.
-  Full Scale: no I or Q exceeds this: where one would, all antennas are scaled down together. None sets no limit.
+  Antennas: Antennas in the array.
+  Streams: The most data streams to send.
+  Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
+  Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
 
 file_format: 1

@@ -1,3 +1,5 @@
+# Made by tools/generate.py from python/cogbeam/settings/transmitter.py
+# and tools/grc/transmitter.yml. Edit those.
 id: cogbeam_transmitter
 label: Cognitive Transmitter
 category: '[Cognitive Beamforming]/Transmitter'
@@ -8,33 +10,37 @@ parameters:
   label: Antennas
   dtype: int
   default: '4'
+  hide: none
 - id: frame
   label: Frame
   dtype: int
   default: '5000'
+  hide: none
 - id: learn
   label: Learn
   dtype: raw
   default: '1000'
+  hide: none
 - id: min_learn
   label: Least Learn
   dtype: raw
   default: None
-  hide: ${ 'none' if learn == 'auto' else 'all' }
+  hide: ${ ('none') if learn == 'auto' else 'all' }
 - id: replan_every
   label: Replan Every
   dtype: int
   default: '8'
-  hide: ${ 'part' if learn == 'auto' else 'all' }
+  hide: ${ ('none' if replan_every != 8 else 'part') if learn == 'auto' else 'all' }
 - id: plan_delay
   label: Plan Delay
   dtype: int
   default: '2'
-  hide: ${ 'part' if learn == 'auto' else 'all' }
+  hide: ${ ('none' if plan_delay != 2 else 'part') if learn == 'auto' else 'all' }
 - id: streams
   label: Streams
   dtype: int
   default: '1'
+  hide: none
 - id: subbands
   label: Sub-bands
   dtype: int
@@ -44,36 +50,28 @@ parameters:
   label: Gap
   dtype: int
   default: '0'
-  hide: ${ 'none' if gap else 'part' }
+  hide: ${ 'none' if gap != 0 else 'part' }
 - id: guard
   label: Guard
   dtype: int
   default: '0'
-  hide: ${ 'none' if guard else 'part' }
+  hide: ${ 'none' if guard != 0 else 'part' }
 - id: remove_dc
   label: Remove DC
   dtype: bool
   default: 'True'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if remove_dc != True else 'part' }
 - id: full_scale
   label: Full Scale
   dtype: raw
   default: None
-  hide: ${ 'none' if full_scale else 'part' }
-- id: timing
-  label: Burst Timing
-  dtype: raw
-  default: None
-  hide: ${ 'none' if timing is not None else 'part' }
-- id: weights_port
-  label: Weights Output
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
+  hide: ${ 'none' if full_scale is not None else 'part' }
 - id: noise_db
   label: Noise Floor (dB)
   category: Estimator
@@ -85,15 +83,19 @@ parameters:
   category: Estimator
   dtype: enum
   default: auto
-  options: [auto, edge, mdl, depth, literal]
-  option_labels: [Automatic, Noise edge, MDL, Null depth, Literal (the paper's)]
+  options:
+  - auto
+  - edge
+  - mdl
+  - depth
+  - literal
   hide: ${ 'none' if rule != 'auto' else 'part' }
 - id: depth_db
   label: Null Depth (dB)
   category: Estimator
   dtype: real
   default: '30'
-  hide: ${ 'none' if rule == 'depth' else 'all' }
+  hide: ${ ('none') if rule == 'depth' else 'all' }
 - id: rank
   label: Fixed Rank
   category: Estimator
@@ -105,72 +107,86 @@ parameters:
   category: Estimator
   dtype: int
   default: '0'
-  hide: ${ 'none' if extra_dims else 'part' }
+  hide: ${ 'none' if extra_dims != 0 else 'part' }
 - id: false_alarm
   label: False Alarm
   category: Estimator
   dtype: real
   default: '0.001'
-  hide: part
+  hide: ${ 'none' if false_alarm != 0.001 else 'part' }
 - id: oversampling
   label: Oversampling
   category: Estimator
   dtype: real
   default: '1'
-  hide: part
+  hide: ${ 'none' if oversampling != 1.0 else 'part' }
 - id: track_noise
   label: Track Noise
   category: Estimator
   dtype: bool
   default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: ${ 'none' if track_noise else 'part' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if track_noise != False else 'part' }
 - id: memory
   label: Memory
   category: Estimator
   dtype: int
   default: '0'
-  hide: ${ 'none' if memory else 'part' }
+  hide: ${ 'none' if memory != 0 else 'part' }
 - id: detect_bursts
   label: Detect Bursts
   category: Estimator
   dtype: bool
   default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: ${ 'none' if detect_bursts else 'part' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if detect_bursts != False else 'part' }
 - id: policy
   label: Policy
   category: Protection
   dtype: enum
   default: guarded
-  options: [guarded, strict, paper]
-  option_labels: [Guarded, Strict, The paper's]
+  options:
+  - guarded
+  - strict
+  - paper
+  hide: none
 - id: tx_power_db
   label: Power (dB)
   category: Protection
   dtype: real
   default: '0'
+  hide: none
 - id: constraint
   label: Constraint
   category: Protection
   dtype: enum
   default: peak
-  options: [peak, average]
-  option_labels: [Peak, Average]
-  hide: part
+  options:
+  - peak
+  - average
+  hide: ${ 'none' if constraint != 'peak' else 'part' }
 - id: limit_db
-  label: Limit (dB)
+  label: Leakage Limit (dB)
   category: Protection
   dtype: real
   default: '-10'
+  hide: none
 - id: risk
   label: Risk
   category: Protection
   dtype: real
   default: '0.01'
-  hide: part
+  hide: ${ 'none' if risk != 0.01 else 'part' }
 - id: primary_power_db
   label: Primary Power (dB)
   category: Protection
@@ -182,87 +198,106 @@ parameters:
   category: Protection
   dtype: real
   default: '0.1'
+  hide: none
 - id: primary_noise_db
   label: Primary Noise (dB)
   category: Protection
   dtype: real
   default: '0'
-  hide: part
+  hide: ${ 'none' if primary_noise_db != 0.0 else 'part' }
 - id: gamma
   label: Gamma
   category: Protection
   dtype: raw
   default: None
-  hide: ${ 'part' if policy == 'paper' else 'all' }
+  hide: ${ ('none' if gamma is not None else 'part') if policy == 'paper' else 'all' }
 - id: doppler_hz
   label: Doppler (Hz)
   category: Protection
   dtype: real
   default: '0'
-  hide: ${ 'none' if doppler_hz else 'part' }
+  hide: ${ 'none' if doppler_hz != 0.0 else 'part' }
 - id: sample_rate_hz
   label: Sample Rate (Hz)
   category: Protection
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'none' if sample_rate_hz is not None else 'part' }
 - id: require_calibration
   label: Require Calibration
   category: Protection
   dtype: bool
   default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: ${ 'none' if require_calibration else 'part' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if require_calibration != False else 'part' }
 - id: channel_source
   label: Channel Source
   category: Own Link
   dtype: enum
   default: fixed
-  options: [fixed, stream, message]
-  option_labels: [Parameter, Stream, Messages]
+  options:
+  - fixed
+  - stream
+  - message
   hide: ${ 'none' if channel_source != 'fixed' else 'part' }
 - id: channel
   label: Channel
   category: Own Link
   dtype: raw
   default: None
-  hide: ${ 'part' if channel_source == 'fixed' else 'all' }
+  hide: ${ ('none' if channel is not None else 'part') if channel_source == 'fixed' else 'all' }
 - id: receive_antennas
   label: Receive Antennas
   category: Own Link
   dtype: int
   default: '1'
-  hide: ${ 'part' if channel_source == 'stream' else 'all' }
+  hide: ${ ('none' if receive_antennas != 1 else 'part') if channel_source == 'stream' else 'all' }
 - id: channel_taps
   label: Channel Taps
   category: Own Link
   dtype: int
   default: '1'
-  hide: ${ 'part' if channel_source == 'stream' else 'all' }
+  hide: ${ ('none' if channel_taps != 1 else 'part') if channel_source == 'stream' else 'all' }
 - id: channel_age
   label: Channel Age
   category: Own Link
   dtype: int
   default: '8'
-  hide: ${ 'part' if channel_source == 'message' else 'all' }
+  hide: ${ ('none' if channel_age != 8 else 'part') if channel_source == 'message' else 'all' }
 - id: receiver_noise_db
   label: Receiver Noise (dB)
   category: Own Link
   dtype: raw
   default: None
-  hide: part
+  hide: ${ 'none' if receiver_noise_db is not None else 'part' }
 - id: occupied
   label: Occupied Band
   category: Own Link
   dtype: real
   default: '1'
-  hide: part
+  hide: ${ 'none' if occupied != 1.0 else 'part' }
 - id: data_bandwidth
   label: Data Bandwidth
   category: Own Link
   dtype: real
   default: '1'
+  hide: ${ 'none' if data_bandwidth != 1.0 else 'part' }
+- id: timing
+  label: Burst Timing
+  dtype: raw
+  default: None
+  hide: ${ 'none' if timing is not None else 'part' }
+- id: weights_port
+  label: Weights Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 
 inputs:
@@ -307,49 +342,56 @@ outputs:
 
 asserts:
 - ${ 2 <= antennas <= 64 }
-- ${ learn == 'auto' or learn >= antennas * subbands }
-- ${ min_learn is None or 0 < min_learn < frame }
+- ${ 1 <= frame <= 1000000000 }
+- ${ learn == 'auto' or learn >= 1 }
+- ${ min_learn is None or min_learn >= 1 }
 - ${ replan_every >= 1 }
 - ${ plan_delay >= 0 }
-- ${ 1 <= streams <= antennas }
+- ${ 1 <= streams <= 64 }
 - ${ 1 <= subbands <= 1024 }
-- ${ subbands * antennas**2 <= 262144 }
 - ${ gap >= 0 }
 - ${ guard >= 0 }
-- ${ full_scale is None or full_scale > 0 }
-- ${ rule not in ('edge', 'literal') or noise_db is not None or track_noise }
+- ${ full_scale is None or full_scale >= 1e-12 }
 - ${ 0 <= depth_db <= 100 }
-- ${ rank is None or rank in range(antennas + 1) }
-- ${ 0 <= extra_dims < antennas }
+- ${ rank is None or rank >= 0 }
+- ${ extra_dims >= 0 }
 - ${ 1e-12 <= false_alarm <= 0.5 }
 - ${ 1 <= oversampling <= 1000 }
 - ${ 0 <= memory <= 10000 }
-- ${ subbands == 1 or not detect_bursts }
 - ${ -200 <= tx_power_db <= 200 }
 - ${ -200 <= limit_db <= 200 }
-- ${ 1e-9 <= risk <= 0.5 }
+- ${ 1e-09 <= risk <= 0.5 }
 - ${ primary_power_db is None or -200 <= primary_power_db <= 200 }
-- ${ 1e-6 <= primary_duty <= 1 }
+- ${ 1e-06 <= primary_duty <= 1 }
 - ${ -200 <= primary_noise_db <= 200 }
-- ${ gamma is None or gamma > 0 }
+- ${ gamma is None or gamma >= 1e-30 }
 - ${ doppler_hz >= 0 }
-- ${ doppler_hz == 0 or sample_rate_hz is not None }
-- ${ sample_rate_hz is None or sample_rate_hz > 0 }
+- ${ sample_rate_hz is None or sample_rate_hz >= 0.001 }
 - ${ 1 <= receive_antennas <= 64 }
 - ${ 1 <= channel_taps <= 4096 }
 - ${ channel_age >= 1 }
+- ${ receiver_noise_db is None or -200 <= receiver_noise_db <= 200 }
 - ${ 0.01 <= occupied <= 1 }
-- ${ occupied == 1 or occupied * subbands >= 6 }
 - ${ 0.01 <= data_bandwidth <= 1 }
+- ${ learn == 'auto' or learn >= antennas * subbands }
+- ${ min_learn is None or 0 < min_learn < frame }
+- ${ 1 <= streams <= antennas }
+- ${ subbands * antennas**2 <= 262144 }
+- ${ rule not in ('edge', 'literal') or noise_db is not None or track_noise }
+- ${ rank is None or rank in range(antennas + 1) }
+- ${ 0 <= extra_dims < antennas }
+- ${ subbands == 1 or not detect_bursts }
+- ${ doppler_hz == 0 or sample_rate_hz is not None }
+- ${ occupied == 1 or occupied * subbands >= 6 }
 - ${ learn == 'auto' or learn + gap + guard + subbands <= frame }
 
 templates:
   imports: from gnuradio import cogbeam
   make: |-
     cogbeam.transmitter(
-        ${antennas},
-        ${frame},
-        ${learn},
+        antennas=${antennas},
+        frame=${frame},
+        learn=${learn},
         min_learn=${min_learn},
         replan_every=${replan_every},
         plan_delay=${plan_delay},
@@ -359,8 +401,6 @@ templates:
         guard=${guard},
         remove_dc=${remove_dc},
         full_scale=${full_scale},
-        timing=${timing},
-        weights_port=${weights_port},
         noise_db=${noise_db},
         rule='${rule}',
         depth_db=${depth_db},
@@ -391,23 +431,27 @@ templates:
         receiver_noise_db=${receiver_noise_db},
         occupied=${occupied},
         data_bandwidth=${data_bandwidth},
+        timing=${timing},
+        weights_port=${weights_port},
     )
   callbacks:
-  - set_frame(${frame}, ${learn})
-  - set_noise_db(${noise_db})
-  - set_depth_db(${depth_db})
-  - set_rank(${rank})
-  - set_extra_dims(${extra_dims})
-  - set_false_alarm(${false_alarm})
-  - set_memory(${memory})
-  - set_tx_power_db(${tx_power_db})
-  - set_limit_db(${limit_db})
-  - set_risk(${risk})
-  - set_primary_power_db(${primary_power_db})
-  - set_primary_duty(${primary_duty})
-  - set_gamma(${gamma})
-  - set_doppler_hz(${doppler_hz})
-  - set_channel(${channel if channel_source == 'fixed' else None})
+  - cogbeam.try_set(self.${id}.set_frame, ${frame}, ${learn})
+  - cogbeam.try_set(self.${id}.set_min_learn, ${min_learn})
+  - cogbeam.try_set(self.${id}.set_replan_every, ${replan_every})
+  - cogbeam.try_set(self.${id}.set_noise_db, ${noise_db})
+  - cogbeam.try_set(self.${id}.set_depth_db, ${depth_db})
+  - cogbeam.try_set(self.${id}.set_rank, ${rank})
+  - cogbeam.try_set(self.${id}.set_extra_dims, ${extra_dims})
+  - cogbeam.try_set(self.${id}.set_false_alarm, ${false_alarm})
+  - cogbeam.try_set(self.${id}.set_memory, ${memory})
+  - cogbeam.try_set(self.${id}.set_tx_power_db, ${tx_power_db})
+  - cogbeam.try_set(self.${id}.set_limit_db, ${limit_db})
+  - cogbeam.try_set(self.${id}.set_risk, ${risk})
+  - cogbeam.try_set(self.${id}.set_primary_power_db, ${primary_power_db})
+  - cogbeam.try_set(self.${id}.set_primary_duty, ${primary_duty})
+  - cogbeam.try_set(self.${id}.set_gamma, ${gamma})
+  - cogbeam.try_set(self.${id}.set_doppler_hz, ${doppler_hz})
+  - cogbeam.try_set(self.${id}.set_channel, ${channel if channel_source == 'fixed' else None})
 
 documentation: |-
   Listens in the first part of each frame, and sends beside the primaries in the rest. It holds a Covariance Accumulator, an EIC Estimator, a Precoder and a Transmit Gate.
@@ -417,26 +461,50 @@ documentation: |-
   Message plan: a dict of learn and length, with the index of the frame from which they hold.
   Message status: a dict for each frame, with state, reason, rank, eigenvalues, noise_db, streams, tx_power_db, leakage_bound_db and more.
 
-  The tabs Estimator, Protection and Own Link hold the parameters of the EIC Estimator and the Precoder, whose documentation describes them. Start with Noise Floor, Power, Limit, Primary Power and Primary Duty.
-
-  Antennas: 2 to 64.
-  Frame*: samples in a frame, which is learn, gap, burst and guard.
-  Learn*: samples in the listen window. More give a deeper null, and leave less time to send. 'auto', with its quotes, chooses them while running, for the highest rate.
-  Least Learn: with 'auto', the shortest listen window; make it a whole cycle of the primaries. None is 2% of the frame.
-  Replan Every: with 'auto', frames from one choice to the next.
-  Plan Delay: with 'auto', the frames until a choice takes effect. 0 never waits for one, as a radio needs.
-  Streams: the most data streams to send.
-  Sub-bands: 1 for a flat channel. With up to 1024, each has a null of its own, and the precoder is a filter.
-  Gap: samples between the listen window and the burst.
-  Guard: samples between the burst and the next frame.
-  Full Scale: the level of I and Q at which the radio clips, such as 1.0 on a USRP, or None.
   Burst Timing: on a USRP, the ID of a Burst Timing variable. The outputs then hold only timed bursts; connect the sink's async_msgs to ours.
   Weights Output: add an output with the precoder's items.
-  Noise Floor (dB)*: one level, a list with one for each antenna, a cogbeam.NoiseFloor, or None if unknown. Without a floor, a frame is silent unless it shows both a primary and the noise.
-  Power (dB)*: the most to send, over all antennas; 0 dB is a sample of magnitude 1.
-  Limit (dB)*: the interference over noise that a primary may get.
-  Primary Power (dB)*: the least power that a primary sends on a stream. None takes our own starting power, or leaves the paper's policy without a cap.
-  Primary Duty*: the least share of the time that a primary sends.
+  Antennas: Antennas in the array.
+  Frame*: Samples in a frame, which is learn, gap, burst and guard.
+  Learn*: Samples in the listen window. More give a deeper null, and leave less time to send. A transmitter also takes 'auto', and then chooses for the highest rate.
+  Least Learn*: The shortest window that 'auto' may choose; best a whole cycle of the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.
+  Replan Every*: Frames from one choice of 'auto' to the next. A change in the air or the settings brings one at once; without one they thin out to a quarter.
+  Plan Delay: From this frame on, wait for each frame's plan, so that the scheduler has no say in when one takes effect. 0 never waits, and nor does a real radio.
+  Streams: The most data streams to send.
+  Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
+  Gap: Samples between the listen window and the burst.
+  Guard: Samples between the burst and the next frame.
+  Remove DC: Take each antenna's mean out, so that an offset is not a primary.
+  Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
+  Noise Floor (dB)*: One level, one for each antenna, or a cogbeam.NoiseFloor. Without a floor, a frame is silent unless it shows both a primary and the noise.
+  Rank Rule: How to count the primaries' directions. edge: those that stand out of a known floor. mdl: needs no floor. auto: edge with a floor, else mdl. depth: only those that depth_db needs. literal: the paper's, which counts too many.
+  Null Depth (dB)*: The depth that the rule depth aims at.
+  Fixed Rank*: Null exactly this many directions, whatever the rule finds.
+  Extra Dimensions*: Null this many more than the rule finds (the paper's k0).
+  False Alarm*: The chance that the rule edge takes noise for a primary.
+  Oversampling: The sample rate over the bandwidth of the receive filter.
+  Track Noise: Without noise_db, learn the floor when the primaries pause, and be silent until it is known.
+  Memory*: Keep protecting a direction for this many frames after it falls quiet. As many frames at the start are silent.
+  Detect Bursts: Also look for short bursts in each part of the window. It needs one sub-band.
+  Policy: guarded keeps the limit for primaries that are loud enough to detect. strict keeps it for any that sends, at a cost in rate. paper is a hard null, with no promise.
+  Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
+  Constraint: Whether that power holds in the burst, or on average over the frame.
+  Leakage Limit (dB)*: The interference over noise that a primary may get.
+  Risk*: The share of frames that may exceed the limit.
+  Primary Power (dB)*: The least power that a primary sends on a stream. None takes the first tx_power_db, or leaves the policy paper without a cap.
+  Primary Duty*: The least share of a listen window in which a primary sends.
+  Primary Noise (dB): The primaries' noise floor, relative to ours.
+  Gamma*: The cap of the policy paper, as power for each sample learnt.
+  Doppler (Hz)*: The fastest that the channels to the primaries change. It needs sample_rate_hz.
+  Sample Rate (Hz): Turns samples into time.
+  Require Calibration: Stay silent until set_calibration(ratio, error) has given one.
+  Channel Source: Where the channel to our own receiver comes from: the setting channel, a stream with one item for each frame, or messages.
+  Channel*: To our receiver: [receive antenna, antenna], or with taps in front. Without one, the power is spread evenly over the free directions.
+  Receive Antennas: Our receiver's antennas in the channel stream.
+  Channel Taps: The taps in the channel stream.
+  Channel Age: Frames after which a channel from a message gives way to even power.
+  Receiver Noise (dB): Noise and interference at our receiver. None takes our own floor.
+  Occupied Band: With sub-bands, send only in this centred share of the band.
+  Data Bandwidth: The centred share of the band that the data fills.
 
   * can change while running.
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 from air import gaussian, tdd
-from gnuradio.cogbeam.core.budget import Budget
 from gnuradio.cogbeam.core.estimate.estimator import Estimator
-from gnuradio.cogbeam.core.estimate.record import EstimatorSettings
 from gnuradio.cogbeam.core.hear.listening import Listener
 from gnuradio.cogbeam.core.reasons import Reason
 from gnuradio.cogbeam.core.steer.precoding import Precoder
+from gnuradio.cogbeam.settings import Settings
 
 
 def windows(rng, channels, learn, snr_db=20, **slots):
@@ -17,15 +16,15 @@ def windows(rng, channels, learn, snr_db=20, **slots):
 
 
 def estimated(samples, subbands=1, **settings):
-    settings = EstimatorSettings(**settings)
-    heard = Listener(subbands, segments=32 if settings.needs_segments else 1).hear(samples)
-    return Estimator(samples.shape[1], subbands, settings).estimate(heard)
+    segments = 32 if settings.keys() & {"track_noise", "detect_bursts"} else 1
+    given = Settings(antennas=samples.shape[1], subbands=subbands, segments=segments, **settings)
+    return Estimator(given).estimate(Listener(given).hear(samples))
 
 
 def designed(estimate, channels=None, streams=2, **budget):
     """The precoders for frames ten times as long as their listen windows."""
     _, subbands, antennas = estimate.eigenvalues.shape
-    precoder = Precoder(antennas, subbands, Budget(**budget), streams=streams)
+    precoder = Precoder(Settings(antennas=antennas, subbands=subbands, streams=streams, **budget))
     channels = None if channels is None else channels[:, None]
     return precoder.design(estimate, 10 * estimate.learn, 9 * estimate.learn, channels)
 

@@ -11,8 +11,10 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "CogbeamError": "errors",
+    "try_set": "errors",
+    "Beamformer": "core.beamformer",
     "run": "blocks.running",
-    "item_bytes": "blocks.items",
+    "item_bytes": "core.items",
     "NoiseFloor": "core.estimate.noise",
     "covariance_accumulator": "blocks.accumulator",
     "eic_estimator": "blocks.estimator",

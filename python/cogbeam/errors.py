@@ -1,12 +1,26 @@
 """The error for a user's mistake, and the checks that raise it."""
 
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from numbers import Real
 
 
 class CogbeamError(ValueError):
     """A mistake in a parameter or a file. The message names it and gives the cause."""
+
+
+def try_set(setter: Callable[..., object], *values: object) -> bool:
+    """Call a `set_` method. If it refuses, warn and return False; the old value then holds.
+
+    This is for the callbacks of a GUI, where an exception would abort the process.
+    """
+    try:
+        setter(*values)
+    except CogbeamError as error:
+        warnings.warn(f"{error}; the old value is kept", stacklevel=2)
+        return False
+    return True
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

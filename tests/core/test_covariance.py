@@ -10,6 +10,7 @@ from gnuradio.cogbeam.core.hear.covariance import (
     subband_share,
 )
 from gnuradio.cogbeam.core.hear.listening import Listener, Window
+from gnuradio.cogbeam.settings import Settings
 from scipy import signal
 
 
@@ -53,7 +54,7 @@ def test_a_subband_holds_as_many_independent_samples_as_its_variance_shows():
 def test_a_window_in_pieces_gives_what_a_whole_one_gives(settings, antennas, learn):
     rng = np.random.default_rng(5)
     samples = heard(rng, gaussian(rng, antennas, 2), learn) + np.complex64(3)
-    listener = Listener(**settings)
+    listener = Listener(Settings(**settings))
     window = Window(listener, antennas, learn)
     cuts = [0, *np.sort(rng.integers(0, learn, 5)), learn]
     for start, stop in itertools.pairwise(cuts):

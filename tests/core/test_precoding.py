@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from air import db, gaussian, tdd
 from gnuradio.cogbeam.core.bound import lemma_bound
-from gnuradio.cogbeam.core.budget import Budget
 from gnuradio.cogbeam.core.reasons import Limit
 from gnuradio.cogbeam.core.steer.precoding import Precoder
+from gnuradio.cogbeam.settings import Settings
 from learning import designed, estimated, leakage, reasons, windows
 
 POLICIES = ["paper", "guarded", "strict"]
@@ -132,7 +132,7 @@ def test_a_calibration_restores_the_null_and_its_error_is_charged(error):
     air = gaussian(rng, 300, 4, 2)
     receive, send = np.exp(2j * np.pi * rng.random((2, 4))) * [[1] * 4, [1.2, 0.8, 1, 1]]
     estimate = estimated(windows(rng, air * receive[:, None], 1000, 30), noise_db=0)
-    precoder = Precoder(4, 1, Budget(primary_power_db=30, **PROMISE), streams=2)
+    precoder = Precoder(Settings(streams=2, primary_power_db=30, **PROMISE))
     true = air * send[:, None] * (1 + error * gaussian(rng, 300, 4, 1))
     assert np.mean(leakage(true, precoder.design(estimate, 10_000, 9000)) > 0.1) > 0.9
     precoder.calibrate(receive / send, error)

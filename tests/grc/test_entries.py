@@ -8,21 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import cogbeam, gr
-from gnuradio.cogbeam.core.budget import Budget
-from gnuradio.cogbeam.core.estimate.record import EstimatorSettings
-from gnuradio.cogbeam.core.steer.precoding import Precoder
 from gnuradio.grc.core import Constants
 from gnuradio.grc.core.platform import Platform
 
-ESTIMATOR = [cogbeam.eic_estimator, EstimatorSettings]
-PRECODER = [cogbeam.precoder, Precoder, Budget]
-TAKES = {
-    "covariance_accumulator": [cogbeam.covariance_accumulator],
-    "eic_estimator": ESTIMATOR,
-    "precoder": PRECODER,
-    "transmit_gate": [cogbeam.transmit_gate],
-    "transmitter": [*ESTIMATOR, *PRECODER, cogbeam.transmitter],
-}
+TAKES = ("covariance_accumulator", "eic_estimator", "precoder", "transmit_gate", "transmitter")
 
 
 @pytest.fixture(scope="module")
@@ -71,12 +60,8 @@ def test_every_entry_loads_and_is_documented(platform, root):
 
 @pytest.mark.parametrize("name", TAKES)
 def test_an_entry_has_every_argument_with_its_default(entry, name):
-    arguments = {
-        key: argument.default
-        for taker in TAKES[name]
-        for key, argument in inspect.signature(taker).parameters.items()
-        if argument.kind != argument.VAR_KEYWORD and key != "budget"
-    }
+    signature = inspect.signature(getattr(cogbeam, name))
+    arguments = {key: argument.default for key, argument in signature.parameters.items()}
     block = entry(name)
     assert complaints(block) == []
     if name != "transmitter":
@@ -113,7 +98,7 @@ def test_ports_are_those_of_the_block_that_is_made(entry, name, parameters):
         assert sizes == {n: signature.sizeof_stream_item(n) for n in range(signature.max_streams())}
     owner = SimpleNamespace(it=made)
     for callback in block.get_callbacks():
-        eval(callback, {"self": owner})
+        eval(callback, {"self": owner, "cogbeam": cogbeam})
 
 
 @pytest.mark.parametrize(
@@ -150,10 +135,18 @@ def test_callbacks_change_the_running_block(entry):
     changes = {"tx_power_db": 7, "limit_db": -3, "risk": 0.1, "primary_power_db": 12}
     more = {"frame": 800, "learn": 300, "rank": 1, "channel": np.eye(4).tolist()}
     for callback in entry("transmitter", **changes, **more).get_callbacks():
-        eval(callback, {"self": SimpleNamespace(it=made)})
+        eval(callback, {"self": SimpleNamespace(it=made), "cogbeam": cogbeam})
     assert changes.items() <= dataclasses.asdict(made.precoder.budget).items()
     assert (made.accumulator.shape.length, made.accumulator.shape.learn) == (800, 300)
     assert made.estimator.settings.rank == 1
+
+
+def test_a_callback_that_is_refused_warns_and_keeps_the_old_value(entry):
+    made = make(entry("transmitter"))
+    with pytest.warns(UserWarning, match="must be shorter than frame.*old value is kept"):
+        for callback in entry("transmitter", learn=6000, limit_db=-3).get_callbacks():
+            eval(callback, {"self": SimpleNamespace(it=made), "cogbeam": cogbeam})
+    assert (made.accumulator.shape.learn, made.precoder.budget.limit_db) == (1000, -3)
 
 
 def test_the_dashboards_block_ids_are_names_and_never_code(entry):

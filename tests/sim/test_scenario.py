@@ -1,12 +1,5 @@
-import inspect
-
 import pytest
-from gnuradio import cogbeam
 from gnuradio.cogbeam import CogbeamError, Scenario, config
-from gnuradio.cogbeam.core.budget import Budget
-from gnuradio.cogbeam.core.estimate.record import EstimatorSettings
-from gnuradio.cogbeam.core.steer.precoding import Precoder
-from gnuradio.cogbeam.sim.scenario import TransmitterSettings
 
 EXAMPLES = [
     "default",
@@ -40,14 +33,6 @@ def test_each_form_of_an_example_gives_the_same_scenario(name, root, tmp_path):
 
 def test_the_default_example_is_the_default_scenario():
     assert Scenario.load("default") == Scenario.load()
-
-
-def test_a_scenario_can_give_every_setting_of_the_transmitter():
-    takers = (cogbeam.transmitter.__init__, EstimatorSettings, Budget, Precoder)
-    arguments = {name for taker in takers for name in inspect.signature(taker).parameters}
-    wiring = {"self", "settings", "budget", "weights_port", "timing", "plan_delay"}
-    from_elsewhere = {"sample_rate_hz", "receiver_noise_db"}
-    assert arguments - wiring - from_elsewhere <= set(vars(TransmitterSettings()))
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,14 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array, scratch
-from ..core.frames import Frame, check_array, check_frame
+from ..core.frames import Frame, check_frame
 from ..core.hear.covariance import SHORT
 from ..core.hear.listening import Heard, Listener, Window
+from ..core.items import item_type, layout, pack
 from ..core.reasons import Reason
 from ..errors import CogbeamError, whole
+from ..settings import Settings, Stage, takes
 from .base import Block, buffer_items, frame_items, guarded
-from .items import item_type, layout, pack
 from .timing import BurstTiming
 
 GAP_TAG = pmt.intern("cogbeam_gap")
@@ -32,6 +33,7 @@ def read_plan(message: Any) -> tuple[int, dict[str, Any]]:
     return whole("the plan's frame", plan.pop("frame", 0)), plan
 
 
+@takes(Stage.ACCUMULATOR)
 class covariance_accumulator(Block):
     """Cuts the antennas' streams into frames, and puts out the covariance of each listen window.
 
@@ -40,16 +42,6 @@ class covariance_accumulator(Block):
     `frame` from which they hold.
 
     Args:
-        frame: samples in a frame.
-        learn: samples in its listen window, which comes first.
-        subbands: 1 for a flat channel.
-        gap: samples between the listen window and the burst.
-        guard: samples between the burst and the next frame.
-        segments: also measure this many parts of each window, for noise tracking and bursts.
-        remove_dc: take each antenna's mean out.
-        full_scale: the level of I and Q at which the receiver clips, if known.
-        plan_delay: from this frame on, wait for each frame's plan, so that the scheduler has no
-            say in when a plan takes effect. 0 never waits.
         timing: follow a radio's `rx_time`. Lost samples then count towards the frames, and void
             each listen window that they touch.
     """
@@ -60,21 +52,15 @@ class covariance_accumulator(Block):
         frame: int,
         learn: int,
         *,
-        subbands: int = 1,
-        gap: int = 0,
-        guard: int = 0,
-        segments: int = 1,
-        remove_dc: bool = True,
-        full_scale: float | None = None,
         plan_delay: int = 0,
         timing: BurstTiming | None = None,
+        **settings: Any,
     ) -> None:
-        self.antennas, self.subbands = check_array(antennas, subbands)
-        self.shape = self._checked(Frame(frame, learn, gap, guard))
-        self._listener = Listener(
-            self.subbands, segments=segments, remove_dc=remove_dc, full_scale=full_scale
-        )
-        self.plan_delay = whole("plan_delay", plan_delay)
+        given = Settings(antennas=antennas, plan_delay=plan_delay, **settings)
+        self.antennas, self.subbands = given.antennas, given.subbands
+        self.shape = self._checked(Frame(frame, learn, given.gap, given.guard))
+        self._listener = Listener(given)
+        self.plan_delay = given.plan_delay
         self._timing = timing
         if timing is not None:
             timing.claim(self.shape)
@@ -229,6 +215,7 @@ class covariance_accumulator(Block):
             frame.learn,
             frame.gap,
             frame.guard,
+            0,
         )
         if count > 1:
             header["index"] += np.arange(count)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, energy, from_db, to_db
+from ..core.items import data_length
 from ..core.reasons import Limit, Reason
-from ..core.send.convolution import Convolver
+from ..core.send.burst import Burst
 from ..core.send.limiter import fitting_scale, peak
-from .items import burst_length
-from .status import STATUS, frame_status, status_message
+from ..core.send.status import frame_status
+from .status import STATUS, status_message
 from .timing import BurstTiming, PilotBurst
-from .turnaround import FAULTS
-from .uhd_tags import read_events
 
 Status = dict[str, Any]
 
@@ -22,7 +21,7 @@ _LOUD = 1.1  # times the power that the leakage budget assumes, beyond which a b
 _POLL_S = 1e-4
 
 
-class Bursts:
+class TimedBursts:
     """Does the work of a `transmit_gate` that has a timing.
 
     A burst that the radio sends in part has no null, so no sample leaves before all are ready.
@@ -36,15 +35,6 @@ class Bursts:
         self._starved = False
         self._served = 0
         self._overdue = 0  # samples of data, yet to come, whose bursts are past
-
-    def hear_report(self, message: Any) -> None:
-        """Take in a message from the sink's `async_msgs`."""
-        timing = self._timing
-        codes, when = read_events(message)
-        position = timing.clock.now() if when is None else timing.clock.position_of(when)
-        for code in codes:
-            if code in FAULTS:
-                timing.turnaround.reported(code, position, timing.permit.busy_until)
 
     def forecast(self) -> list[int]:
         """The least items on each input. Only simulated time can wait for data."""
@@ -74,30 +64,27 @@ class Bursts:
     def _serve(self, gate: Any, item: Any, streams: list[Array]) -> Status | None:
         """Decide on one frame and return its status, or None while its data may still come."""
         timing, frame = self._timing, item["frame"]
-        timing.permit.check(timing.clock.now())
+        timing.check_radio()
         if item["reason"] == Reason.UNCALIBRATED:
             item["noise"] = np.nan  # It was void before the estimator, so nothing was learnt.
-        if (pilots := self._pilots_for(item)) is not None:
+        if (pilots := timing.pilots_for(item)) is not None:
             return self._send_pilots(gate, item, pilots)
-        count = 0 if item["reason"] else int(burst_length(frame)) - len(item["weights"]) + 1
+        count = 0 if item["reason"] else int(data_length(frame, len(item["weights"])))
         missing = self._gather(gate, streams, count)
         if item["reason"]:
             return frame_status(item)
-        if missing and not self._too_late(frame):
+        if missing and not timing.too_late(frame):
             return None
         data, self._data = self._data, self._data[:, :0]
         self._overdue += missing
         if missing:
             return _silent(item, "no_data")
-        if self._too_late(frame):
+        if timing.too_late(frame):
             return _silent(item, "late")
         if (burst := self._precode(item, data[: item["streams"]])) is None:
             return _silent(item, "not_finite")
-        with timing.permit.lock:
-            if not timing.permits(frame):
-                return _silent(item, "uncalibrated")
-            released = self._release(gate, frame, burst)
-        return frame_status(item) if released else _silent(item, "late")
+        refusal = self._release(gate, frame, burst)
+        return _silent(item, refusal) if refusal else frame_status(item)
 
     def _gather(self, gate: Any, streams: list[Array], count: int) -> int:
         """Hold `count` samples of data, which may be more than a buffer does; return the lack."""
@@ -112,11 +99,8 @@ class Bursts:
 
     def _precode(self, item: Any, data: Array) -> Array | None:
         """The burst at one scale for all antennas, which `item` is changed to show."""
-        convolver, count = Convolver(item["weights"][:, :, : len(data)]), data.shape[1]
-        burst = np.empty((item["weights"].shape[1], count + convolver.tail), np.complex64)
         with np.errstate(all="ignore"):
-            convolver.apply(list(data), list(burst[:, :count]))
-            convolver.flush(list(burst[:, count:]))
+            burst = Burst(item).whole(data)
             largest, power = peak(burst), float(energy(data).mean(axis=1).max())
         if not math.isfinite(largest + power):
             return None
@@ -129,47 +113,23 @@ class Bursts:
             item["power"] *= level * scale**2
         return burst
 
-    def _pilots_for(self, item: Any) -> PilotBurst | None:
-        pilots, frame = self._timing.pilots, item["frame"]
-        if pilots is None or pilots.stop is not None or item["reason"] != Reason.UNCALIBRATED:
-            return None
-        fits = pilots.samples.shape[1] <= burst_length(frame)
-        return pilots if fits and pilots.after < frame["start"] + frame["learn"] else None
-
     def _send_pilots(self, gate: Any, item: Any, pilots: PilotBurst) -> Status:
-        frame, permit = item["frame"], self._timing.permit
         scale = fitting_scale(peak(pilots.samples), self._full_scale)
-        if (louder := self._timing.window_powers[0] / pilots.safe_at) > _LOUD:
+        if (louder := item["frame"]["heard_power"] / pilots.safe_at) > _LOUD:
             scale = min(scale, louder**-0.5)
         burst = pilots.samples * np.float32(scale)
-        with permit.lock:
-            if pilots.epoch != permit.epoch:
-                return _silent(item, "uncalibrated")
-            if not self._release(gate, frame, burst):
-                return _silent(item, "late")
-        pilots.start = _burst_start(frame)
-        pilots.stop = pilots.start + burst.shape[1]
+        if refusal := self._release(gate, item["frame"], burst, pilots):
+            return _silent(item, refusal)
         power_db = float(to_db(energy(burst).sum(axis=0).mean()))
         return _silent(item, "calibrating") | {"tx_power_db": power_db}
 
-    def _too_late(self, frame: Any) -> bool:
-        turnaround = self._timing.turnaround
-        short_by = self._timing.clock.now() + turnaround.lead - _burst_start(frame)
-        if short_by > 0:
-            turnaround.withheld(short_by)
-        return short_by > 0
-
-    def _release(self, gate: Any, frame: Any, burst: Array) -> bool:
-        if self._too_late(frame):
-            return False
-        timing, self._burst = self._timing, burst
-        timing.clock.tag_burst(gate, gate.nitems_written(0), _burst_start(frame), burst.shape[1])
-        timing.permit.busy_until = int(frame["start"] + frame["length"])
-        return True
-
-
-def _burst_start(frame: Any) -> int:
-    return int(frame["start"] + frame["learn"] + frame["gap"])
+    def _release(
+        self, gate: Any, frame: Any, burst: Array, pilots: PilotBurst | None = None
+    ) -> str | None:
+        refusal = self._timing.release(gate, frame, burst.shape[1], pilots)
+        if refusal is None:
+            self._burst = burst
+        return refusal
 
 
 def _silent(item: Any, reason: str) -> Status:

@@ -12,6 +12,7 @@ from ..core.arrays import Array, from_db, to_db
 from ..core.estimate.record import Estimate
 from ..core.frames import Frame, check_frame
 from ..core.hear.listening import Heard
+from ..core.items import burst_length, check_layout, item_type, unpack
 from ..core.learning.planning import (
     after_learning,
     best_learn,
@@ -21,16 +22,17 @@ from ..core.learning.planning import (
     learn_range,
     safe_learn,
 )
-from ..errors import CogbeamError, whole
+from ..errors import CogbeamError
+from ..settings import Settings, Stage, takes
 from .accumulator import covariance_accumulator, read_plan
 from .base import Block, guarded
-from .items import burst_length, check_layout, item_type, unpack
 from .precoder import precoder as Precoder
 
 _PLAN = pmt.intern("plan")
 _FRAMES_JUDGED = 32
 
 
+@takes(Stage.CONTROLLER)
 class learning_controller(Block):
     """Re-plans the learning time for the highest throughput that the precoder's budget allows.
 
@@ -45,19 +47,10 @@ class learning_controller(Block):
         accumulator: the block that it steers. With `segments` there, a window is never cut to a
             length that would have missed a primary.
         precoder: the block whose budget, calibration and channel it plans for.
-        min_learn: the least learning time. Make it a whole cycle of the primaries, if that is
-            known. By default it is 2% of the frame, or 4 samples an antenna if that is more.
-        replan_every: frames from one plan to the next. A change in the power heard, or in the
-            budget, brings a plan at once; without one the plans thin out to a quarter.
     """
 
     def __init__(
-        self,
-        accumulator: covariance_accumulator,
-        precoder: Precoder,
-        *,
-        min_learn: int | None = None,
-        replan_every: int = 8,
+        self, accumulator: covariance_accumulator, precoder: Precoder, **settings: Any
     ) -> None:
         self._array = accumulator.antennas, accumulator.subbands
         if self._array != (precoder.designer.antennas, precoder.designer.subbands):
@@ -66,8 +59,8 @@ class learning_controller(Block):
         self._shape = self._sent = accumulator.shape
         self._fixed = False
         self._lock = threading.Lock()
-        self.set_min_learn(min_learn)
-        self.set_replan_every(replan_every)
+        self._settings = Settings()
+        self._change(**settings)
         inputs = [item_type(kind, *self._array) for kind in ("covariance", "estimate")]
         super().__init__("learning_controller", inputs + precoder.input_types[1:], [])
         self.message_port_register_out(_PLAN)
@@ -79,20 +72,18 @@ class learning_controller(Block):
         self._budget = precoder.budget
         self._due = 0
 
-    def set_min_learn(self, min_learn: int | None) -> None:
+    def _change(self, **changes: Any) -> None:
         with self._lock:
-            learn_range(self._shape, *self._array, min_learn)
-            self._min_learn, self._due = min_learn, 0
-
-    def set_replan_every(self, replan_every: int) -> None:
-        self._every = whole("replan_every", replan_every, 1)
+            settings = replace(self._settings, **changes)
+            learn_range(self._shape, *self._array, settings.min_learn)
+            self._settings, self._due = settings, 0
 
     def set_frame(self, frame: int, learn: int | str | None = None) -> None:
         """Use this length from the next plan on, and `learn`, if given, as `set_learn` does."""
         with self._lock:
             fixed = self._fixed if learn is None else learn != "auto"
             shape = replace(self._shape, length=frame)
-            least, most = learn_range(shape, *self._array, self._min_learn)
+            least, most = learn_range(shape, *self._array, self._settings.min_learn)
             wanted: Any = shape.learn if learn in (None, "auto") else learn
             if not fixed:
                 wanted = min(max(wanted, least), most)
@@ -140,9 +131,10 @@ class learning_controller(Block):
             self.set_frame(request.get("length", self._shape.length), request.get("learn"))
         with self._lock:
             budget = self._precoder.budget
-            if not self._fixed and (index >= self._due or budget != self._budget):
+            if not self._fixed and (index >= self._due or budget is not self._budget):
                 self._shape = replace(self._shape, learn=self._choose(self._shape))
-                steady = min(max(len(self._levels_db), self._every), 4 * self._every)
+                every = self._settings.replan_every
+                steady = min(max(len(self._levels_db), every), 4 * every)
                 self._due, self._budget = index + steady, budget
             shape = self._shape
         if self._delay or shape != self._sent:
@@ -163,7 +155,7 @@ class learning_controller(Block):
             rates = burst_rate_nats(precoding, from_db(self._precoder.budget.tx_power_db))
             return (rates * burst_length(frames)).reshape(len(learns), -1).sum(axis=1)
 
-        limits = shape, *self._array, self._min_learn
+        limits = shape, *self._array, self._settings.min_learn
         least, most = learn_range(*limits)
         best = best_learn(throughput, least, most, shape.learn) or first_learn(*limits)
         return min(safe_learn(unpack(heard, Heard), best), most)

@@ -5,33 +5,30 @@ from dataclasses import replace
 from typing import Any
 
 from ..core.arrays import Array
-from ..core.estimate.estimator import Estimator
-from ..core.estimate.record import EstimatorSettings
+from ..core.estimate.estimator import Estimator, needs_segments
+from ..core.estimate.noise import given_floor
 from ..core.hear.listening import Heard
+from ..core.items import check_layout, item_type, pack, stamp, unpack
 from ..errors import CogbeamError
+from ..settings import Settings, Stage, takes
 from .base import Block, frame_items
-from .items import check_layout, item_type, layout, pack, unpack
 
 _FASTEST_HZ = 4e8  # no gate sends faster than this
 _SHORTEST_REST_S, _LONGEST_REST_S = 5e-4, 0.05
 
 
+@takes(Stage.ESTIMATOR)
 class eic_estimator(Block):
     """Finds the rank, the noise and the subspaces in each frame's covariance.
-
-    Args:
-        subbands: as in the accumulator.
-        settings: any of `EstimatorSettings`: rule, rank, extra_dims, depth_db, false_alarm,
-            noise_db, oversampling, track_noise, memory and detect_bursts.
 
     Attributes:
         gate: the gate that these frames end in, if known. While it has frames left to send, this
             block lets more gather, since many cost little more than one.
     """
 
-    def __init__(self, antennas: int, *, subbands: int = 1, **settings: Any) -> None:
-        self.settings = EstimatorSettings(**settings)
-        self._estimator = Estimator(antennas, subbands, self.settings)
+    def __init__(self, antennas: int, **settings: Any) -> None:
+        self.settings = Settings(antennas=antennas, **settings)
+        self._estimator = Estimator(self.settings)
         self._array = self._estimator.antennas, self._estimator.subbands
         item = item_type("estimate", *self._array)
         super().__init__("eic_estimator", [item_type("covariance", *self._array)], [item])
@@ -39,31 +36,10 @@ class eic_estimator(Block):
         self.gate: Block | None = None
         self._rested = False
 
-    def set_rule(self, rule: str) -> None:
-        self._change(rule=rule)
-
-    def set_rank(self, rank: int | None) -> None:
-        self._change(rank=rank)
-
-    def set_extra_dims(self, extra_dims: int) -> None:
-        self._change(extra_dims=extra_dims)
-
-    def set_depth_db(self, depth_db: float) -> None:
-        self._change(depth_db=depth_db)
-
-    def set_false_alarm(self, false_alarm: float) -> None:
-        self._change(false_alarm=false_alarm)
-
-    def set_noise_db(self, noise_db: Any) -> None:
-        self._change(noise_db=noise_db)
-
-    def set_memory(self, memory: int) -> None:
-        self._change(memory=memory)
-
     def _change(self, **changes: Any) -> None:
         """Check a change in the caller's thread; the block's own takes it up between frames."""
         settings = replace(self.settings, **changes)
-        settings.check(*self._array)
+        given_floor(settings)
         self.settings = settings
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
@@ -74,11 +50,10 @@ class eic_estimator(Block):
             return 0
         if self._estimator.settings is not self.settings:
             self._estimator.configure(self.settings)
-        if self._estimator.settings.needs_segments and not heard["segmented"][0]:
+        if needs_segments(self._estimator.settings) and not heard["segmented"][0]:
             raise CogbeamError("track_noise and detect_bursts need segments in the accumulator")
         pack(self._estimator.estimate(unpack(heard, Heard)), items)
-        items["frame"] = heard["frame"]
-        items["frame"]["layout"] = layout("estimate", *self._array)
+        stamp(items, heard["frame"], "estimate", *self._array)
         self.consume_each(count)
         return count
 

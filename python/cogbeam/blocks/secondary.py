@@ -1,4 +1,4 @@
-"""The channel to our own receiver, as a parameter or as a message."""
+"""The channel to our own receiver, as a message."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +7,8 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array
-from ..core.frames import MOST_ANTENNAS
-from ..errors import CogbeamError, whole
-
-MOST_TAPS = 4096
+from ..core.steer.channel import check_channel
+from ..errors import whole
 
 
 @dataclass(frozen=True)
@@ -20,30 +18,6 @@ class Feedback:
     channel: Array
     frame: int | None
     streams: int | None
-
-
-def check_channel(channel: Any, antennas: int) -> Array | None:
-    """A user's channel as [tap, receiver antenna, antenna]; None stays None."""
-    if channel is None:
-        return None
-    try:
-        taps = np.array(channel, complex)
-    except (TypeError, ValueError):
-        raise CogbeamError("channel must be a matrix of numbers") from None
-    if not (
-        1 <= taps.ndim <= 3
-        and taps.size
-        and taps.shape[-1] == antennas
-        and (taps.ndim < 2 or taps.shape[-2] <= MOST_ANTENNAS)
-        and len(taps) <= MOST_TAPS
-    ):
-        raise CogbeamError(
-            f"channel must be [receiver antenna, {antennas}] or [tap, receiver antenna, "
-            f"{antennas}], for {antennas} transmit antennas, not {list(taps.shape)}"
-        )
-    if not np.isfinite(taps).all():
-        raise CogbeamError("channel holds NaN or Inf")
-    return taps.reshape((1,) * (3 - taps.ndim) + taps.shape)
 
 
 def channel_message(channel: Array, frame: int | None = None, streams: int | None = None) -> Any:

@@ -1,21 +1,20 @@
-"""What the blocks of one transmitter share when it sends timed bursts on a radio."""
+"""Decides when the bursts of one transmitter may go out on a radio."""
 
 import threading
-from collections import deque
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..core.arrays import Array, diagonal, from_db
 from ..core.frames import Frame
+from ..core.items import burst_length
 from ..core.reasons import Reason
 from ..errors import CogbeamError, number
 from .host import Host, sending_host
 from .permit import Permit
+from .precoder import precoder
 from .radio_clock import RadioClock, Stretch
-from .turnaround import Turnaround
-
-if TYPE_CHECKING:
-    from .precoder import precoder
+from .turnaround import FAULTS, Turnaround
+from .uhd_tags import read_events
 
 LEAST_GUARD = 200
 """Samples. A USRP's burst reaches the antenna up to about 160 samples after its stated time."""
@@ -47,6 +46,9 @@ class BurstTiming:
     Give it to one `transmitter` and to its `calibrator`. The frames then follow `rx_time`, and
     the outputs hold only bursts, each with a `tx_time` and a `burst_length` tag.
 
+    It alone decides whether and when a burst leaves. The blocks tell it what happened and ask it
+    what to do; none of them changes its state directly.
+
     Args:
         transmit: must be True on a real radio.
         lead_s: a burst is withheld unless it is ready this long before its time. It must cover
@@ -61,7 +63,6 @@ class BurstTiming:
         rx_rise_db, tx_rise_db: how far the radio's gains have risen since the start. The noise
             floor and the budget are in the levels of the start, so both rises are taken off.
         gaps: how often samples were lost.
-        window_powers: the mean power heard in each frame that the gate has yet to serve.
     """
 
     def __init__(
@@ -83,13 +84,19 @@ class BurstTiming:
         self.permit = Permit(self.clock.samples(number("settle_s", settle_s, 0, 60)))
         self.frame = Frame(0, 0)
         self.precoder: precoder | None = None
-        self.pilots: PilotBurst | None = None
+        self._pilots: PilotBurst | None = None
         self.rx_rise_db = self.tx_rise_db = 0.0
         self.gaps = 0
-        self.window_powers: deque[float] = deque()
         self._lock = threading.Lock()
         self._heard = self._measured = self._served = self._sent = 0
         self.host.join(self)
+
+    def complete(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The `settings` of a transmitter, with what its radio implies."""
+        own = {"sample_rate_hz": self.clock.sample_rate_hz}
+        if settings.get("full_scale") is None:
+            own["full_scale"] = 1.0
+        return settings | own | ({} if self.host.simulated else {"plan_delay": 0})
 
     def claim(self, frame: Frame) -> None:
         """Take on the frames of one accumulator, if they leave the radio time to turn round."""
@@ -120,33 +127,84 @@ class BurstTiming:
             self.permit.void(self.clock.now())
         return stretch
 
-    def permits(self, frame: Any) -> bool:
+    def _permits(self, frame: Any) -> bool:
         """Whether the calibration holds throughout the frame with this header."""
         covered = self.permit.covers(frame["start"], frame["start"] + frame["length"])
         return covered or not self.require_calibration
 
     def measured(self, heard: int, items: Array) -> None:
         """Take the accumulator's new `items` after `heard` samples, and void the uncalibrated."""
-        self.window_powers.extend(diagonal(items["lags"][:, 0]).mean(axis=1))
+        items["frame"]["heard_power"] = diagonal(items["lags"][:, 0]).mean(axis=1)
         if self.rx_rise_db:
             for name in ("lags", "segments"):
                 items[name] *= from_db(-self.rx_rise_db)
         for item in items:
-            if not (item["reason"] or self.permits(item["frame"])):
+            if not (item["reason"] or self._permits(item["frame"])):
                 item["reason"] = Reason.UNCALIBRATED
         with self._lock:
             self._heard = heard
             self._measured += len(items)
             self._tell_host()
 
+    def hear_report(self, message: Any) -> None:
+        """Take in a message from the sink's `async_msgs`."""
+        codes, when = read_events(message)
+        position = self.clock.now() if when is None else self.clock.position_of(when)
+        for code in codes:
+            if code in FAULTS:
+                self.turnaround.reported(code, position, self.permit.busy_until)
+
+    def check_radio(self) -> None:
+        """Void the calibration if the radio's settings have changed."""
+        self.permit.check(self.clock.now())
+
+    def follow_gains(self, rx_rise_db: float, tx_rise_db: float) -> None:
+        """Learn how far the radio's gains have risen since the start."""
+        self.rx_rise_db, self.tx_rise_db = rx_rise_db, max(0.0, tx_rise_db)
+
+    def queue_pilots(self, pilots: PilotBurst | None) -> None:
+        """Send `pilots` in the next frame that can take them; None withdraws those that wait."""
+        self._pilots = pilots
+
+    def pilots_for(self, item: Any) -> PilotBurst | None:
+        """The waiting pilots, if the frame of this precoder item can take them."""
+        pilots, frame = self._pilots, item["frame"]
+        if pilots is None or pilots.stop is not None or item["reason"] != Reason.UNCALIBRATED:
+            return None
+        fits = pilots.samples.shape[1] <= burst_length(frame)
+        return pilots if fits and pilots.after < frame["start"] + frame["learn"] else None
+
+    def too_late(self, frame: Any) -> bool:
+        """Whether the burst of this frame could no longer reach the radio in time."""
+        short_by = self.clock.now() + self.turnaround.lead - _burst_start(frame)
+        if short_by > 0:
+            self.turnaround.withheld(short_by)
+        return short_by > 0
+
+    def release(self, gate: Any, frame: Any, length: int, pilots: PilotBurst | None) -> str | None:
+        """Date the burst of `length` that `gate` writes next, or say why it must not go."""
+        start = _burst_start(frame)
+        with self.permit.lock:
+            if not (pilots.epoch == self.permit.epoch if pilots else self._permits(frame)):
+                return "uncalibrated"
+            if self.too_late(frame):
+                return "late"
+            self.clock.tag_burst(gate, gate.nitems_written(0), start, length)
+            self.permit.busy_until = int(frame["start"] + frame["length"])
+        if pilots:
+            pilots.start, pilots.stop = start, start + length
+        return None
+
     def served(self, frames: int, sent: int) -> None:
         """The gate has made `sent` samples of its first `frames` items."""
         with self._lock:
-            for _ in range(frames - self._served):
-                self.window_powers.popleft()
             self._served, self._sent = frames, sent
             self._tell_host()
 
     def _tell_host(self) -> None:
         if self._served == self._measured:
             self.host.caught_up(self, self._heard, self._sent)
+
+
+def _burst_start(frame: Any) -> int:
+    return int(frame["start"] + frame["learn"] + frame["gap"])

@@ -1,27 +1,28 @@
 """The whole cognitive transmitter: accumulator, estimator, precoder and gate."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, cast
 
 from gnuradio import blocks, gr
 
-from ..core.estimate.record import EstimatorSettings
-from ..core.frames import Frame, check_array, check_frame
-from ..core.hear.listening import MOST_SEGMENTS
+from ..core.arrays import Array
+from ..core.estimate.estimator import needs_segments
+from ..core.frames import Frame, check_frame
+from ..core.items import item_bytes
 from ..core.learning.planning import first_learn
 from ..errors import CogbeamError
+from ..settings import Settings, Stage, takes
+from ..settings.transmitter import MOST_SEGMENTS
 from .accumulator import covariance_accumulator
 from .base import buffer_items, free_with
 from .controller import learning_controller
 from .estimator import eic_estimator
 from .gate import transmit_gate
-from .items import item_bytes
 from .precoder import precoder
 from .timing import BurstTiming
 
-_ESTIMATOR = {field.name for field in fields(EstimatorSettings)}
 
-
+@takes(Stage.ALL, but=["segments"])
 class transmitter(gr.hier_block2):
     """Listens in the first part of each frame, and sends beside the primaries in the rest.
 
@@ -31,13 +32,8 @@ class transmitter(gr.hier_block2):
     Messages: `channel`, `plan` and `async_msgs` in, `status` out.
 
     Args:
-        frame: samples in a frame: learn, gap, burst and guard.
-        learn: samples in the listen window, or "auto" for a `learning_controller` to choose them.
-        min_learn, replan_every: with "auto", those of `learning_controller`.
-        plan_delay: with "auto", the accumulator's. A real radio cannot wait, and ignores it.
         timing: send timed bursts to a USRP sink, whose reports belong on `async_msgs`. The
             outputs then hold nothing but the bursts, and `full_scale` is 1 unless given.
-        settings: those of `eic_estimator` and `precoder`. Their `set_` methods are here too.
     """
 
     def __init__(
@@ -46,55 +42,32 @@ class transmitter(gr.hier_block2):
         frame: int,
         learn: int | str,
         *,
-        streams: int = 1,
-        subbands: int = 1,
-        gap: int = 0,
-        guard: int = 0,
-        remove_dc: bool = True,
-        full_scale: float | None = None,
         weights_port: bool = False,
-        min_learn: int | None = None,
-        replan_every: int = 8,
-        plan_delay: int = 2,
         timing: BurstTiming | None = None,
         **settings: Any,
     ) -> None:
-        antennas, subbands = self._array = check_array(antennas, subbands)
         if timing is not None:
-            full_scale = 1.0 if full_scale is None else full_scale
-            plan_delay = plan_delay if timing.host.simulated else 0
-            settings["sample_rate_hz"] = timing.clock.sample_rate_hz
-        auto = learn == "auto"
+            settings = timing.complete(settings)
+        given = Settings(antennas=antennas, **settings)
+        antennas, subbands = self._array = given.antennas, given.subbands
+        auto, streams = learn == "auto", given.streams
+        shape = Frame(frame, cast(int, learn), given.gap, given.guard)
         if auto:
-            learn = first_learn(Frame(frame, 0, gap, guard), antennas, subbands, min_learn)
-        learn = check_frame(Frame(frame, cast(int, learn), gap, guard), antennas, subbands).learn
-        estimator = eic_estimator(
-            antennas,
-            subbands=subbands,
-            **{name: settings.pop(name) for name in _ESTIMATOR & settings.keys()},
+            shape = replace(shape, learn=first_learn(shape, *self._array, given.min_learn))
+        shape = check_frame(shape, *self._array)
+        given = replace(
+            given,
+            frame=shape.length,
+            learn=shape.learn,
+            segments=MOST_SEGMENTS if auto or needs_segments(given) else 1,
+            plan_delay=given.plan_delay if auto else 0,
         )
-        accumulator = covariance_accumulator(
-            antennas,
-            frame,
-            learn,
-            subbands=subbands,
-            gap=gap,
-            guard=guard,
-            segments=MOST_SEGMENTS if auto or estimator.settings.needs_segments else 1,
-            remove_dc=remove_dc,
-            full_scale=full_scale,
-            plan_delay=plan_delay if auto else 0,
-            timing=timing,
-        )
-        designer = precoder(
-            antennas, subbands=subbands, streams=streams, full_scale=full_scale, **settings
-        )
-        gate = transmit_gate(
-            antennas, streams=streams, subbands=subbands, full_scale=full_scale, timing=timing
-        )
+        estimator = eic_estimator(**given.of(Stage.ESTIMATOR))
+        designer = self._make_precoder(given.of(Stage.PRECODER))
+        accumulator = covariance_accumulator(**given.of(Stage.ACCUMULATOR), timing=timing)
+        gate = transmit_gate(**given.of(Stage.GATE), timing=timing)
         if timing is not None:
             timing.precoder = designer
-        streams = designer.designer.streams
         channel = [kind.itemsize for kind in designer.input_types[1:]]
         inputs = [gr.sizeof_gr_complex] * (antennas + streams) + channel
         outputs = [gr.sizeof_gr_complex] * antennas
@@ -127,7 +100,7 @@ class transmitter(gr.hier_block2):
         self.controller: learning_controller | None = None
         if auto:
             self.controller = learning_controller(
-                accumulator, designer, min_learn=min_learn, replan_every=replan_every
+                accumulator, designer, **given.of(Stage.CONTROLLER)
             )
             self.connect(accumulator, (self.controller, 0))
             self.connect(estimator, (self.controller, 1))
@@ -144,10 +117,19 @@ class transmitter(gr.hier_block2):
             self.msg_connect(self, port, *target)
         self.message_port_register_hier_out("status")
         self.msg_connect(gate, "status", self, "status")
-        for block in (estimator, designer):
-            for name in vars(type(block)):
-                if name.startswith("set_"):
-                    setattr(self, name, getattr(block, name))
+
+    def _make_precoder(self, settings: dict[str, Any]) -> precoder:
+        return precoder(**settings)
+
+    def _change(self, **changes: Any) -> None:
+        for name, value in changes.items():
+            for block in (self.estimator, self.precoder, self.gate, self.controller):
+                if hasattr(block, f"set_{name}"):
+                    getattr(block, f"set_{name}")(value)
+
+    def set_calibration(self, ratio: Array | None, error: float = 0.0) -> None:
+        """See `Precoder.calibrate`. None withdraws the calibration."""
+        self.precoder.set_calibration(ratio, error)
 
     def set_frame(self, frame: int, learn: int | str | None = None) -> None:
         """Use this length, and with it this listen window if given, from the next frame on."""

@@ -4,6 +4,8 @@ import argparse
 import shlex
 from collections.abc import Iterable
 
+from ..settings import SETTINGS
+from .options import flag
 from .program import build_parser
 from .report import Report
 
@@ -40,11 +42,8 @@ def run(args: argparse.Namespace) -> Report:
 
 def _cases(command: str, parser: argparse.ArgumentParser) -> list[str]:
     """Shell cases on "COMMAND PREVIOUS-WORD WORD". Where none offers a word, file names do."""
-    from ..core.budget import CONSTRAINTS, POLICIES
-    from ..core.estimate.record import RULES
-
-    # The blocks check these, in any letter case, so argparse does not know their choices.
-    named = {"--policy": POLICIES, "--rule": RULES, "--constraint": CONSTRAINTS}
+    # The settings check their own words, in any letter case, so argparse does not know them.
+    named = {flag(name): each.words for name, each in SETTINGS.items()}
     cases: list[str] = []
     options: list[str] = []
     positionals: list[str] = []

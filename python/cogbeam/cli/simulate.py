@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 from ..errors import CogbeamError
 from ..files import atomic_output, check_plot
 from ..gui.options import FRAMES_PER_S, add_gui_arguments
+from ..settings import SETTINGS
+from .options import add_setting
 from .report import Report, progress_bar, show_progress, shown, table
 
 if TYPE_CHECKING:
@@ -27,22 +29,16 @@ EXAMPLES = """\
   cogbeam simulate my.yml --policy strict --set primaries.array_gain_db=-25
   cogbeam simulate --frames 20 --record heard"""
 
-_OPTIONS = {
-    "seed": ("seed", "N", "the same seed gives the same result"),
-    "frames": ("frames", "N", "frames to run"),
-    "policy": ("transmitter.policy", "NAME", "guarded, strict or paper"),
-    "learn": ("transmitter.learn", "N", "samples to listen in each frame, a time, or auto"),
-    "subbands": ("transmitter.subbands", "N", "sub-bands with a null of their own"),
-    "tx_power_db": ("transmitter.tx_power_db", "DB", "most power to send, over the noise"),
-    "limit_db": ("transmitter.limit_db", "DB", "leakage limit, over a primary's noise"),
-}
+_SETTINGS = ("policy", "learn", "subbands", "tx_power_db", "limit_db")
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     """The scenario's file, and the options that change its values."""
     parser.add_argument("scenario", nargs="?", metavar="SCENARIO.yml", help="a file or an example")
-    for name, (_, metavar, about) in _OPTIONS.items():
-        parser.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=about)
+    parser.add_argument("--seed", metavar="N", help="the same seed gives the same result")
+    parser.add_argument("--frames", metavar="N", help="frames to run")
+    for name in _SETTINGS:
+        add_setting(parser, SETTINGS[name])
     parser.add_argument(
         "--set",
         action="append",
@@ -56,7 +52,8 @@ def scenario_changes(args: argparse.Namespace) -> dict[str, Any]:
     """What the options of `add_scenario_arguments` change, by dotted key."""
     from ..config import settings
 
-    given = {key: getattr(args, name) for name, (key, _, _) in _OPTIONS.items()}
+    given = {f"transmitter.{name}": getattr(args, name) for name in _SETTINGS}
+    given |= {"seed": args.seed, "frames": args.frames}
     return settings(args.set) | {key: value for key, value in given.items() if value is not None}
 
 

@@ -4,6 +4,7 @@ The dataclass is the schema: its annotations give the types, the suffix of a fie
 unit, and its `__post_init__` checks ranges by raising `CogbeamError`.
 """
 
-from .schema import Samples, build, load, override, settings, to_mapping
+from ..settings import Samples
+from .schema import build, load, override, read_flag, settings, to_mapping
 
-__all__ = ["Samples", "build", "load", "override", "settings", "to_mapping"]
+__all__ = ["Samples", "build", "load", "override", "read_flag", "settings", "to_mapping"]

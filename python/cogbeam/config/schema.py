@@ -11,16 +11,14 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from ..errors import CogbeamError
 from ..files import PathLike
+from ..settings import Samples
 from . import document
 from .document import key_name
 from .quantities import describe, quantity, unit_of
-
-Samples = Annotated[int, "samples"]
-"""A count of samples, which a file may also give as a time, at the nearest `sample_rate_hz`."""
 
 Config = TypeVar("Config")
 
@@ -53,6 +51,13 @@ def build(kind: type[Config], values: Any, folder: PathLike = ".") -> Config:
     if not 1 <= version <= known:
         raise CogbeamError(f"has format version {version}, and this gr-cogbeam reads up to {known}")
     return _convert(kind, values, top)
+
+
+def read_flag(kind: Any, flag: str, text: str, sample_rate_hz: float | None = None) -> Any:
+    """The `text` of a command-line `flag` as a `kind`, read as a file's value would be."""
+    listed = "," in text and any(typing.get_origin(k) is tuple for k in typing.get_args(kind))
+    value = text.split(",") if listed else text
+    return _convert(kind, value, _Place(flag, Path(), sample_rate_hz))
 
 
 def to_mapping(config: Any) -> Any:
@@ -124,7 +129,8 @@ class _Place:
 
     @property
     def name(self) -> str:
-        return next(step for step in reversed(self.key.split(".")) if not step.isdecimal())
+        steps = reversed(self.key.split("."))
+        return key_name(next(step for step in steps if not step.isdecimal()))
 
 
 class _Mismatch(CogbeamError):
@@ -157,7 +163,7 @@ def _convert(kind: Any, value: Any, place: _Place) -> Any:
         return tuple(_convert(members[0], item, place.at(i)) for i, item in enumerate(items))
     if origin is Literal:
         if word is None or key_name(word) not in members:
-            raise _Mismatch(place, " or ".join(members), value)
+            raise _Mismatch(place, "one of " * (len(members) > 1) + ", ".join(members), value)
         return key_name(word)
     if kind is bool:
         if not isinstance(value, bool) and word not in _TRUTH:
@@ -169,7 +175,8 @@ def _convert(kind: Any, value: Any, place: _Place) -> Any:
         return str(value) if kind is str else place.folder / os.path.expanduser(value)
     if kind == Samples and word and (seconds := quantity(word, "duration")) is not None:
         if place.sample_rate_hz is None:
-            raise CogbeamError(f"{place.key} is a time ({value}), which needs sample_rate_hz")
+            rate = "--sample-rate-hz" if place.key.startswith("--") else "sample_rate_hz"
+            raise CogbeamError(f"{place.key} is a time ({value}), which needs {rate}")
         return round(seconds * Decimal(place.sample_rate_hz))
     if kind in (int, float, Samples):
         return _number(kind is not float, value, place)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .arrays import Array
-from .budget import Budget
+from ..settings import Settings
+from .arrays import Array, from_db
 from .estimate.rank import neighbours
 from .estimate.record import Estimate, Floor
 from .estimate.subspace import ROUNDING
@@ -32,6 +32,12 @@ def lemma_bound(power: Any, samples: Any, duty: Any, gain_ratio: Any) -> Any:
             transmit beamformer A. For one antenna that is 1 / its power.
     """
     return power * gain_ratio / (duty * samples)
+
+
+def primary_power(settings: Settings, assumed_db: float) -> float:
+    """p, against our noise as a primary's is against its own. `assumed_db` stands in for None."""
+    power_db = assumed_db if settings.primary_power_db is None else settings.primary_power_db
+    return from_db(power_db + settings.primary_noise_db)
 
 
 def needs_strict(estimate: Estimate, policy: str) -> Array:
@@ -65,18 +71,18 @@ def audible(estimate: Estimate) -> Array:
     return neighbours(neighbours(passed, 1).min(axis=-1), 1).mean(axis=-1)
 
 
-def bound_values(estimate: Estimate, budget: Budget, strict: Array) -> Array:
+def bound_values(estimate: Estimate, settings: Settings, strict: Array) -> Array:
     """The eigenvalues of R along the estimate's vectors, as [frame, subband, antenna]."""
     # A primary that sends in few of the samples may happen to be quiet in them.
-    active = np.maximum(budget.primary_duty * estimate.samples, 1)
-    shortfall = mean_power_quantile(active, 1 - budget.risk)[:, None, None]
+    active = np.maximum(settings.primary_duty * estimate.samples, 1)
+    shortfall = mean_power_quantile(active, 1 - settings.risk)[:, None, None]
     if strict.all():
-        values = _strict(estimate, budget.risk, shortfall)
+        values = _strict(estimate, settings.risk, shortfall)
     else:
-        values = _guarded(estimate, budget.risk, shortfall)
+        values = _guarded(estimate, settings.risk, shortfall)
         if strict.any():
             values = np.where(
-                strict[:, None, None], _strict(estimate, budget.risk, shortfall), values
+                strict[:, None, None], _strict(estimate, settings.risk, shortfall), values
             )
     return values
 
@@ -107,18 +113,18 @@ def _guarded(estimate: Estimate, risk: float, shortfall: Array) -> Array:
     return 2 * signal / shortfall + residual
 
 
-def ageing(estimate: Estimate, budget: Budget, age_s: Array) -> Array:
+def ageing(estimate: Estimate, settings: Settings, age_s: Array) -> Array:
     """What `age_s` [frame] of Jakes fading add to R in every direction, as [frame, subband].
 
     A share 1 - J0^2 of each channel is new by then. Its mean power is judged from the present
     channel, which may be in a fade; the factor is the quantile of that ratio.
     """
     antennas = (~estimate.dead).sum(axis=1)
-    angle = np.minimum(2 * np.pi * budget.doppler_hz * age_s, _FIRST_BESSEL_ZERO)
-    share = (1 - special.j0(angle) ** 2) * (budget.risk ** (-1 / antennas) - 1)
+    angle = np.minimum(2 * np.pi * settings.doppler_hz * age_s, _FIRST_BESSEL_ZERO)
+    share = (1 - special.j0(angle) ** 2) * (settings.risk ** (-1 / antennas) - 1)
     return share[:, None] * estimate.antenna_power(estimate.signal).sum(axis=-1)
 
 
-def miscalibration(estimate: Estimate, budget: Budget, error: float) -> Array:
+def miscalibration(estimate: Estimate, settings: Settings, error: float) -> Array:
     """What a relative RMS `error` of each chain adds to the diagonal of R."""
-    return -np.log(budget.risk) * error**2 * estimate.antenna_power(estimate.signal)
+    return -np.log(settings.risk) * error**2 * estimate.antenna_power(estimate.signal)

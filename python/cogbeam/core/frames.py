@@ -1,25 +1,19 @@
 """The shape of a frame, and the limits on the array and the frame."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import CogbeamError, whole
+from ..settings.transmitter import LONGEST_FRAME, Settings
 
-MOST_ANTENNAS = 64
-MOST_SUBBANDS = 1024
-LONGEST_FRAME = 10**9
-_MOST_ENTRIES = 1 << 18  # in the matrices of one frame, which travel as one stream item
 MOST_KEPT = 1 << 25  # samples in a wideband listen window, which is held in memory
 
 
 def check_array(antennas: object, subbands: object = 1) -> tuple[int, int]:
     """Return (antennas, subbands) if they are within the limits."""
-    count = whole("antennas", antennas, 2, MOST_ANTENNAS)
-    bands = whole("subbands", subbands, 1, MOST_SUBBANDS)
-    if bands * count**2 > _MOST_ENTRIES:
-        raise CogbeamError(
-            f"subbands ({bands}) must be at most {_MOST_ENTRIES // count**2} with {count} antennas"
-        )
-    return count, bands
+    checked: Any = {"antennas": antennas, "subbands": subbands}
+    settings = Settings(**checked)
+    return settings.antennas, settings.subbands
 
 
 @dataclass(frozen=True)

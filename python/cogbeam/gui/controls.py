@@ -5,8 +5,9 @@ from typing import Any
 
 from PyQt5 import QtWidgets
 
-from ..core.frames import LONGEST_FRAME
 from ..errors import CogbeamError
+from ..settings import SETTINGS, Setting
+from ..settings.transmitter import LONGEST_FRAME
 from .colours import RED
 
 
@@ -57,11 +58,9 @@ class Controls(QtWidgets.QWidget):
         self._row = QtWidgets.QHBoxLayout(self)
         self._row.setContentsMargins(0, 0, 0, 0)
         self._seen: dict[Any, Any] = {}
-        self.power = self._number("&Power", " dB", -200, 200, targets.power, "set_tx_power_db")
-        self.limit = self._number("Leakage &limit", " dB", -200, 200, targets.power, "set_limit_db")
-        self.learn = self._number(
-            "L&earn", " samples", 1, LONGEST_FRAME, targets.learn, "set_learn"
-        )
+        self.power = self._number(SETTINGS["tx_power_db"], "P", targets.power)
+        self.limit = self._number(SETTINGS["limit_db"], "L", targets.power)
+        self.learn = self._number(SETTINGS["learn"], "e", targets.learn)
         self.learn.setDecimals(0)
         self.learn.setStepType(QtWidgets.QAbstractSpinBox.AdaptiveDecimalStepType)
         self.automatic = self._switch(
@@ -96,24 +95,24 @@ class Controls(QtWidgets.QWidget):
             box.setValue(value)
             box.blockSignals(False)
 
-    def _number(
-        self, label: str, unit: str, low: int, high: int, target: Any, setter: str
-    ) -> QtWidgets.QDoubleSpinBox:
+    def _number(self, setting: Setting, shortcut: str, target: Any) -> QtWidgets.QDoubleSpinBox:
+        low, high = setting.within or (0, 0)
         box = QtWidgets.QDoubleSpinBox(self)
         box.setVisible(target is not None)
-        box.setSuffix(unit)
+        box.setSuffix(f" {setting.unit}")
+        box.setToolTip(setting.help)
         box.setDecimals(1)
-        box.setRange(low, high)
+        box.setRange(low, min(high, LONGEST_FRAME))
         # On the way to typing -30, a radio must not be set to -3.
         box.setKeyboardTracking(False)
 
         def change(value: float) -> None:
-            if not self._attempt(getattr(target, setter), value):
+            if not self._attempt(getattr(target, f"set_{setting.name}"), value):
                 self._show(box, self._seen[box], again=True)
 
         if target is not None:
             box.valueChanged.connect(change)
-            name = QtWidgets.QLabel(label)
+            name = QtWidgets.QLabel(setting.label.replace(shortcut, f"&{shortcut}", 1))
             name.setBuddy(box)
             self._row.addWidget(name)
             self._row.addWidget(box)

@@ -7,10 +7,10 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block, guarded
-from ..blocks.items import burst_length, item_type
 from ..blocks.pdus import read_pdu
 from ..blocks.secondary import channel_message
 from ..core.arrays import Array
+from ..core.items import data_length, item_type
 from .lockstep import unpack_progress
 from .sender import Sender
 
@@ -79,7 +79,7 @@ class Framer(Block):
             return
         while not self._sender.outbox.full and (packet := next(self.backlog, None)) is not None:
             self._sender.send(packet)
-        self._owed = int(burst_length(item["frame"])) - (self._subbands - 1)
+        self._owed = int(data_length(item["frame"], self._subbands))
         weights = item["weights"][:, :, : item["streams"]]
         if built := self._sender.burst(int(item["frame"]["index"]), weights, self._owed):
             self._burst = built[1]

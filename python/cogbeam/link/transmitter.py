@@ -6,15 +6,21 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..blocks.timing import BurstTiming
 from ..blocks.transmitter import transmitter
 from ..core.frames import Frame, check_array, check_frame
 from ..errors import CogbeamError, whole
+from ..settings import Stage, takes
 from .framer import Framer
 from .lockstep import Lockstep
 from .sender import Sender
 from .waveform import MAX_STREAMS, Waveform
 
+_FIXED = ("frame", "learn", "segments")
+_OWN = ("channel", "channel_source", "channel_age", "receiver_noise_db", "data_bandwidth")
 
+
+@takes(Stage.ALL, but=_FIXED + _OWN)
 class link_transmitter(gr.hier_block2):
     """Sends packets through the nulls, at the rate that the receiver's feedback allows.
 
@@ -58,6 +64,7 @@ class link_transmitter(gr.hier_block2):
         bandwidth: float = Waveform.bandwidth,
         lockstep: bool = False,
         session: int | None = None,
+        timing: BurstTiming | None = None,
         **settings: Any,
     ) -> None:
         antennas, subbands = check_array(antennas, subbands)
@@ -88,8 +95,6 @@ class link_transmitter(gr.hier_block2):
             "data_bandwidth": form.bandwidth,
             "weights_port": True,
         }
-        for name in sorted(settings.keys() & {*own, "channel"}):
-            raise CogbeamError(f"{name} cannot be given: the link sets it")
         self.transmitter = inner = transmitter(
             antennas,
             frame,
@@ -98,9 +103,11 @@ class link_transmitter(gr.hier_block2):
             subbands=subbands,
             gap=gap,
             guard=guard,
+            timing=timing,
             **own,
             **settings,
         )
+        self.set_calibration = inner.set_calibration
         self._framer = framer = Framer(self._sender, antennas, subbands, sounded)
         self.lockstep = Lockstep(antennas, shape.length) if lockstep else None
         ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
@@ -121,9 +128,6 @@ class link_transmitter(gr.hier_block2):
             self.msg_connect(self, port, block, port)
         self.message_port_register_hier_out("status")
         self.msg_connect(inner, "status", self, "status")
-        for name, setter in vars(inner).items():
-            if name.startswith("set_") and name != "set_channel":
-                setattr(self, name, setter)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -133,6 +137,9 @@ class link_transmitter(gr.hier_block2):
     def send_all(self, packets: Iterable[bytes]) -> None:
         """Take `packets` as the queue has room for them, so that none is dropped."""
         self._framer.backlog = iter(packets)
+
+    def _change(self, **changes: Any) -> None:
+        self.transmitter._change(**changes)
 
     def set_rate(self, rate: str) -> None:
         self._sender.set_rate(rate)

@@ -149,8 +149,7 @@ class calibrator(Party):
             if self._first_gains_db is None:
                 self._first_gains_db = gains_db
             rx_db, tx_db = gains_db - self._first_gains_db
-            self._timing.rx_rise_db = float(rx_db.min())
-            self._timing.tx_rise_db = max(0.0, float(tx_db.max()))
+            self._timing.follow_gains(float(rx_db.min()), float(tx_db.max()))
 
     def _precoder(self) -> precoder:
         if self._timing.precoder is None:
@@ -180,7 +179,8 @@ class calibrator(Party):
                     raise CogbeamError(f"cannot calibrate: {error}") from None
                 if failures == _ATTEMPTS:
                     warnings.warn(f"silent until calibration works again: {error}", stacklevel=1)
-            self.capture = self._timing.pilots = None
+            self.capture = None
+            self._timing.queue_pilots(None)
             yield
 
     def _measure(self) -> Steps:
@@ -281,7 +281,8 @@ class calibrator(Party):
 
     def _send(self, samples: Array, heard: float) -> Steps:
         """Have the gate send `samples`, safe at the power `heard`, and return where they end."""
-        self._timing.pilots = burst = PilotBurst(samples, heard, self.clock.newest, self._epoch)
+        burst = PilotBurst(samples, heard, self.clock.newest, self._epoch)
+        self._timing.queue_pilots(burst)
         deadline = self._deadline()
         # Waiting for their start makes the answer the same whichever thread runs first.
         while burst.stop is None or self.clock.now() < burst.start:
@@ -302,7 +303,7 @@ class calibrator(Party):
         designer = self._precoder().designer
         heard *= from_db(-self._timing.rx_rise_db)
         safe = safe_pilot_power(heard / self._noise, designer.allowance)
-        most = from_db(designer.budget.tx_power_db)
+        most = from_db(designer.settings.tx_power_db)
         return float(min(safe, most) * from_db(-self._timing.tx_rise_db))
 
     def _repeats(self) -> int:

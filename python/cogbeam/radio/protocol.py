@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 import numpy as np
-import pmt
 
+from ..blocks.pdus import make_pdu, read_pdu
 from ..core.arrays import Array
 from ..core.calibration.sounding import Sounding
 from ..errors import CogbeamError, number
@@ -18,8 +18,7 @@ _LARGEST = 1 << 22
 def encode(kind: str, exchange: int, **fields: Any) -> Any:
     """A message of `kind` within one `exchange`."""
     document = {"format": _FORMAT, "version": VERSION, "kind": kind, "exchange": exchange, **fields}
-    data = json.dumps(document).encode()
-    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+    return make_pdu(json.dumps(document).encode())
 
 
 def decode(message: Any) -> dict[str, Any] | None:
@@ -28,12 +27,11 @@ def decode(message: Any) -> dict[str, Any] | None:
     Raises:
         CogbeamError: if it is ours, but of another version.
     """
-    if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
-        return None
-    if pmt.length(pmt.cdr(message)) > _LARGEST:
+    data = read_pdu(message, _LARGEST)
+    if data is None:
         return None
     try:
-        fields = json.loads(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+        fields = json.loads(data)
     except (ValueError, RecursionError):
         return None
     if not isinstance(fields, dict) or fields.get("format") != _FORMAT:

@@ -11,8 +11,8 @@ from ..blocks.host import Host, sending_host
 from ..core.arrays import Array, from_db
 from ..core.calibration import sounding
 from ..core.calibration.ratio import safe_pilot_power
-from ..core.frames import MOST_ANTENNAS
 from ..errors import CogbeamError, decibels, number, whole
+from ..settings.transmitter import MOST_ANTENNAS
 from . import protocol
 from .exchange import MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..core.frames import MOST_ANTENNAS
 from ..errors import CogbeamError, decibels, whole
+from ..settings.transmitter import MOST_ANTENNAS
 
 Source = Literal["internal", "external", "gpsdo"]
 

@@ -27,7 +27,7 @@ _NOISE_SAMPLES = 1 << 18
 
 def transmitter_arguments(scenario: Scenario) -> dict[str, Any]:
     """The arguments of `cogbeam.transmitter` that `scenario` asks for."""
-    given = {key: value for key, value in vars(scenario.transmitter).items() if value is not None}
+    given = scenario.transmitter.given()
     given |= {"streams": scenario.streams, "sample_rate_hz": scenario.sample_rate_hz}
     if given.get("noise_db") == "measured":
         given["noise_db"] = NoiseFloor.measure(noise_recording(world_of(scenario), _NOISE_SAMPLES))
@@ -36,7 +36,7 @@ def transmitter_arguments(scenario: Scenario) -> dict[str, Any]:
             "channel_source": "stream",
             "receive_antennas": scenario.receiver.antennas,
             "channel_taps": scenario.taps,
-            "receiver_noise_db": 0.0,
+            "receiver_noise_db": given.get("receiver_noise_db", 0.0),
         }
     return given
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ..core.budget import Budget
+from ..settings import Settings
 from .primary import PrimaryLink, both
 from .result import Result
 from .scenario import Scenario
@@ -12,7 +12,7 @@ from .scenario import Scenario
 def explain_harm(scenario: Scenario, result: Result) -> list[str]:
     """The likely causes, if more frames were over the limit than the risk allows."""
     settings = scenario.transmitter
-    if scenario.baseline or result.summary["frames_over_limit"] <= (settings.risk or Budget.risk):
+    if scenario.baseline or result.summary["frames_over_limit"] <= (settings.risk or Settings.risk):
         return []
     if not scenario.nulls:
         return ["the nulls are off"]
@@ -51,7 +51,7 @@ def _of_a_link(scenario: Scenario, link: PrimaryLink, result: Result) -> Iterato
     )
     if least_db < told_db - 0.1:
         yield f"sends {least_db:.3g} dB on a stream; transmitter.primary_power_db says {told_db:g}"
-    duty, told = min(link.duties), settings.primary_duty or Budget.primary_duty
+    duty, told = min(link.duties), settings.primary_duty or Settings.primary_duty
     if duty == 0:
         yield "has a terminal that never sends, which no policy can protect"
     elif duty < told:

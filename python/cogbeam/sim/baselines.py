@@ -14,10 +14,9 @@ from ..core.arrays import Array, compose, energy, from_db, hermitian
 from ..core.quantiles import mean_power_quantile
 from ..core.steer.beams import Beams, fill, modes, rate_nats, spent
 from ..core.steer.filters import band_mask, response, smooth_filters
+from ..settings import Settings
 from .rate import is_flat, receiver_whitener
 from .world import Truth, World
-
-_RISK = 0.01
 
 
 def water_filled(channel: Array, shape: Array, power: float, streams: int) -> Beams:
@@ -93,26 +92,21 @@ class Burst:
 
 
 class Baseline:
-    """Designs the bursts of the scenario's baseline.
-
-    Attributes:
-        tx_power_db, limit_db: as in the scenario; they may be changed.
-    """
+    """Designs the bursts of the scenario's baseline."""
 
     def __init__(self, world: World) -> None:
         self._world, self._settings = world, world.scenario.transmitter
-        self.tx_power_db, self.limit_db = self._settings.tx_power_db, self._settings.limit_db
         self._mask = band_mask(self._settings.subbands, self._settings.occupied)
         self._fine = 1 if is_flat(world) else max(128, world.taps, 2 * self._settings.subbands)
 
-    def design(self, frame: int, burst: int) -> Burst:
-        """The weights for `burst` samples of `frame`."""
+    def design(self, frame: int, burst: int, budget: Settings) -> Burst:
+        """The weights for `burst` samples of `frame`, at the power and limit of `budget`."""
         scenario, settings, truth = self._world.scenario, self._settings, self._world.truth(frame)
-        power = from_db(self.tx_power_db)
+        power = from_db(budget.tx_power_db)
         power *= settings.frame / burst if settings.constraint == "average" else 1
         # The meter sees a finite burst, whose power strays around its mean.
-        risk = (settings.risk or _RISK) / len(truth.terminals)
-        limit = from_db(self.limit_db) / mean_power_quantile(burst, risk)
+        risk = budget.risk / len(truth.terminals)
+        limit = from_db(budget.limit_db) / mean_power_quantile(burst, risk)
 
         beams = self._beams(truth, power, limit)
         used = int(beams.inner.any(axis=(0, 1, 2)).sum())

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from .. import config
-from ..config import Samples
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
 from ..resources import locate
+from ..settings import SETTINGS, Section, section
 from .filters import delay_profile, delay_taps
 from .primary import PrimaryLink, both
 
@@ -21,52 +21,28 @@ MAX_FRAME_VALUES = 1 << 25
 MAX_CHANNEL_VALUES = 1 << 16
 """In a secondary channel, which reaches the transmitter as one stream item."""
 
+_READ_BY_THE_METERS = ("subbands", "gap", "guard", "policy", "limit_db", "constraint", "occupied")
 
-@dataclass(frozen=True)
-class TransmitterSettings:
-    """Arguments of `cogbeam.transmitter`, which checks them. None leaves its default."""
 
-    antennas: int = 4
-    frame: Samples = 5000
-    learn: Samples | Literal["auto"] = 1000
-    streams: int | None = None
-    subbands: int = 1
-    gap: Samples = 0
-    guard: Samples = 0
-    remove_dc: bool | None = None
-    full_scale: float | None = None
-    rule: str | None = None
-    rank: int | None = None
-    extra_dims: int | None = None
-    depth_db: float | None = None
-    false_alarm: float | None = None
+@section(
+    but=["sample_rate_hz"],
+    antennas=4,
+    frame=5000,
+    learn=1000,
+    tx_power_db=20.0,
+    **{name: SETTINGS[name].default for name in _READ_BY_THE_METERS},
+)
+class TransmitterSettings(Section):
+    """The settings of `cogbeam.transmitter`, and whether it is told the channel to its receiver."""
+
     noise_db: float | tuple[float, ...] | Literal["measured"] | None = 0.0
-    oversampling: float | None = None
-    track_noise: bool | None = None
-    memory: int | None = None
-    detect_bursts: bool | None = None
-    policy: Literal["guarded", "strict", "paper"] = "guarded"
-    tx_power_db: float = 20.0
-    limit_db: float = -10.0
-    primary_power_db: float | None = None
-    primary_duty: float | None = None
-    primary_noise_db: float | None = None
-    risk: float | None = None
-    gamma: float | None = None
-    min_learn: Samples | None = None
-    replan_every: int | None = None
-    constraint: Literal["peak", "average"] = "peak"
-    doppler_hz: float | None = None
-    occupied: float = 1.0
-    data_bandwidth: float | None = None
     knows_channel: bool = True
 
     def __post_init__(self) -> None:
-        whole("antennas", self.antennas, 2, 64)
+        for name in ("antennas", "tx_power_db", "limit_db"):
+            SETTINGS[name].check(getattr(self, name))
         whole("frame", self.frame, 2)
         whole("streams", 1 if self.streams is None else self.streams, 1, self.antennas)
-        decibels("tx_power_db", self.tx_power_db)
-        decibels("limit_db", self.limit_db)
         if self.learn != "auto" and whole("learn", self.learn, 1) >= self.frame:
             raise CogbeamError(f"learn ({self.learn}) must be shorter than frame ({self.frame})")
 

@@ -1,17 +1,61 @@
 """The finished runs of a sweep, on disk, so that an interrupted sweep can go on."""
 
 import contextlib
+import dataclasses
 import fcntl
+import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from .. import config
 from ..errors import CogbeamError
+from ..sim.scenario import Scenario
 
 FORMAT = "cogbeam-sweep"
 VERSION = 1
+
+
+# Each setting that scenarios had when this format was fixed. A later one joins a run's key only
+# once it leaves its default, so that a new release still finds the runs of an old one.
+_FIRST_KEYS = """
+Scenario: seed frames sample_rate_hz transmitter receiver channel front_end primaries nulls
+    baseline.
+TransmitterSettings: antennas frame learn streams subbands gap guard remove_dc full_scale rule rank
+    extra_dims depth_db false_alarm noise_db oversampling track_noise memory detect_bursts policy
+    tx_power_db limit_db primary_power_db primary_duty primary_noise_db risk gamma min_learn
+    replan_every constraint doppler_hz occupied data_bandwidth knows_channel.
+Receiver: antennas gain_db frequency_offset_hz.
+Propagation: fading k_factor_db doppler_hz delay_spread_s antenna_delays.
+FrontEnd: noise_db gain_db receive_gain_db calibrated dc_db oversampling dead.
+PrimaryLink: antennas mode streams power_db duties cycle symbols subcarriers prefix bandwidth
+    offset_hz array_gain_db own_gain_db receiver_gain_db angles_deg active changes.
+Change: frame active power_db move.
+"""
+_MODEL = "0.1.0"  # Change it only when the same scenario must give another result.
+
+
+def run_key(scenario: Scenario) -> str:
+    """The same for two scenarios only if their results must be the same."""
+    content = json.dumps([_MODEL, _essentials(scenario)], sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()[:32]
+
+
+def _essentials(part: Any) -> Any:
+    if isinstance(part, tuple):
+        return [_essentials(item) for item in part]
+    if not dataclasses.is_dataclass(part):
+        return config.to_mapping(part)
+    first = re.search(rf"^{type(part).__name__}:([^.]*)", _FIRST_KEYS, re.MULTILINE)
+    return {
+        field.name: _essentials(value)
+        for field in dataclasses.fields(part)
+        if (value := getattr(part, field.name)) != field.default
+        or (first and field.name in first[1].split())
+    }
 
 
 class Journal:

@@ -3,8 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import hashlib
-import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import __version__, config
+from .. import __version__
 from ..errors import CogbeamError, whole
 from ..sim.scenario import Scenario
 from .grid import Point, describe
-from .journal import open_journal
+from .journal import open_journal, run_key
 from .output import Row
 from .workers import dask_client, local_cores, map_locally, map_on_cluster
 
@@ -63,8 +61,7 @@ class _Run:
     @functools.cached_property
     def key(self) -> str:
         """The same for two runs only if their results must be the same."""
-        content = json.dumps([self.version, config.to_mapping(self.scenario)], sort_keys=True)
-        return hashlib.sha256(content.encode()).hexdigest()[:32]
+        return run_key(self.scenario)
 
 
 def sweep(

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...settings import Settings
 from ..arrays import Array, compose, diagonal, energy, hermitian, joined, mean, taken, to_db
-from ..frames import check_array
 from ..hear.covariance import subband_covariance, subband_share
 from ..hear.listening import Heard
 from ..quantiles import noise_edge
 from ..reasons import Reason, silence
-from .noise import NoiseFloor
+from .noise import NoiseFloor, given_floor
 from .noise_tracker import NoiseTracker
 from .rank import depth_rank, literal_rank
-from .record import Estimate, EstimatorSettings, Floor, strengths
+from .record import Estimate, Floor, strengths
 from .subspace import (
     Subspaces,
     correct_floor,
@@ -27,28 +27,26 @@ from .subspace import (
 _DEAD = 1e-5  # of the median antenna's power
 
 
+def needs_segments(settings: Settings) -> bool:
+    """Whether the estimator needs the parts of each listen window too."""
+    return settings.detect_bursts or (settings.track_noise and settings.noise_db is None)
+
+
 class Estimator:
-    """Estimates frames in order. Only noise tracking and memory carry anything between them.
+    """Estimates frames in order. Only noise tracking and memory carry anything between them."""
 
-    Example:
-        >>> heard = Listener().hear(windows)  # [frame, antenna, time]
-        >>> estimate = Estimator(4, settings=EstimatorSettings(noise_db=0)).estimate(heard)
-    """
-
-    def __init__(
-        self, antennas: int, subbands: int = 1, settings: EstimatorSettings | None = None
-    ) -> None:
-        self.antennas, self.subbands = check_array(antennas, subbands)
+    def __init__(self, settings: Settings) -> None:
+        self.antennas, self.subbands = settings.antennas, settings.subbands
         self._share = subband_share(self.subbands)
         self._past: deque[Array] = deque()
         self._remembered = np.zeros((1, self.subbands, self.antennas, self.antennas), complex)
         self._tracker: NoiseTracker | None = None
-        self.configure(settings or EstimatorSettings())
+        self.configure(settings)
 
-    def configure(self, settings: EstimatorSettings) -> None:
+    def configure(self, settings: Settings) -> None:
         """Use `settings` from the next frame on."""
-        settings.check(self.antennas, self.subbands)
-        self.settings, self._given = settings, settings.floor
+        self._given = given_floor(settings)
+        self.settings = settings
         if not settings.track_noise or self._given is not None:
             self._tracker = None
         elif self._tracker is None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ...errors import CogbeamError, decibels, number
+from ...errors import CogbeamError, decibels
+from ...settings import Settings
 from ..arrays import Array, diagonal, energy, from_db, to_db
 from ..hear.covariance import sample_covariance
 from ..quantiles import noise_edge
@@ -91,12 +92,15 @@ class NoiseFloor:
         return self.error * (1 + min(subbands, len(self.spectrum) / 3) / len(self.power)) ** 0.5
 
 
-def noise_floor(noise_db: Any, oversampling: float = 1.0) -> NoiseFloor | None:
-    """The floor that a user's `noise_db` stands for: None, levels in dB, or a NoiseFloor."""
-    if noise_db is None or isinstance(noise_db, NoiseFloor):
-        return noise_db
-    efficiency = 1 / number("oversampling", oversampling, 1)
-    return NoiseFloor(NoiseFloor.from_db(noise_db).power, efficiency=efficiency)
+def given_floor(settings: Settings) -> NoiseFloor | None:
+    """The floor that `noise_db` stands for, if it fits the array."""
+    floor: Any = settings.noise_db
+    if floor is None:
+        return None
+    if not isinstance(floor, NoiseFloor):
+        floor = NoiseFloor(NoiseFloor.from_db(floor).power, efficiency=1 / settings.oversampling)
+    floor.in_subbands(settings.antennas, settings.subbands)
+    return floor
 
 
 def _spectrum(samples: Array) -> Array:

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import number, whole
+from ...settings import Settings
 from ..arrays import Array, diagonal
 from ..reasons import Reason, silence
 from .covariance import covariance_of, lag_covariance, moments, run_length, run_moments
 
-MOST_SEGMENTS = 32
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
 
@@ -36,27 +35,11 @@ class Heard:
 
 
 class Listener:
-    """Measures listen windows.
+    """Measures listen windows. It keeps nothing from one to the next."""
 
-    Args:
-        subbands: 1 for a flat channel.
-        segments: also measure this many parts of each window, if it is long enough.
-        remove_dc: take each antenna's mean out.
-        full_scale: the level of I and Q at which the receiver clips, if known.
-    """
-
-    def __init__(
-        self,
-        subbands: int = 1,
-        *,
-        segments: int = 1,
-        remove_dc: bool = True,
-        full_scale: float | None = None,
-    ) -> None:
-        self.subbands = subbands
-        self.segments = whole("segments", segments, 1, MOST_SEGMENTS)
-        self.remove_dc = bool(remove_dc)
-        self.full_scale = None if full_scale is None else number("full_scale", full_scale, 1e-12)
+    def __init__(self, settings: Settings) -> None:
+        self.subbands, self.segments = settings.subbands, settings.segments
+        self.remove_dc, self.full_scale = settings.remove_dc, settings.full_scale
 
     def hear(self, windows: Array) -> Heard:
         """Measure whole windows, [frame, antenna, time]."""

@@ -1,11 +1,12 @@
-"""Designs each frame's precoder from its estimate, within the budget."""
+"""Designs each frame's precoder from its estimate, within the settings."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
-from ...errors import CogbeamError, decibels, number, whole
+from ...errors import CogbeamError, number
+from ...settings import Settings
 from ..arrays import Array, compose, energy, from_db
 from ..bound import (
     ageing,
@@ -14,13 +15,13 @@ from ..bound import (
     floor_is_missing,
     miscalibration,
     needs_strict,
+    primary_power,
 )
-from ..budget import Budget
 from ..estimate.record import Estimate
-from ..frames import check_array
 from ..hear.covariance import lag_spectrum
 from ..reasons import Limit, Reason, silence
 from .beams import rate_nats, spent
+from .channel import check_channel
 from .filters import band_mask, response, smooth_filters
 from .steering import Problem, even_beams, steered_beams
 
@@ -53,56 +54,22 @@ class Precoding:
 
 
 class Precoder:
-    """Designs precoders. It keeps nothing from frame to frame, and its attributes may be changed.
+    """Designs precoders. It keeps nothing from frame to frame."""
 
-    Args:
-        streams: the most data streams to send.
-        occupied: with sub-bands, send only in this centred share of the band.
-        data_bandwidth: the centred share of the band that the data fills.
-        sample_rate_hz: needed with a Doppler frequency.
-        full_scale: the level of I and Q at which the transmit chains clip, if known.
-        receiver_noise_db: noise and interference at our receiver; None is our own floor.
-    """
-
-    def __init__(
-        self,
-        antennas: int,
-        subbands: int = 1,
-        budget: Budget | None = None,
-        *,
-        streams: int = 1,
-        occupied: float = 1.0,
-        data_bandwidth: float = 1.0,
-        sample_rate_hz: float | None = None,
-        full_scale: float | None = None,
-        receiver_noise_db: float | None = None,
-    ) -> None:
-        self.antennas, self.subbands = check_array(antennas, subbands)
-        self.streams = whole("streams", streams, 1, self.antennas)
-        self.mask = band_mask(self.subbands, number("occupied", occupied, 0.01, 1))
-        if occupied < 1 and occupied * self.subbands < 6:
-            raise CogbeamError(
-                f"occupied ({occupied:g}) needs at least {int(np.ceil(6 / occupied))} subbands"
-            )
-        self.data_bandwidth = number("data_bandwidth", data_bandwidth, 0.01, 1)
-        self.sample_rate_hz = (
-            None if sample_rate_hz is None else number("sample_rate_hz", sample_rate_hz, 1e-3)
-        )
-        self.full_scale = None if full_scale is None else number("full_scale", full_scale, 1e-12)
-        self.receiver_noise_db = (
-            None if receiver_noise_db is None else decibels("receiver_noise_db", receiver_noise_db)
-        )
-        self.configure(budget or Budget())
+    def __init__(self, settings: Settings) -> None:
+        self.antennas, self.subbands = settings.antennas, settings.subbands
+        self.streams = settings.streams
+        self.mask = band_mask(self.subbands, settings.occupied)
         # Turning our own power up later must not make the primaries seem louder.
-        self._assumed_power_db = self.budget.tx_power_db
+        self._assumed_power_db = settings.tx_power_db
         self._ratio: Array | None = None
         self._ratio_error = 0.0
+        self.configure(settings)
 
-    def configure(self, budget: Budget) -> None:
-        """Use `budget` from the next frame on."""
-        if budget.doppler_hz and self.sample_rate_hz is None:
-            raise CogbeamError("doppler_hz needs sample_rate_hz, to know how long a frame is")
-        self.budget = budget
+    def configure(self, settings: Settings) -> None:
+        """Use `settings` from the next frame on."""
+        self._channel = check_channel(settings.channel, self.antennas)
+        self.settings = settings
 
     def calibrate(self, ratio: Array | None, error: float = 0.0) -> None:
         """Set each receive chain's response over its transmit chain's, and its relative RMS error.
@@ -124,11 +91,6 @@ class Precoder:
         ratio *= np.sqrt((1 / energy(ratio)).mean(axis=1, keepdims=True))
         self._ratio = _resampled(ratio, 2 * self.subbands if self.subbands > 1 else 1)
 
-    @property
-    def calibrated(self) -> bool:
-        """Whether a calibration is set."""
-        return self._ratio is not None
-
     def design(
         self,
         estimate: Estimate,
@@ -144,18 +106,20 @@ class Precoder:
         Args:
             frame: [frame] its length in samples.
             burst: [frame] the samples of it that are sent.
-            channel: [frame or 1, tap, receiver antenna, antenna] to our own receiver. Without it
-                the power is spread evenly over the free directions.
+            channel: [frame or 1, tap, receiver antenna, antenna] to our own receiver, in place
+                of the setting.
             hard: never soften the null.
             streams: use no more than this many.
         """
         count = len(estimate.reason)
         frame, burst = np.full(count, frame), np.full(count, burst)
         streams = min(streams or self.streams, self.streams)
+        if channel is None and self._channel is not None:
+            channel = self._channel[None]
         if channel is not None and len(channel) != count:
             channel = np.broadcast_to(channel, (count, *channel.shape[1:]))
         mask = self.mask[None]
-        if self.subbands > 1 and self.budget.policy != "paper":
+        if self.subbands > 1 and self.settings.policy != "paper":
             mask = mask * audible(estimate)
         problem = self._pose(estimate, frame, burst, hard, mask > 0)
         reason = problem.reason
@@ -164,7 +128,7 @@ class Precoder:
         else:
             channel, usable = self._spectrum(channel, estimate, mask > 0)
             reason = silence(reason, ~usable, Reason.NO_CHANNEL)
-            allowance = None if self.budget.policy == "paper" else self.allowance
+            allowance = None if self.settings.policy == "paper" else self.allowance
             beams = steered_beams(problem, channel, streams, allowance, mask > 0)
         if self.subbands == 1:
             taps = spectrum = beams.weights * problem.alive[..., None]
@@ -184,7 +148,7 @@ class Precoder:
         amplitude = np.sqrt(scale)[:, None, None, None]
         weights = np.zeros((len(scale), self.subbands, self.antennas, self.streams), np.complex64)
         weights[..., : taps.shape[-1]] = taps * amplitude
-        unknown = self.budget.policy == "paper" and self.budget.primary_power_db is None
+        unknown = self.settings.policy == "paper" and self.settings.primary_power_db is None
         return Precoding(
             reason=reason,
             weights=weights,
@@ -202,22 +166,26 @@ class Precoder:
 
     @property
     def _strength(self) -> float:
-        return self.budget.primary_strength(self._assumed_power_db)
+        return self.settings.primary_duty * primary_power(self.settings, self._assumed_power_db)
 
     @property
     def allowance(self) -> float:
         """L a p: the most that Tr(S R) may be."""
-        return from_db(self.budget.limit_db) * self._strength
+        return from_db(self.settings.limit_db) * self._strength
 
     def _pose(
         self, estimate: Estimate, frame: Array, burst: Array, hard: bool, in_band: Array
     ) -> Problem:
-        budget, paper = self.budget, self.budget.policy == "paper"
-        reason = silence(estimate.reason, burst < self.subbands, Reason.NO_TIME)
-        strict = needs_strict(estimate, budget.policy)
-        missing = floor_is_missing(estimate, budget.policy, strict)
+        settings, paper = self.settings, self.settings.policy == "paper"
+        waiting = settings.require_calibration and self._ratio is None
+        reason = silence(estimate.reason, waiting, Reason.UNCALIBRATED)
+        reason = silence(reason, burst < self.subbands, Reason.NO_TIME)
+        strict = needs_strict(estimate, settings.policy)
+        missing = floor_is_missing(estimate, settings.policy, strict)
         reason = silence(reason, missing, Reason.UNKNOWN_NOISE_FLOOR)
-        power = np.full(len(reason), budget.power(frame, np.maximum(burst, 1)))
+        power = np.full(len(reason), from_db(settings.tx_power_db))
+        if settings.constraint == "average":
+            power *= frame / np.maximum(burst, 1)
 
         # The air reverses a channel by transposing it, so we send along the conjugate of what
         # we hear.
@@ -234,13 +202,13 @@ class Precoder:
         capped = np.zeros(len(reason), bool)
         if paper:
             bound = np.eye(self.antennas) / estimate.samples[:, None, None, None]
-            if budget.gamma is not None or budget.primary_power_db is not None:
-                cap = (budget.gamma or self.allowance) * estimate.samples
+            if settings.gamma is not None or settings.primary_power_db is not None:
+                cap = (settings.gamma or self.allowance) * estimate.samples
                 power, capped = np.minimum(power, cap), cap < power
         else:
             axes = vectors * gain.conj()[..., None]
-            bound = compose(axes, bound_values(estimate, budget, strict))
-            if self._ratio_error or budget.doppler_hz:
+            bound = compose(axes, bound_values(estimate, settings, strict))
+            if self._ratio_error or settings.doppler_hz:
                 bound += self._drift(estimate, frame)[..., None] * np.eye(self.antennas)
         return Problem(
             reason=reason,
@@ -256,10 +224,10 @@ class Precoder:
 
     def _drift(self, estimate: Estimate, frame: Array) -> Array:
         """What calibration error and ageing add to the diagonal of R."""
-        drift = miscalibration(estimate, self.budget, self._ratio_error)
-        if self.budget.doppler_hz and self.sample_rate_hz:
-            age_s = (frame - estimate.learn / 2) / self.sample_rate_hz
-            drift = drift + ageing(estimate, self.budget, age_s)[..., None]
+        drift = miscalibration(estimate, self.settings, self._ratio_error)
+        if self.settings.doppler_hz and self.settings.sample_rate_hz:
+            age_s = (frame - estimate.learn / 2) / self.settings.sample_rate_hz
+            drift = drift + ageing(estimate, self.settings, age_s)[..., None]
         if self._ratio is not None:
             drift = drift / energy(self._ratio[::2])
         return drift / estimate.reference_noise[:, None, None]
@@ -272,8 +240,8 @@ class Precoder:
         if not usable.all():
             channel = np.where(usable[:, None, None, None], channel, 0)
         noise = estimate.reference_noise[:, None, None, None]
-        if self.receiver_noise_db is not None:
-            noise = from_db(self.receiver_noise_db)
+        if self.settings.receiver_noise_db is not None:
+            noise = from_db(self.settings.receiver_noise_db)
         channel = channel.astype(complex) * ~estimate.dead[:, None, None, :] / np.sqrt(noise)
         if self.subbands > 1:
             channel = response(channel, self.subbands) * in_band[..., None, None]
@@ -290,10 +258,10 @@ class Precoder:
         """The power and Tr(S R) of a filter, with what it lets through between the sub-bands."""
         points = 2 * self.subbands
         fine = response(taps, points)
-        in_band = np.abs(fft.fftfreq(points)) <= self.data_bandwidth / 2
+        in_band = np.abs(fft.fftfreq(points)) <= self.settings.data_bandwidth / 2
         power = spent(fine[:, in_band])
-        load = spent(spectrum, problem.bound) / self.data_bandwidth
-        if self.budget.policy == "paper":
+        load = spent(spectrum, problem.bound) / self.settings.data_bandwidth
+        if self.settings.policy == "paper":
             return power, load
         # The filter is tried on what was heard. Whatever comes out beyond what the sub-bands
         # predict is a primary that they missed.
@@ -305,7 +273,7 @@ class Precoder:
         heard = spent(fine.conj(), lag_spectrum(estimate.lags, points))
         predicted = spent(fine[:, ::2].conj(), estimate.covariance(model))
         missed = np.maximum(heard - predicted, 0) / estimate.reference_noise
-        return power, load + missed / self.data_bandwidth
+        return power, load + missed / self.settings.data_bandwidth
 
     def _scale(
         self, problem: Problem, taps: Array, power: Array, load: Array
@@ -314,13 +282,13 @@ class Precoder:
         with np.errstate(all="ignore"):
             scale = problem.power / power
             limit = np.where(problem.capped, int(Limit.LEAKAGE), int(Limit.POWER))
-            if self.budget.policy != "paper":
+            if self.settings.policy != "paper":
                 safe = self.allowance / np.maximum(load, 0)
                 limit = np.where(safe < 1.02 * scale, int(Limit.LEAKAGE), limit)
                 scale = np.minimum(scale, safe)
-            if self.full_scale is not None:
-                loudest = energy(taps).sum(axis=(1, 3)).max(axis=-1) / self.data_bandwidth
-                clear = self.full_scale**2 / (_CREST * loudest)
+            if self.settings.full_scale is not None:
+                loudest = energy(taps).sum(axis=(1, 3)).max(axis=-1) / self.settings.data_bandwidth
+                clear = self.settings.full_scale**2 / (_CREST * loudest)
                 limit = np.where(clear < scale, int(Limit.FULL_SCALE), limit)
                 scale = np.minimum(scale, clear)
         return scale, limit

@@ -1,17 +1,16 @@
 """Completes the user's settings from the recording, and keeps a list of what was assumed."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from ...blocks.secondary import check_channel
-from ...core.budget import Budget
-from ...core.estimate.noise import noise_floor
-from ...core.estimate.record import EstimatorSettings
+from ...core.estimate.noise import given_floor
 from ...core.frames import Frame, check_array, check_frame
-from ...core.steer.precoding import Precoder
+from ...core.steer.channel import check_channel
 from ...errors import CogbeamError, whole
 from ...recordings import Recording
+from ...settings import Settings
 from .activity import measure_timeline
 from .floor import GIVEN, WEAKEST
 from .survey import Survey, survey
@@ -44,10 +43,10 @@ class Setup:
         speed = f" at {rate / 1e6:g} MS/s" if rate else ""
         return f"{recording.name}: {recording.antennas} antennas, {recording.length} samples{speed}"
 
-    @property
-    def budget(self) -> Budget:
-        """The limits that the settings hold."""
-        return _part(Budget, self.settings)
+    @cached_property
+    def budget(self) -> Settings:
+        """The settings, with the default of each that was not given."""
+        return Settings(**self.settings)
 
     @property
     def primary_power_db(self) -> float:
@@ -90,7 +89,7 @@ def prepare(
     live = recording.only(timeline.alive)
     trials = try_nulls(live, timeline, frame, settings.get("subbands", 1))
     assume("subbands", trials.best_subbands(), "more would gain under 1 dB on held-out samples")
-    floor = noise_floor(settings.get("noise_db"), settings.get("oversampling", 1.0))
+    floor = given_floor(Settings(**settings)) if "noise_db" in settings else None
     site = survey(live, timeline, frame.length, trials.best_subbands(), floor)
     _assume_estimator(site, settings, assume)
     return Setup(recording, settings, assumed, trials, site)
@@ -116,11 +115,12 @@ def _assume_frame(recording: Recording, settings: dict[str, Any], assume: Assume
     length = whole("frame", settings["frame"], 1)
     half = max(min(length, recording.length) // 2, 1)
     assume("learn", half, "half to learn from, and half to test on")
-    return Frame(length, half if settings["learn"] == "auto" else settings["learn"])
+    learn = half if settings["learn"] == "auto" else settings["learn"]
+    return Frame(length, learn, settings.get("gap", 0), settings.get("guard", 0))
 
 
 def _assume_budget(settings: dict[str, Any], assume: Assume) -> None:
-    defaults = Budget()
+    defaults = Settings()
     assume("policy", defaults.policy, "the default")
     if "primary_power_db" in settings:
         assume("tx_power_db", settings["primary_power_db"], "the same as a primary's")
@@ -146,14 +146,15 @@ def _checked(recording: Recording, frame: Frame, settings: dict[str, Any]) -> Fr
     if "min_learn" in settings and settings["learn"] != "auto":
         raise CogbeamError("--min-learn needs --learn auto")
     # A rule that needs a floor may yet get one from the survey.
-    _part(EstimatorSettings, {"noise_db": 0.0} | settings).check(antennas, subbands)
-    radio = {name: settings[name] for name in ("streams", "sample_rate_hz", "full_scale")}
-    Precoder(antennas, subbands, _part(Budget, settings), **radio)
+    assumed: dict[str, Any] = {"noise_db": 0.0}
+    given_floor(Settings(**assumed | settings))
     return frame
 
 
 def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) -> None:
-    if site.floor_origin not in (GIVEN, WEAKEST) and settings.get("rule") != "mdl":
+    if settings.get("track_noise"):
+        assume("noise_db", None, "the transmitter tracks the floor by itself")
+    elif site.floor_origin not in (GIVEN, WEAKEST) and settings.get("rule") != "mdl":
         efficiency = min(site.floor.efficiency, 1 / settings.get("oversampling", 1))
         floor = replace(site.array_floor, efficiency=efficiency)
         assume("noise_db", floor, "the floor that the recording shows is taken as known")
@@ -172,10 +173,3 @@ def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) ->
         assume(
             "rank", site.sources, "the clear sources; what else is heard is charged to the budget"
         )
-
-
-def _part(kind: type[Any], settings: Mapping[str, Any]) -> Any:
-    """The dataclass `kind`, from those of `settings` that are its fields."""
-    return kind(
-        **{each.name: settings[each.name] for each in fields(kind) if each.name in settings}
-    )

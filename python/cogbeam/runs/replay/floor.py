@@ -10,10 +10,11 @@ from ...core.estimate.noise import NoiseFloor
 from ...core.estimate.noise_tracker import NoiseTracker
 from ...core.estimate.rank import mdl_rank, tail_means
 from ...core.hear.covariance import subband_covariance, subband_share
-from ...core.hear.listening import MOST_SEGMENTS, Listener
+from ...core.hear.listening import Listener
 from ...core.quantiles import least_eigenvalue, mean_power_quantile
 from ...errors import CogbeamError
 from ...recordings import Recording
+from ...settings.transmitter import MOST_SEGMENTS, Settings
 from .activity import Timeline
 from .sampling import eigenvalues, lags_of, spread_evenly
 
@@ -101,7 +102,8 @@ def _weakest_spectrum(windows: list[Array]) -> Array | None:
 def _tracked(windows: list[Array], efficiency: float) -> NoiseFloor | None:
     """The floor beside the sources, in the parts of `windows` where few of them send."""
     antennas = len(windows[0])
-    tracker, listener = NoiseTracker(antennas, efficiency), Listener(segments=MOST_SEGMENTS)
+    tracker = NoiseTracker(antennas, efficiency)
+    listener = Listener(Settings(segments=MOST_SEGMENTS))
     for window in windows:
         for piece in np.array_split(window, -(-window.shape[1] // (_PIECE * antennas)), axis=1):
             heard = listener.hear(piece[None])

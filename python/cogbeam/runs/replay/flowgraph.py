@@ -89,7 +89,7 @@ class Replay(gr.top_block):
         """Shorten the last frame, so that its filter's tail is not cut off."""
         index, rest = divmod(setup.recording.length, setup.settings["frame"])
         learn = setup.settings["learn"]
-        if learn != "auto" and rest >= learn:
+        if learn != "auto" and rest >= learn + setup.budget.gap + setup.budget.guard:
             plan = {"frame": index, "length": rest, "learn": learn}
             self.transmitter.accumulator.post_message("plan", pmt.to_pmt(plan))
 

@@ -59,7 +59,8 @@ def _power(panel: Any, result: Result, step: float) -> None:
     panel.axhline(to_db(site.floor.power.mean()), label="noise floor", **_FLOOR)
     sent = result.statuses[result.sent]
     if 0 < len(sent) <= _MOST_MARKED:
-        spans = np.stack([sent["start"] + sent["learn"], sent["burst_length"]], axis=1) * step
+        starts = sent["start"] + sent["learn"] + result.setup.budget.gap
+        spans = np.stack([starts, sent["burst_length"]], axis=1) * step
         shade = {"color": "tab:green", "alpha": 0.15, "lw": 0, "label": "sending"}
         panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), **shade)
     panel.set(ylabel="power (dB)", xlim=(0, result.setup.recording.length * step))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, from_db, to_db
+from ...core.bound import primary_power
 from .choices import Setup
 from .floor import WEAKEST
 from .nulls import NullGauge
@@ -165,7 +166,11 @@ class Result:
     def _meeting_limit_db(self, coupled: Any) -> Any:
         """The power that leaks just the limit, if unit power couples to so much heard power."""
         budget = self.setup.budget
-        allowed = from_db(budget.limit_db) * budget.primary_strength(self.setup.primary_power_db)
+        allowed = (
+            from_db(budget.limit_db)
+            * budget.primary_duty
+            * primary_power(budget, budget.tx_power_db)
+        )
         return _ratio_db(allowed * self.setup.survey.floor.power.min(), coupled)
 
 

@@ -92,7 +92,7 @@ class Audit:
         settings = testbed.settings
         self._testbed, self._radio = testbed, testbed.bench.radio("array")
         self._frame = settings.samples(settings.frame.length_s)
-        self._learn = settings.samples(settings.frame.learn_s)
+        self._learn = settings.samples(float(settings.frame.learn_s))
         self._intrusions = 0
         testbed.bench.air.observers.append(self._watch)
 

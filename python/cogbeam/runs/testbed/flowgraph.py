@@ -149,14 +149,14 @@ class Testbed(gr.top_block):
         self.transmitter = transmitter(
             array.antennas,
             settings.samples(frame.length_s),
-            settings.samples(frame.learn_s),
+            "auto" if frame.learn_s == "auto" else settings.samples(frame.learn_s),
             gap=settings.samples(frame.gap_s),
             guard=max(settings.samples(frame.guard_s), LEAST_GUARD),
             noise_db=_noise_db(array),
             tx_power_db=_tx_power_db(array),
             primary_power_db=_primary_power_db(array),
             timing=self.timing,
-            **vars(settings.transmitter),
+            **settings.transmitter.given(),
         )
         if calibration.enabled:
             self.calibrator = calibrator(

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from ... import config
-from ...core.frames import MOST_ANTENNAS
 from ...errors import CogbeamError, number, whole
 from ...files import PathLike
 from ...radio.settings import RadioSettings
 from ...resources import locate
+from ...settings import SETTINGS, Section, section
+from ...settings.transmitter import MOST_ANTENNAS
 from ...sim.virtual.settings import BenchSettings
 
 
@@ -56,36 +57,34 @@ class FrameSettings:
     """The parts of a frame, learn | gap | burst | guard, and the margins of `BurstTiming`."""
 
     length_s: float = 10e-3
-    learn_s: float = 2e-3
+    learn_s: float | Literal["auto"] = 2e-3
     gap_s: float = 2.5e-3
     guard_s: float = 0.25e-3
     lead_s: float = 1e-3
     settle_s: float = 0.1
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        times = {name: 0 if value == "auto" else value for name, value in vars(self).items()}
+        for name, value in times.items():
             number(name, value, 0, 60)
-        if self.learn_s + self.gap_s + self.guard_s >= self.length_s:
+        if times["learn_s"] + self.gap_s + self.guard_s >= self.length_s:
             raise CogbeamError("learn_s, gap_s and guard_s leave no time to send in length_s")
 
 
-@dataclass(frozen=True)
-class ProtectionSettings:
-    """Arguments of `cogbeam.transmitter`, which checks them."""
+_ELSEWHERE = ("antennas", "frame", "learn", "gap", "guard", "noise_db", "sample_rate_hz")
+_SPELT_OUT = ("policy", "limit_db", "risk", "primary_noise_db", "doppler_hz", "extra_dims")
 
-    policy: Literal["guarded", "strict", "paper"] = "guarded"
-    limit_db: float = -10.0
-    risk: float = 0.01
-    primary_duty: float = 0.3
-    primary_noise_db: float = 0.0
-    doppler_hz: float = 0.0
-    streams: int = 2
-    subbands: int = 32
-    occupied: float = 0.8
-    rank: int | None = None
-    extra_dims: int = 0
-    memory: int = 0
-    oversampling: float = 1.0
+
+@section(
+    but=[*_ELSEWHERE, "tx_power_db", "primary_power_db"],
+    primary_duty=0.3,
+    streams=2,
+    subbands=32,
+    occupied=0.8,
+    **{name: SETTINGS[name].default for name in (*_SPELT_OUT, "memory", "oversampling")},
+)
+class ProtectionSettings(Section):
+    """The settings of `cogbeam.transmitter` that the sections `array` and `frame` do not give."""
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ class VirtualBench:
         scenario = Scenario(
             seed=settings.seed,
             sample_rate_hz=sample_rate_hz,
-            transmitter=TransmitterSettings(antennas, frame, learn=1),
+            transmitter=TransmitterSettings(antennas=antennas, frame=frame, learn=1),
             receiver=Receiver(receive_antennas, settings.reference_gain_db),
             channel=Propagation(fading, None, settings.doppler_hz, settings.delay_spread_s),  # type: ignore[arg-type]
             primaries=settings.links(sample_rate_hz),

@@ -11,11 +11,10 @@ from matplotlib.figure import Figure
 
 from ...core.arrays import Array, energy, from_db
 from ...core.bound import lemma_bound
-from ...core.budget import Budget
 from ...core.estimate.estimator import Estimator
-from ...core.estimate.record import EstimatorSettings
 from ...core.hear.listening import Listener
 from ...core.steer.precoding import Precoder
+from ...settings import Settings
 from ...sim.scenario import Scenario
 from ...sim.world import World
 from ..output import Row, panels
@@ -54,15 +53,22 @@ def measure(seed: int, draws: int) -> list[Row]:
 def _mean_leakage(scenario: Scenario) -> Array:
     """[learning time, primary]."""
     world, settings = World(scenario), scenario.transmitter
-    estimator = Estimator(scenario.antennas, 1, EstimatorSettings(rank=settings.rank, noise_db=0))
-    budget = Budget("paper", settings.tx_power_db)
-    precoder = Precoder(scenario.antennas, 1, budget, streams=scenario.streams)
+    papers = Settings(
+        antennas=scenario.antennas,
+        streams=scenario.streams,
+        remove_dc=False,
+        rank=settings.rank,
+        noise_db=0,
+        policy="paper",
+        tx_power_db=settings.tx_power_db,
+    )
+    listener, estimator, precoder = Listener(papers), Estimator(papers), Precoder(papers)
     total = np.zeros((len(_LEARN), 2))
     for frames, heard in heard_frames(world):
         own = np.array([world.truth(frame).to_receiver[0] for frame in frames])
         crossing = np.array([world.truth(frame).to_primaries[0] for frame in frames])
         for index, learn in enumerate(_LEARN):
-            estimate = estimator.estimate(Listener(remove_dc=False).hear(heard[..., :learn]))
+            estimate = estimator.estimate(listener.hear(heard[..., :learn]))
             weights = precoder.design(estimate, settings.frame, settings.frame - learn, own).weights
             total[index] += energy(crossing @ weights).sum(axis=(0, 1, 3))
     return total / scenario.frames

@@ -1,23 +1,24 @@
 """How often each rule over- and under-estimates the rank: the paper's open p_o and p_u."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.estimate.estimator import Estimator
-from ...core.estimate.record import EstimatorSettings
 from ...core.hear.listening import Listener
+from ...settings import Settings
 from ...sim.world import World
 from ..output import Row, panels
 from .common import columns, example, heard_frames
 
 _SNRS_DB = (20, 5)
 _LEARN = (10, 20, 30, 50, 100, 200, 500, 1000)
-_RULES = {
-    "literal": ("literal: over the noise (paper)", EstimatorSettings("literal", noise_db=0)),
-    "mdl": ("mdl: noise unknown (paper)", EstimatorSettings("mdl")),
-    "edge": ("edge: over the noise's spread", EstimatorSettings("edge", noise_db=0)),
+_RULES: dict[str, tuple[str, dict[str, Any]]] = {
+    "literal": ("literal: over the noise (paper)", {"rule": "literal", "noise_db": 0}),
+    "mdl": ("mdl: noise unknown (paper)", {"rule": "mdl"}),
+    "edge": ("edge: over the noise's spread", {"rule": "edge", "noise_db": 0}),
 }
 
 
@@ -29,9 +30,10 @@ def measure(seed: int, draws: int) -> list[Row]:
         ranks: dict[tuple[str, int], list[int]] = {(r, n): [] for r in _RULES for n in _LEARN}
         for _, samples in heard_frames(World(scenario)):
             for learn in _LEARN:
-                heard = Listener(remove_dc=False).hear(samples[..., :learn])
+                heard = Listener(Settings(remove_dc=False)).hear(samples[..., :learn])
                 for rule, (_, settings) in _RULES.items():
-                    estimate = Estimator(scenario.antennas, 1, settings).estimate(heard)
+                    estimator = Estimator(Settings(antennas=scenario.antennas, **settings))
+                    estimate = estimator.estimate(heard)
                     ranks[rule, learn].extend(estimate.rank[:, 0])
         for (rule, learn), found in ranks.items():
             errors = np.array(found) - sum(scenario.primaries[0].stream_counts)

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Batch
-from ..core.frames import check_array
-from ..core.hear.listening import MOST_SEGMENTS
 from ..errors import CogbeamError, choice
+from ..settings.transmitter import MOST_SEGMENTS
+from .arrays import Array, Batch
+from .estimate.record import Estimate
+from .frames import check_array
+from .steer.precoding import Precoding
 
 KINDS = ("covariance", "estimate", "precoder")
 _PAGE = 4096
 
 _HEADER = np.dtype(
     [(name, "i8") for name in ("layout", "index", "start", "length", "learn", "gap", "guard")]
+    + [("heard_power", "f8")]
 )
 
 
@@ -63,8 +66,8 @@ def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
 def item_type(kind: str, antennas: int, subbands: int = 1) -> np.dtype:
     """The record of a "covariance", "estimate" or "precoder" item.
 
-    Each has `frame` (index, start, length, learn, gap and guard, in samples), `reason`, and the
-    fields of `Heard`, `Estimate` or `Precoding`.
+    Each has `frame` (index, start, length, learn, gap and guard, in samples, and on a radio the
+    mean power heard), `reason`, and the fields of `Heard`, `Estimate` or `Precoding`.
     """
     own = _fields(choice("kind", kind, KINDS), *check_array(antennas, subbands))
     record = np.dtype([("frame", _HEADER), ("reason", "i8"), *own], align=True)
@@ -107,11 +110,30 @@ def burst_length(frames: Any) -> Any:
     return frames["length"] - frames["learn"] - frames["gap"] - frames["guard"]
 
 
+def data_length(frames: Any, subbands: int) -> Any:
+    """The samples of data that such a burst takes: all but the tail of its filter."""
+    return burst_length(frames) - (subbands - 1)
+
+
+def stamp(items: Array, frames: Array, kind: str, antennas: int, subbands: int) -> None:
+    """Give `items` of this `kind` the headers of the `frames` that they were made from."""
+    items["frame"] = frames
+    items["frame"]["layout"] = layout(kind, antennas, subbands)
+
+
 def pack(batch: Any, items: Array) -> None:
     """Copy the fields of a dataclass into `items`; an array may be shorter than its field."""
     for name, value in vars(batch).items():
         field = items[name]
         field[... if field.shape == value.shape else tuple(map(slice, value.shape))] = value
+
+
+def pack_burst(estimate: Estimate, precoding: Precoding, frames: Array, items: Array) -> None:
+    """Fill precoder `items` with all that the gate and the status need."""
+    pack(precoding, items)
+    stamp(items, frames, "precoder", *precoding.weights.shape[2:0:-1])
+    items["mean_rank"], items["noise"], items["eigenvalues"] = estimate.overview()
+    items["dead"] = estimate.dead
 
 
 def unpack(items: Array, kind: type[Batch]) -> Batch:
