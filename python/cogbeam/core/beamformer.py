@@ -1,0 +1,157 @@
+"""The whole method on NumPy arrays: the stages of the blocks, called in a row."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import CogbeamError
+from ..settings import SETTINGS, Settings, Stage, takes
+from ..settings.transmitter import LONGEST_FRAME, MOST_SEGMENTS
+from .arrays import Array
+from .estimate.estimator import Estimator, needs_segments
+from .estimate.noise import given_floor
+from .frames import Frame, check_frame
+from .hear.listening import Listener
+from .items import data_length, item_type, pack_burst
+from .send.burst import Burst
+from .send.status import frame_status
+from .steer.pattern import array_positions, beam_pattern
+from .steer.precoding import Precoder
+
+_OF_BLOCKS = [name for name, each in SETTINGS.items() if each.wiring]
+_OF_BLOCKS = [name for name in _OF_BLOCKS if name not in ("channel", "require_calibration")]
+
+
+class BurstPlan:
+    """What to send after one listen window. `Beamformer.hear` makes it.
+
+    Attributes:
+        status: the keys of the transmitter's status message. Without a `frame`, those that count
+            its samples are None, and `rate_bits` is for each sample of the burst.
+        weights: [tap, antenna, stream] the filters, with one tap on a flat channel. They are zero
+            for a stream that is not used, and in a silent frame.
+    """
+
+    def __init__(self, item: Any, settings: Settings) -> None:
+        self._item, self._settings = item, settings
+        self.weights: Array = item["weights"][:, :, : settings.streams].copy()
+        self.status: dict[str, Any] = frame_status(item)
+        if settings.frame is None:
+            self.status |= dict.fromkeys(("start", "length", "burst_start", "burst_length"))
+
+    def send(self, data: Any) -> Array:
+        """The burst that carries [stream, time] `data`, which is independent and of unit power.
+
+        Returns:
+            [antenna, time] complex64, all zero in a silent frame. With sub-bands it is longer
+            than `data` by the filter's tail of `subbands - 1` samples, which must be sent too.
+        """
+        settings = self._settings
+        data = _samples("data", np.atleast_2d(data), "stream", settings.streams)
+        room = data_length(self._item["frame"], settings.subbands)
+        if data.shape[1] > room:
+            raise CogbeamError(f"data has {data.shape[1]} samples, and the burst holds {room}")
+        if self._item["reason"]:
+            return np.zeros((settings.antennas, data.shape[1] + settings.subbands - 1), "c8")
+        return Burst(self._item, settings.full_scale).whole(data)
+
+    def pattern(self, bearings_deg: Any, array: Any = "line:0.5") -> Array:
+        """The power sent towards each bearing, over that of an isotropic sender of that power.
+
+        Args:
+            bearings_deg: from broadside, for a line.
+            array: the antennas' places in wavelengths: "line:SPACING", "circle:SPACING", or pairs.
+        """
+        positions = array_positions(array, self._settings.antennas)
+        bearings = np.atleast_1d(bearings_deg)
+        if not self.weights.any():
+            return np.zeros(len(bearings))
+        return beam_pattern(self.weights, positions, bearings)
+
+
+@takes(Stage.CHAIN, but=_OF_BLOCKS)
+class Beamformer:
+    """Learns the primaries from each listen window, and plans the burst that follows it.
+
+    It takes the settings of `transmitter`, and gives the same samples. Give it one window for each
+    frame, in order. `learn` is the length of each window, so it need not be given. `frame` is
+    needed only where time matters: for `doppler_hz`, or an average power constraint.
+
+    Example:
+        >>> former = Beamformer(antennas=4, streams=2, noise_db=0, tx_power_db=20, channel=h)
+        >>> plan = former.hear(window)  # [antenna, time]
+        >>> burst = plan.send(data)  # [stream, time] in, [antenna, time] out
+    """
+
+    def __init__(self, antennas: int, **settings: Any) -> None:
+        given = _checked(Settings(antennas=antennas, **settings))
+        self.settings = replace(given, segments=MOST_SEGMENTS if needs_segments(given) else 1)
+        self._listener = Listener(self.settings)
+        self._estimator, self._precoder = Estimator(self.settings), Precoder(self.settings)
+        self._index = self._start = 0
+
+    def hear(self, window: Any) -> BurstPlan:
+        """Learn from the next frame's listen window, [antenna, time], and plan its burst."""
+        settings = self.settings
+        frame = self._frame_of(window := _window(window, settings.antennas))
+        estimate = self._estimator.estimate(self._listener.hear(window[None]))
+        items = np.zeros(1, item_type("precoder", settings.antennas, settings.subbands))
+        items["frame"] = 0, self._index, self._start, *vars(frame).values(), 0
+        precoding = self._precoder.design(estimate, frame.length, frame.burst)
+        pack_burst(estimate, precoding, items["frame"], items)
+        self._index, self._start = self._index + 1, self._start + frame.length
+        return BurstPlan(items[0], settings)
+
+    def set_calibration(self, ratio: Array | None, error: float = 0.0) -> None:
+        """Give each receive chain's response over its transmit chain's, and its relative error.
+
+        `ratio` is [antenna], or [frequency, antenna] in FFT order. None withdraws it.
+        """
+        self._precoder.calibrate(ratio, error)
+
+    def _change(self, **changes: Any) -> None:
+        settings = _checked(replace(self.settings, **changes))
+        self._precoder.configure(settings)
+        self._estimator.configure(settings)
+        self.settings = settings
+
+    def _frame_of(self, window: Array) -> Frame:
+        settings, learn = self.settings, window.shape[1]
+        if settings.learn not in (None, learn):
+            raise CogbeamError(f"window has {learn} samples, but learn is {settings.learn}")
+        frame = Frame(settings.frame or LONGEST_FRAME, learn, settings.gap, settings.guard)
+        return check_frame(frame, settings.antennas, settings.subbands)
+
+
+def _checked(settings: Settings) -> Settings:
+    given_floor(settings)
+    if settings.learn == "auto":
+        raise CogbeamError("learn cannot be auto here: it is the length of each window heard")
+    if settings.frame is None and (settings.doppler_hz or settings.constraint == "average"):
+        raise CogbeamError("doppler_hz and constraint average need frame, the samples in a frame")
+    return settings
+
+
+def _window(window: Any, antennas: int) -> Array:
+    samples = _samples("window", window, "antenna", antennas)
+    if samples.shape[1] == antennas and np.allclose(samples, samples.conj().T, 1e-4, 0):
+        raise CogbeamError("window looks like a covariance; give the samples, as [antenna, time]")
+    if not np.iscomplexobj(window):
+        raise CogbeamError("window holds real samples; beamforming needs complex ones (I and Q)")
+    return samples
+
+
+def _samples(name: str, given: Any, row: str, rows: int) -> Array:
+    try:
+        with np.errstate(over="ignore"):
+            samples = np.ascontiguousarray(given, np.complex64)
+    except (TypeError, ValueError):
+        raise CogbeamError(f"{name} must be an array of numbers, [{row}, time]") from None
+    if samples.ndim != 2 or len(samples) != rows:
+        turned = samples.ndim == 2 and samples.shape[1] == rows
+        raise CogbeamError(
+            f"{name} must be [{row}, time] with {rows} rows, not {list(samples.shape)}"
+            + f": it is the wrong way round, so pass {name}.T" * turned
+        )
+    return samples
