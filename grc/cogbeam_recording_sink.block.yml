@@ -47,11 +47,11 @@ templates:
     )
 
 documentation: |-
-  Saves the streams of an antenna array, for Recording Source and `cogbeam replay`. The file appears when the flowgraph stops.
+  Saves the streams of an antenna array, for Recording Source and `cogbeam replay`. What has been recorded can be opened at any moment, even after a kill. An earlier recording of the same name is replaced only when the flowgraph stops or is locked; until then the new one is called NAME.unfinished. If the flowgraph starts again, the recording goes on after a gap.
 
-  Inputs: one stream for each antenna. A tag cogbeam_gap or rx_time on input 0 starts a new SigMF capture, so a USRP's overflows are kept as gaps.
+  Inputs: one stream for each antenna. On input 0, a tag cogbeam_gap, an rx_time that shows lost samples or an rx_freq that shows a retune starts a new SigMF capture, so a USRP's overflows are kept as gaps.
 
   File: a name that ends in .npy gives complex64 [antenna, time]. Any other is the prefix of a .sigmf-meta and a .sigmf-data file.
-  Sample Rate, Frequency, Description: go into the SigMF metadata. Zero or empty leaves one out.
+  Sample Rate, Frequency, Description: go into the SigMF metadata. Zero or empty leaves one out, unless the tags rx_rate and rx_freq give it.
 
 file_format: 1

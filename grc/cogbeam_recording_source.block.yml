@@ -23,6 +23,20 @@ parameters:
   options: [None, "'cf32'", "'cf64'", "'sc16'", "'sc8'", "'cu8'"]
   option_labels: [From the suffix, cf32 (File Sink), cf64, sc16 (UHD), sc8, cu8]
   hide: part
+- id: layout
+  label: Raw Layout
+  dtype: enum
+  default: "'interleaved'"
+  options: ["'interleaved'", "'planar'"]
+  option_labels: [Interleaved, Planar]
+  hide: part
+- id: by_position
+  label: Align Files
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [By their metadata, By position]
+  hide: part
 - id: variable
   label: Array Name
   dtype: string
@@ -53,17 +67,21 @@ templates:
         sample_format=${sample_format},
         variable=${variable},
         repeat=${repeat},
+        layout=${layout},
+        by_position=${by_position},
     )
 
 documentation: |-
-  Plays a recording of an antenna array: SigMF (a pair of files, a collection or an archive), raw files, .npy, .npz or .mat. Integers are scaled to a full scale of 1. It does not throttle.
+  Plays a recording of an antenna array: SigMF (a pair of files, a collection or an archive), WAV, File Meta Sink, raw files, .npy, .npz or .mat. Integers are scaled to a full scale of 1. It does not throttle.
 
-  Outputs: one stream for each antenna. Output 0 has the tag cogbeam_gap on the first sample of each later SigMF capture, and of each repeat.
+  Outputs: one stream for each antenna. Output 0 has the tag cogbeam_gap on the first sample after lost samples, a retune, a repeat, or a restart of the flowgraph.
 
   File: the recording, or the file of its first antenna.
-  Further Files: a list of the other antennas' files, such as ['rx1.cf32', 'rx2.cf32'].
-  Antennas: must match the recording. A single raw file is taken to interleave this many.
+  Further Files: a list of the files of the other antennas or of later parts, such as ['rx1.cf32', 'rx2.cf32'].
+  Antennas: must match the recording. A single raw file is taken to hold this many.
   Raw Format: the sample type of raw files whose suffix, such as .dat, does not give it.
-  Array Name: the array to read, when a .npz or .mat file holds several that fit.
+  Raw Layout: whether a single raw file holds a sample of each antenna in turn, or (planar) all of one antenna and then the next.
+  Align Files: by the sample indices or time stamps that they carry, or by position, as if all began together.
+  Array Name: the array to read, such as capture.iq, when a .npz or .mat file holds several that fit.
 
 file_format: 1

@@ -1,79 +1,28 @@
 """One signal, saved by the tools that people use, must read back the same from every form."""
 
 import io
-import json
 import tarfile
 import tracemalloc
 import zipfile
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
 import sigmf
 from gnuradio.cogbeam import CogbeamError
 from gnuradio.cogbeam.recordings import open_recording
+from recording_files import (
+    LEVELS,
+    SIGNAL,
+    assert_is_the_signal,
+    encoded,
+    one_pair_each,
+    write,
+    write_mat73,
+    write_sigmf,
+)
 
-# Eight bits, so that every type holds it exactly.
-LEVELS = np.random.default_rng(2).integers(-128, 128, (3, 500, 2))
-SIGNAL = ((LEVELS[..., 0] + 1j * LEVELS[..., 1]) / 128).astype(np.complex64)
 OTHERS = {"fs": 5e6, "H": np.ones((2, 3), complex), "pilot": SIGNAL[0], "t": np.arange(9000.0)}
-
-
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def encoded(kind, levels=LEVELS):
-    kind = np.dtype(kind)
-    half = 2 ** (8 * kind.itemsize - 1)
-    values = (
-        levels / 128 if kind.kind == "f" else levels * (half // 128) + half * (kind.kind == "u")
-    )
-    return values.swapaxes(0, 1).astype(kind).tobytes()
-
-
-def write(name, content):
-    with open(name, "wb") as file:
-        file.write(content)
-    return name
-
-
-def write_sigmf(stem, data, datatype="cf32_le", channels=3, captures=({},), **fields):
-    header = {"datatype": datatype, "num_channels": channels, "version": "1.2.0", **fields}
-    document = {
-        "global": {f"core:{key}": value for key, value in header.items()},
-        "captures": [
-            {f"core:{k}": v for k, v in {"sample_start": 0, **c}.items()} for c in captures
-        ],
-        "annotations": [],
-    }
-    write(fields.get("dataset", f"{stem}.sigmf-data"), data)
-    return write(f"{stem}.sigmf-meta", json.dumps(document).encode())
-
-
-def one_pair_each(stems):
-    return [write_sigmf(s, row.tobytes(), channels=1) for s, row in zip(stems, SIGNAL, strict=True)]
-
-
-def write_mat73(name, **arrays):
-    """As MATLAB does: a 512-byte header, reversed axes, and complex numbers as records."""
-    with h5py.File(name, "w", userblock_size=512) as file:
-        for key, value in arrays.items():
-            value = np.atleast_2d(value).T.copy()
-            if np.iscomplexobj(value):
-                value = value.view([("real", value.real.dtype), ("imag", value.real.dtype)])
-            file.create_dataset(key, data=value, compression="gzip")
-    with open(name, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-
-
-def assert_is_the_signal(recording):
-    assert (recording.antennas, recording.length) == SIGNAL.shape
-    assert recording.read().dtype == np.complex64
-    np.testing.assert_array_equal(recording.read(), SIGNAL)
-    np.testing.assert_array_equal(np.hstack(list(recording.chunks(37))), SIGNAL)
 
 
 @pytest.mark.parametrize("order", ["le", "be"])
@@ -142,17 +91,17 @@ def test_archive_orders_antennas_by_number_and_writes_nothing(tmp_path):
     assert [path.name for path in tmp_path.rglob("*")] == ["inner", "a.sigmf.gz"]
 
 
-def test_captures_are_gaps_and_their_headers_are_skipped():
+def test_headers_of_captures_are_skipped():
     data = b"head" + encoded("<f4", LEVELS[:, :100]) + b"again" + encoded("<f4", LEVELS[:, 100:])
     captures = [
         {"sample_start": 1000, "header_bytes": 4},
         {"sample_start": 1100, "header_bytes": 5},
-        {"sample_start": 1300},
+        {"sample_start": 1300, "global_index": 1400},
     ]
     fields = {"offset": 1000, "trailing_bytes": 3, "dataset": "other.bin"}
     recording = open_recording(write_sigmf("a", data + b"end", captures=captures, **fields))
     assert_is_the_signal(recording)
-    assert recording.gaps == (100, 300)
+    assert recording.gaps == (300,)
 
 
 @pytest.mark.parametrize(

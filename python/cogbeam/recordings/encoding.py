@@ -1,6 +1,5 @@
 """How samples are laid out as bytes: their number types, and interleaved channels."""
 
-import bisect
 import re
 import warnings
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..errors import CogbeamError
-from .recording import Recording
+from .recording import Recording, spans
 from .storage import Extent
 
 _TYPE = re.compile(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
@@ -98,11 +97,9 @@ def interleaved(
         )
 
     def fetch(start: int, count: int) -> Array:
-        first, last = bisect.bisect(starts, start), bisect.bisect_left(starts, start + count)
-        edges = [start, *starts[first:last], start + count]
         pieces = [
-            data.read(begin * step + skip, (end - begin) * step)
-            for begin, end, skip in zip(edges[:-1], edges[1:], skips[first - 1 :], strict=False)
+            data.read((starts[piece] + skip) * step + skips[piece], size * step)
+            for piece, skip, size in spans(starts, start, count)
         ]
         raw = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
         return decode(raw.view(component), component).reshape(count, channels).T

@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.lib import format as npy
 from ..core.arrays import Array
 from ..errors import CogbeamError
 from .recording import parsing
-from .storage import Extent, archive_members, file_extent
+from .storage import Extent, Members, file_extent
 from .variables import Variable
 
 _MOST_HEADER_BYTES = 1 << 14
@@ -24,10 +25,9 @@ def npy_variables(path: Path) -> list[Variable]:
     return [variable]
 
 
-def npz_variables(path: Path) -> list[Variable]:
+def npz_variables(members: Members) -> list[Variable]:
     """The arrays of a .npz file, but for those of Python objects."""
-    members = archive_members(path).items()
-    found = (_variable(name[:-4], member()) for name, member in members if name.endswith(".npy"))
+    found = (_variable(n[:-4], member()) for n, member in members.items() if n.endswith(".npy"))
     return [variable for variable in found if variable is not None]
 
 
@@ -41,7 +41,7 @@ def read_matrix(path: Path) -> Array:
 
 
 def _variable(name: str, data: Extent) -> Variable | None:
-    head = io.BytesIO(data.read(0, min(data.size, _MOST_HEADER_BYTES)).tobytes())
+    head = io.BytesIO(data.head(_MOST_HEADER_BYTES))
     with parsing(data.name, "a .npy file"):
         old = npy.read_magic(head) == (1, 0)
         shape, fortran, kind = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
@@ -55,6 +55,11 @@ def _variable(name: str, data: Extent) -> Variable | None:
         raise CogbeamError(
             f"{data.name} is truncated: its header promises {math.prod(shape) * item} bytes, "
             f"and {data.size - first} follow"
+        )
+    if data.head(6, first + math.prod(shape) * item) == npy.MAGIC_PREFIX:
+        warnings.warn(
+            f"{data.name} holds several arrays, saved one after another; using the first",
+            stacklevel=2,
         )
 
     def cut(axis: int, start: int, count: int) -> Array:

@@ -1,20 +1,42 @@
 """Opens a recording from the names of its files."""
 
 import os
+import tarfile
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import CogbeamError, whole
+from ..errors import CogbeamError, choice, whole
 from ..files import PathLike
-from . import sigmf_files
-from .encoding import component_type, interleaved, is_sample_type
+from . import meta_sink_files, sigmf_files, signatures
+from .joining import BY_POSITION, join
 from .matlab_files import mat_variables
 from .numpy_files import npy_variables, npz_variables
-from .recording import MOST_ANTENNAS, Recording, side_by_side
-from .storage import file_extent
+from .raw_files import LAYOUTS, open_raw
+from .recording import MOST_ANTENNAS, Recording, parsing
+from .storage import archive_members, file_extent
 from .variables import from_variables
+from .wav_files import open_wav
 
-_ARRAY_FILES = {".npy": npy_variables, ".npz": npz_variables, ".mat": mat_variables}
+# A file that shows no signature is taken at its name, so that its own reader says what is wrong.
+_BY_SUFFIX = {
+    ".npy": signatures.NPY,
+    ".npz": signatures.ZIP,
+    ".mat": signatures.MAT,
+    ".wav": signatures.WAV,
+    sigmf_files.META: signatures.SIGMF,
+    sigmf_files.COLLECTION: signatures.COLLECTION,
+    **dict.fromkeys(sigmf_files.ARCHIVES, signatures.TAR),
+}
+
+
+@dataclass(frozen=True)
+class _Options:
+    sample_format: str | None
+    antennas: int | None
+    variable: str | None
+    layout: str
+    by_position: bool
 
 
 def open_recording(
@@ -23,14 +45,18 @@ def open_recording(
     sample_format: str | None = None,
     antennas: int | None = None,
     variable: str | None = None,
+    layout: str = "interleaved",
+    by_position: bool = False,
 ) -> Recording:
-    """Open one file that holds every antenna, or several that hold them in order.
+    """Open one file that holds every antenna, or several that hold antennas or parts in time.
 
     Args:
-        paths: SigMF, .npy, .npz, .mat or raw files.
+        paths: SigMF, WAV, File Meta Sink, NumPy, MATLAB or raw files. Their content tells which.
         sample_format: the type of raw files whose suffix does not give it: cf32, sc16, cu8, ...
-        antennas: how many to expect. A single raw file is taken to interleave that many.
+        antennas: how many to expect. A single raw file is taken to hold that many.
         variable: the array to read from a .npz or .mat file, or several with commas between.
+        layout: of a single raw file: "interleaved", or "planar" for one antenna after another.
+        by_position: take the files for antennas that begin together, whatever they say of time.
 
     Example:
         >>> recording = open_recording(["rx0.cf32", "rx1.cf32"])
@@ -41,12 +67,19 @@ def open_recording(
     if antennas is not None:
         antennas = whole("antennas", antennas, 2, MOST_ANTENNAS)
     in_each = antennas if len(files) == 1 else None
-    parts = _distinct([_open_file(path, sample_format, in_each, variable) for path in files])
-    recording = side_by_side(parts, f"{parts[0].name} to {parts[-1].name}")
+    layout = choice("layout", layout, LAYOUTS)
+    options = _Options(sample_format, in_each, variable, layout, by_position)
+    parts = _distinct([_open_file(path, options) for path in files])
+    recording = join(parts, f"{parts[0].name} to {parts[-1].name}", by_position)
+    if recording.antennas == 1 and len(parts) > 1:
+        raise CogbeamError(
+            f"{recording.name} do not overlap in time, by their sample indices or time stamps, so "
+            f"they make a single antenna, and beamforming needs at least 2. {BY_POSITION}"
+        )
     if recording.antennas == 1:
         raise CogbeamError(
             f"{recording.name} holds a single antenna, and beamforming needs at least 2: name a "
-            "file for each antenna, or give --antennas for a raw file that interleaves them"
+            "file for each antenna, or give --antennas for a raw file that holds several"
         )
     if antennas not in (None, recording.antennas):
         raise CogbeamError(f"{recording.name} holds {recording.antennas} antennas, not {antennas}")
@@ -74,27 +107,54 @@ def _distinct(parts: list[Recording]) -> list[Recording]:
     ]
 
 
-def _open_file(
-    path: Path, sample_format: str | None, antennas: int | None, variable: str | None
-) -> Recording:
+def _open_file(path: Path, options: _Options) -> Recording:
     if not path.is_file():
         endings = (sigmf_files.META, sigmf_files.COLLECTION, *sigmf_files.ARCHIVES)
         completed = (Path(f"{path}{ending}") for ending in endings)
         path = next((each for each in completed if each.is_file()), path)
-    data, suffix = file_extent(path), path.suffix.lower()
-    if suffix in _ARRAY_FILES:
-        wanted = None if suffix == ".npy" else variable
-        return from_variables(path, _ARRAY_FILES[suffix](path), wanted, antennas)
-    if suffix in (sigmf_files.META, sigmf_files.DATA):
+    data, name = file_extent(path), path.name.lower()
+    if name.endswith(sigmf_files.DATA):
         return sigmf_files.open_pair(path)
-    if suffix == sigmf_files.COLLECTION:
-        return sigmf_files.open_collection(path)
-    if path.name.lower().endswith(sigmf_files.ARCHIVES):
-        return sigmf_files.open_archive(path)
-    if not sample_format and not is_sample_type(suffix[1:]):
-        raise CogbeamError(
-            f"{path} is ambiguous: its name does not tell the type of its samples. Give --format "
-            "cf32 (GNU Radio's File Sink), sc16 (UHD), sc8 or cu8"
-        )
-    component = component_type(sample_format or suffix[1:], path)
-    return interleaved(data, (path,), component, antennas or 1)
+    kind = signatures.recognise(data)
+    named = next((kind for ending, kind in _BY_SUFFIX.items() if name.endswith(ending)), None)
+    if (kind, named) == (signatures.HDF5, signatures.MAT) or (
+        kind in (None, signatures.TEXT) and named in (signatures.SIGMF, signatures.COLLECTION)
+    ):
+        kind = named
+    if kind is None and meta_sink_files.has_detached_header(path):
+        kind = signatures.META_SINK
+    match kind or named:
+        case None:
+            antennas = options.antennas or 1
+            return open_raw(data, path, options.sample_format, antennas, options.layout)
+        case signatures.NPY:
+            return from_variables(path, npy_variables(path), None, options.antennas)
+        case signatures.MAT:
+            return from_variables(path, mat_variables(path), options.variable, options.antennas)
+        case signatures.WAV:
+            return open_wav(data, path)
+        case signatures.META_SINK:
+            return meta_sink_files.open_meta_sink(path, options.sample_format, options.antennas)
+        case signatures.SIGMF:
+            return sigmf_files.open_pair(path)
+        case signatures.COLLECTION:
+            return sigmf_files.open_collection(path, options.by_position)
+        case packed if packed in signatures.ARCHIVES:
+            if recording := _open_archive(path, kind, options):
+                return recording
+    kind = kind or signatures.TAR
+    raise CogbeamError(f"{path} seems to be {kind}; {signatures.advice(kind)}")
+
+
+def _open_archive(path: Path, kind: str | None, options: _Options) -> Recording | None:
+    """The recording in a SigMF archive or a .npz file; None for any other packed file."""
+    if kind in (signatures.GZIP, signatures.XZ, signatures.BZIP2):
+        with parsing(path, kind):
+            if not tarfile.is_tarfile(path):
+                return None
+    members = archive_members(path)
+    if any(name.endswith(sigmf_files.META) for name in members):
+        return sigmf_files.open_archive(path, members, options.by_position)
+    if any(name.endswith(".npy") for name in members):
+        return from_variables(path, npz_variables(members), options.variable, options.antennas)
+    return None

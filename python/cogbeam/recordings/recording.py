@@ -1,7 +1,8 @@
 """A recording, whatever its format: antennas, a length, and samples read on demand."""
 
+import bisect
 import contextlib
-import warnings
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..errors import CogbeamError
+from .captures import Capture, stretches
 
 MOST_ANTENNAS = 64
 
@@ -26,6 +28,7 @@ class Recording:
         full_scale: 1 where the samples were integers, else unknown.
         gaps: the first sample after each break in time.
         framing: (frame, learn) in samples, if the recording was made in frames and says so.
+        captures: what its files say of index, time and frequency, in order.
     """
 
     name: str
@@ -37,6 +40,7 @@ class Recording:
     full_scale: float | None = None
     gaps: tuple[int, ...] = ()
     framing: tuple[int, int] | None = None
+    captures: tuple[Capture, ...] = ()
 
     def __post_init__(self) -> None:
         if self.length < 1 or self.antennas < 1:
@@ -65,33 +69,18 @@ class Recording:
         """The whole recording, `size` samples at a time."""
         return (self.read(start, size) for start in range(0, self.length, size))
 
+    def with_captures(self, captures: Sequence[Capture]) -> "Recording":
+        """The same samples with these captures, and the gaps that they show."""
+        runs = stretches(captures, self.length, self.sample_rate_hz)
+        return replace(self, captures=tuple(captures), gaps=tuple(run.start for run in runs[1:]))
 
-def side_by_side(parts: Sequence[Recording], name: str) -> Recording:
-    """One recording with the antennas of all `parts` in order, up to their common length."""
-    if len(parts) == 1:
-        return parts[0]
-    rates = {part.sample_rate_hz: part.name for part in parts if part.sample_rate_hz}
-    if len(rates) > 1:
-        found = ", ".join(f"{owner} has {rate:g} S/s" for rate, owner in rates.items())
-        raise CogbeamError(f"the antennas must share one sample rate, but {found}")
-    shortest = min(parts, key=lambda part: part.length)
-    longest = max(parts, key=lambda part: part.length)
-    if shortest.length < longest.length:
-        warnings.warn(
-            f"{shortest.name} has {shortest.length} samples and {longest.name} has "
-            f"{longest.length}; using the first {shortest.length} of each",
-            stacklevel=2,
-        )
-    return Recording(
-        name,
-        tuple(dict.fromkeys(path for part in parts for path in part.paths)),
-        sum(part.antennas for part in parts),
-        shortest.length,
-        lambda start, count: np.concatenate([part.fetch(start, count) for part in parts]),
-        next(iter(rates), None),
-        1.0 if all(part.full_scale for part in parts) else None,
-        tuple(sorted({gap for part in parts for gap in part.gaps if gap < shortest.length})),
-    )
+
+def spans(starts: Sequence[int], start: int, count: int) -> Iterator[tuple[int, int, int]]:
+    """Cut a read where new pieces start: (piece, samples to skip in it, samples to take)."""
+    first, last = bisect.bisect(starts, start) - 1, bisect.bisect_left(starts, start + count)
+    edges = [start, *starts[first + 1 : last], start + count]
+    for piece, (begin, end) in enumerate(itertools.pairwise(edges), first):
+        yield piece, begin - starts[piece], end - begin
 
 
 @contextlib.contextmanager
@@ -101,6 +90,8 @@ def parsing(name: object, kind: str) -> Iterator[None]:
         yield
     except CogbeamError:
         raise
+    except MemoryError as error:
+        raise CogbeamError(f"there is not enough memory to read {name}") from error
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         raise CogbeamError(f"{name} is truncated or is not {kind} ({cause})") from error

@@ -4,25 +4,37 @@ The sigmf package maps a whole data set and hashes it before it gives a sample, 
 compressed archives into memory. So the few fields that locate the samples are read here.
 """
 
+import contextlib
 import json
 import posixpath
 import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime, timedelta, timezone
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from ..errors import CogbeamError, number, whole
+from .captures import Capture
 from .encoding import component_type, interleaved
-from .recording import MOST_ANTENNAS, Recording, parsing, side_by_side
-from .storage import Extent, archive_members, file_extent
+from .joining import join
+from .recording import MOST_ANTENNAS, Recording, parsing
+from .signatures import recognise
+from .storage import Extent, Members, file_extent
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")
 FRAMING = ("cogbeam:frame", "cogbeam:learn")
+UNCOUNTED = "cogbeam:uncounted_gap"
+EXTENSION, RECORDER = "cogbeam", "gr-cogbeam"
+EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 _MOST_METADATA_BYTES = 64 << 20
+_DATETIME = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):(\d\d)(?:[.,](\d{1,30}))?(Z|[-+]\d\d:\d\d)?"
+)
 
 Opener = Callable[[str], tuple[Extent, Path]]
 """Opens a file by name, and tells which file on disk holds it."""
@@ -38,14 +50,14 @@ def open_pair(path: Path) -> Recording:
     return _stream(str(path), _on_disk)
 
 
-def open_collection(path: Path) -> Recording:
+def open_collection(path: Path, by_position: bool) -> Recording:
     """The recordings that a collection lists, as antennas in that order."""
-    return _collection(str(path), _on_disk)
+    return _collection(str(path), _on_disk, by_position)
 
 
-def open_archive(path: Path) -> Recording:
+def open_archive(path: Path, contents: Members, by_position: bool) -> Recording:
     """An archive's collection, or else all its recordings as antennas in order of name."""
-    members = {posixpath.normpath(name): member for name, member in archive_members(path).items()}
+    members = {posixpath.normpath(name): member for name, member in contents.items()}
     # macOS's tar adds a "._" companion to each file.
     names = [name for name in members if not posixpath.basename(name).startswith("._")]
 
@@ -66,14 +78,15 @@ def open_archive(path: Path) -> Recording:
             f"{path} holds {len(streams)} SigMF recordings, not 1 to {MOST_ANTENNAS}"
         )
     if collections:
-        return replace(_collection(collections[0], inside), name=str(path))
+        return replace(_collection(collections[0], inside, by_position), name=str(path))
     parts = [_stream(name, inside) for name in streams]
-    if len(parts) > 1 and any(part.antennas > 1 for part in parts):
+    joined = join(parts, str(path), by_position)
+    if any(1 < part.antennas < joined.antennas for part in parts):
         raise CogbeamError(
             f"{path} is ambiguous: it holds {len(parts)} recordings that are not single "
             "antennas, and no collection; unpack it and name one"
         )
-    return replace(side_by_side(parts, str(path)), name=str(path))
+    return replace(joined, name=str(path))
 
 
 def _on_disk(name: str) -> tuple[Extent, Path]:
@@ -95,10 +108,24 @@ def _document(source: Extent, section: str) -> dict[str, Any]:
     version = str(document[section].get("core:version", "1"))
     if version.lstrip("v").partition(".")[0] not in ("0", "1"):
         raise CogbeamError(f"{source.name} is SigMF {version}; only versions up to 1.x are read")
+    _check_extensions(source.name, document[section].get("core:extensions"))
     return document
 
 
-def _collection(name: str, opener: Opener) -> Recording:
+def _check_extensions(name: str, extensions: object) -> None:
+    for each in extensions if isinstance(extensions, list) else ():
+        if (
+            isinstance(each, dict)
+            and each.get("optional") is False
+            and each.get("name") != EXTENSION
+        ):
+            raise CogbeamError(
+                f"{name} cannot be read without the SigMF extension {each.get('name')!r:.80}, "
+                "which it marks as not optional, and gr-cogbeam does not know that extension"
+            )
+
+
+def _collection(name: str, opener: Opener, by_position: bool) -> Recording:
     source, path = opener(name)
     streams = _document(source, "collection")["collection"].get("core:streams")
     if not isinstance(streams, list) or not 1 <= len(streams) <= MOST_ANTENNAS:
@@ -109,7 +136,7 @@ def _collection(name: str, opener: Opener) -> Recording:
         metas = [
             posixpath.join(posixpath.dirname(name), s.removesuffix(META) + META) for s in stems
         ]
-    joined = side_by_side([_stream(meta, opener) for meta in metas], source.name)
+    joined = join([_stream(meta, opener) for meta in metas], source.name, by_position)
     return replace(joined, paths=(path, *joined.paths))
 
 
@@ -132,7 +159,11 @@ def _stream(name: str, opener: Opener) -> Recording:
     # Indices should count from core:offset, but some writers count from 0 all the same.
     if starts and starts[0] >= (offset := count(header, "core:offset")):
         starts = [start - offset for start in starts]
+    if header.get("core:metadata_only") is True and not header.get("core:dataset"):
+        raise CogbeamError(f"{source.name} has no samples: it says core:metadata_only")
     data, data_path = opener(_data_name(name, header))
+    if not (captures and count(captures[0], "core:header_bytes")) and (kind := recognise(data)):
+        raise CogbeamError(f"{data.name} should hold bare samples, but seems to be {kind}")
     recording = interleaved(
         data,
         (meta_path, data_path),
@@ -151,13 +182,54 @@ def _stream(name: str, opener: Opener) -> Recording:
     framing = None
     if all(key in header for key in FRAMING):
         framing = count(header, FRAMING[0], 2), count(header, FRAMING[1], 1)
-    return replace(
+    recording = replace(
         recording,
         framing=framing,
         name=source.name,
         sample_rate_hz=number(f"{source.name}: core:sample_rate", rate, 0) if rate else None,
-        gaps=tuple(sorted({start for start in starts[1:] if 0 < start < recording.length})),
     )
+    # This recorder opens a capture only at a gap. Its first release wrote nothing else there.
+    ours = str(header.get("core:recorder")).startswith(RECORDER)
+    read = [_capture(source.name, *each, ours) for each in zip(starts, captures, strict=True)]
+    read = read or [Capture(0)]
+    if read[0].index is None:
+        read[0] = replace(read[0], index=count(header, "core:offset") + read[0].start)
+    # Writers drop trailing zeros, so the longest time shows how fine all of them are.
+    tick_s = min((each.tick_s for each in read if each.tick_s), default=Fraction(0))
+    return recording.with_captures([replace(each, tick_s=tick_s) for each in read])
+
+
+def _capture(name: str, start: int, fields: dict[str, Any], ours: bool) -> Capture:
+    index, stamp, tuned = (
+        fields.get(f"core:{k}") for k in ("global_index", "datetime", "frequency")
+    )
+    time_s, tick_s = _time(name, stamp) if stamp else (None, Fraction(0))
+    if isinstance(tuned, str):
+        with contextlib.suppress(ValueError):
+            tuned = float(tuned)
+    return Capture(
+        start,
+        None if index is None else whole(f"{name}: core:global_index", index),
+        time_s,
+        None if tuned is None else number(f"{name}: core:frequency", tuned),
+        tick_s,
+        broken=fields.get(UNCOUNTED) is True or (ours and index is None),
+    )
+
+
+def _time(name: str, stamp: object) -> tuple[Fraction | None, Fraction]:
+    """Seconds since 1970, and the value of their last digit. `datetime` stops at microseconds."""
+    if match := _DATETIME.fullmatch(str(stamp).strip().upper()):
+        minute, seconds, digits, zone = match.groups("")
+        with contextlib.suppress(ValueError):
+            since = datetime.fromisoformat(minute + (zone.strip("Z") or "+00:00")) - EPOCH
+            tick_s = Fraction(1, 10 ** len(digits))
+            return since // timedelta(seconds=1) + int(seconds + digits) * tick_s, tick_s
+    warnings.warn(
+        f"{name}: a core:datetime is not a time such as 2025-01-31T12:00:00.5Z, and is ignored",
+        stacklevel=2,
+    )
+    return None, Fraction(0)
 
 
 def _data_name(meta_name: str, header: dict[str, Any]) -> str:
@@ -165,4 +237,5 @@ def _data_name(meta_name: str, header: dict[str, Any]) -> str:
     if dataset := header.get("core:dataset"):
         return posixpath.join(posixpath.dirname(meta_name), posixpath.basename(str(dataset)))
     stem, suffix = posixpath.splitext(meta_name)
+    stem = stem if suffix.lower() == META else stem.removesuffix(META)
     return stem + (DATA.upper() if suffix.isupper() else DATA)

@@ -19,11 +19,12 @@ class recording_source(Block):
     """Plays a recording in any format of `open_recording`, with one output for each antenna.
 
     Output 0 carries the tag `cogbeam_gap` on the first sample after each break in time, and so
-    at each repeat.
+    at each repeat. After a restart of the flowgraph it goes on where it was, with that tag, since
+    GNU Radio drops the samples that were in its buffers.
 
     Args:
         files: one file, several in the order of their antennas, or an open `Recording`.
-        antennas, sample_format, variable: as for `open_recording`.
+        antennas, sample_format, variable, layout, by_position: as for `open_recording`.
         repeat: start again at the end.
 
     Attributes:
@@ -38,10 +39,17 @@ class recording_source(Block):
         sample_format: str | None = None,
         variable: str | None = None,
         repeat: bool = False,
+        layout: str = "interleaved",
+        by_position: bool = False,
     ) -> None:
         if not isinstance(files, Recording):
             files = open_recording(
-                files, sample_format=sample_format, antennas=antennas, variable=variable
+                files,
+                sample_format=sample_format,
+                antennas=antennas,
+                variable=variable,
+                layout=layout,
+                by_position=by_position,
             )
         super().__init__("recording_source", [], [np.complex64] * files.antennas)
         self.recording = files
@@ -55,6 +63,8 @@ class recording_source(Block):
             if not self._repeat:
                 return DONE
             self._position = 0
+            self.add_item_tag(0, written, GAP, pmt.PMT_T)
+        elif not written and self._position and self._position not in self.recording.gaps:
             self.add_item_tag(0, written, GAP, pmt.PMT_T)
         start, gaps = self._position, self.recording.gaps
         samples = self.recording.read(start, len(outputs[0]))

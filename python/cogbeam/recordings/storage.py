@@ -1,5 +1,6 @@
 """Ranges of bytes, in a file or inside an archive, read without mapping or loading them."""
 
+import io
 import os
 import shutil
 import struct
@@ -10,7 +11,7 @@ import zipfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -45,6 +46,30 @@ class Extent:
             done += got
         return data
 
+    def head(self, size: int, start: int = 0) -> bytes:
+        """Up to `size` bytes from `start`."""
+        return self.read(start, max(0, min(size, self.size - start))).tobytes()
+
+
+class ExtentFile(io.RawIOBase):
+    """An extent from `first` on, for a library that wants a file."""
+
+    def __init__(self, data: Extent, first: int = 0) -> None:
+        self._data, self._first, self._position = data, first, 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._data.size - self._first)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            content = self._data.head(len(buffer), self._first + self._position)
+        except (CogbeamError, OSError):
+            return 0  # An error cannot pass through C. The caller finds the samples missing.
+        buffer[: len(content)] = content
+        self._position += len(content)
+        return len(content)
+
 
 def file_extent(path: Path) -> Extent:
     """All of a file."""
@@ -60,14 +85,17 @@ def file_extent(path: Path) -> Extent:
         raise CogbeamError(f"{path} cannot be read: {error.strerror}") from error
 
 
-def archive_members(path: Path) -> dict[str, Callable[[], Extent]]:
+Members = dict[str, Callable[[], Extent]]
+
+
+def archive_members(path: Path) -> Members:
     """The regular files in a tar or zip archive, each as a function that opens it.
 
     A member's name is only ever a key. Stored members are read in place, and compressed ones are
     unpacked to a nameless temporary file, so an archive cannot write anywhere of its choosing.
     """
-    zipped = file_extent(path).size >= 4 and file_extent(path).read(0, 2).tobytes() == b"PK"
-    members: dict[str, Callable[[], Extent]] = {}
+    zipped = file_extent(path).head(2) == b"PK"
+    members: Members = {}
     with parsing(path, "an archive"):
         if zipped and zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as folder:

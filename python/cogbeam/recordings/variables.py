@@ -1,6 +1,7 @@
 """Finds the samples among the arrays of a NumPy or MATLAB file, and which axis is time."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..errors import CogbeamError
 from .encoding import decode, full_scale_of
-from .recording import MOST_ANTENNAS, Recording, side_by_side
+from .joining import join
+from .recording import MOST_ANTENNAS, Recording
 
 _RATE_NAMES = ("sample_rate_hz", "sample_rate", "samplerate", "samp_rate", "fs")
 _PAIR_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
@@ -21,6 +23,7 @@ class Variable:
     """An array in a file.
 
     Attributes:
+        name: as MATLAB would write it, such as capture.iq or runs{2}.rx.
         shape: its axes, in the order that `cut` returns them.
         kind: the type of an element as `cut` returns it.
         cut: given an axis, a start and a count, returns that part of the array.
@@ -49,6 +52,12 @@ class Variable:
         """The lengths of the axes, without those of length 1."""
         return [size for size in self.shape if size != 1]
 
+    @property
+    def place(self) -> tuple[str, str]:
+        """The struct or cell that holds it, if any, and its name in there."""
+        holder, leaf = re.split(r"(?=[.({][^.({]*$)|^(?=[^.({]*$)", self.name, maxsplit=1)
+        return holder, leaf.lstrip(".")
+
     def __str__(self) -> str:
         return f"{self.name} ({' x '.join(map(str, self.shape)) or 'scalar'})".lstrip()
 
@@ -64,9 +73,9 @@ def from_variables(
     """The recording in `wanted`, one or more names with commas between, or in the only fit."""
     chosen = _named(path, variables, wanted) if wanted else [_only_fit(path, variables)]
     parts = [_as_recording(path, each, antennas if len(chosen) == 1 else None) for each in chosen]
-    return replace(
-        side_by_side(parts, str(path)), name=str(path), sample_rate_hz=_sample_rate(variables)
-    )
+    name = f"{path} ({', '.join(each.name for each in chosen)})" if variables[1:] else str(path)
+    rate = _sample_rate(variables, chosen[0].place[0])
+    return replace(join(parts, name), name=name, sample_rate_hz=rate)
 
 
 def _listed(variables: Sequence[Variable]) -> str:
@@ -74,12 +83,18 @@ def _listed(variables: Sequence[Variable]) -> str:
 
 
 def _named(path: Path, variables: Sequence[Variable], wanted: str) -> list[Variable]:
-    known = {each.name: each for each in variables}
-    names = [name.strip() for name in wanted.split(",")]
-    for name in names:
-        if name not in known:
-            raise CogbeamError(f"{path} has no array {name!r}; it holds {_listed(variables)}")
-    return [known[name] for name in names]
+    return [_one_named(path, variables, name.strip()) for name in wanted.split(",")]
+
+
+def _one_named(path: Path, variables: Sequence[Variable], name: str) -> Variable:
+    """The array of that name, or else the one that fits in a struct or a field of that name."""
+    for each in variables:
+        if each.name == name:
+            return each
+    part = re.compile(rf"(^|\.){re.escape(name)}($|[.({{])")
+    if inside := [each for each in variables if part.search(each.name)]:
+        return _only_fit(path, inside)
+    raise CogbeamError(f"{path} has no array {name!r}; it holds {_listed(variables)}")
 
 
 def _only_fit(path: Path, variables: Sequence[Variable]) -> Variable:
@@ -91,6 +106,7 @@ def _only_fit(path: Path, variables: Sequence[Variable]) -> Variable:
     matrices = [each for each in long if len(each.axes) == 2 and min(each.axes) <= MOST_ANTENNAS]
     largest = max(variables, key=lambda each: math.prod(each.shape))
     fits = matrices or long or (complex_ones if largest.component is not None else [largest])
+    fits = [each for each in fits if not each.place[0]] or fits
     if len(fits) > 1:
         raise CogbeamError(
             f"{path} is ambiguous: the samples could be {_listed(fits)}; choose with --variable"
@@ -127,10 +143,14 @@ def _as_recording(path: Path, variable: Variable, antennas: int | None) -> Recor
     return Recording(name, (path,), channels, length, fetch, full_scale=full_scale_of(component))
 
 
-def _sample_rate(variables: Sequence[Variable]) -> float | None:
+def _sample_rate(variables: Sequence[Variable], holder: str) -> float | None:
+    """The rate beside the samples, or else at the top, or else the only one anywhere."""
+    rates: dict[str, float] = {}
     for each in variables:
-        if each.name.lower() in _RATE_NAMES and not each.axes and each.kind.kind in "iuf":
+        place, leaf = each.place
+        if leaf.lower() in _RATE_NAMES and not each.axes and each.kind.kind in "iuf":
             rate = float(each.cut(0, 0, 1).item())
             if 0 < rate < math.inf:
-                return rate
-    return None
+                rates.setdefault(place, rate)
+    only = next(iter(rates.values())) if len(set(rates.values())) == 1 else None
+    return rates.get(holder) or rates.get("") or only
