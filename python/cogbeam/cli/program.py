@@ -1,21 +1,19 @@
 """Parses the command line, runs one subcommand, and prints its report or its error."""
 
 import argparse
-import contextlib
 import json
-import os
 import re
-import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import CogbeamError
+from .interrupts import interruptible
 from .report import plain
+from .streams import hold_closed_streams, output_to_stderr, say, show
 
 COMMANDS = (
     "simulate",
@@ -37,6 +35,12 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **settings)
         # argparse takes -1e1 and -10,-5 for options.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        if file is sys.stdout:
+            show(message)
+        else:
+            say(message.removesuffix("\n"))
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
@@ -77,53 +81,33 @@ def main(argv: Sequence[str] | None = None) -> int:
     named = [word for word in words if word != "--json"][:1]
     named = [word for word in named if word in COMMANDS]
     prefix = " ".join(["cogbeam", *named])
-    try:
-        args = build_parser(named or COMMANDS).parse_args(words)
-        with _output_to_stderr(), _terminate_as_interrupt(), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"{prefix}: warning: {message}", file=sys.stderr
-            )
-            report = args.run(args)
-    except CogbeamError as error:
-        print(f"{prefix}: {error}", file=sys.stderr)
-        return 2
-    except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else error
-        print(f"{prefix}: {cause}", file=sys.stderr)
-        return 2
-    except ImportError as error:
-        print(f"{prefix}: {error}. `cogbeam doctor` gives the cure.", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print(f"{prefix}: interrupted", file=sys.stderr)
-        return 130
+    hold_closed_streams()
+    with interruptible(until_exit=argv is None):
+        try:
+            return _run(words, named or COMMANDS, prefix)
+        except (CogbeamError, OSError, ImportError, MemoryError) as error:
+            say(f"{prefix}: {_cause(error)}")
+            return 2
+        except KeyboardInterrupt:
+            say(f"{prefix}: interrupted")
+            return 130
+
+
+def _run(words: list[str], names: Sequence[str], prefix: str) -> int:
+    args = build_parser(names).parse_args(words)
+    with output_to_stderr(), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"{prefix}: warning: {message}")
+        report = args.run(args)
     text = json.dumps(plain(report.document), allow_nan=False) if args.json else report.text
-    try:
-        print(text, flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    show(f"{text}\n")
     return report.status
 
 
-@contextlib.contextmanager
-def _output_to_stderr() -> Iterator[None]:
-    """GNU Radio's C++ logs to standard output, which belongs to the report alone."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
-@contextlib.contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Make `kill` stop a radio and clear away partial files, as Ctrl-C does."""
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, before)
-        yield
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, ImportError):
+        return f"{error}. `cogbeam doctor` gives the cure."
+    if isinstance(error, MemoryError):
+        return f"there is not enough memory{f' ({error})' if str(error) else ''}"
+    return str(error)

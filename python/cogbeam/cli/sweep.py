@@ -9,8 +9,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..errors import CogbeamError
-from ..files import check_output
+from ..errors import CogbeamError, whole
+from ..files import check_output, naming
 from .report import Report, progress_bar, show_progress
 from .simulate import add_scenario_arguments, scenario_changes
 
@@ -53,7 +53,9 @@ def run(args: argparse.Namespace) -> Report:
     from ..studies.sweep_plot import draw_sweep
 
     axes = parse_axes(args.vary)
-    points = grid(Scenario.load(args.scenario, scenario_changes(args)), axes)
+    repeats = whole("--repeats", args.repeats, 1)
+    workers = None if args.workers is None else whole("--workers", args.workers, 1, 1024)
+    points = grid(Scenario.load(args.scenario, scenario_changes(args)), axes, repeats)
     check_points(points)
     out = Path(args.out)
     csv = out if out.suffix.lower() == ".csv" else out / "sweep.csv"
@@ -63,7 +65,7 @@ def run(args: argparse.Namespace) -> Report:
     for path in (csv, png, journal):
         check_output(path, inputs)
 
-    with progress_bar(None, "run") as bar:
+    with progress_bar(None, "run") as bar, naming(journal):
         bar.unit_scale = False
 
         def progress(done: int, total: int) -> None:
@@ -77,8 +79,8 @@ def run(args: argparse.Namespace) -> Report:
             result = sweep(
                 points,
                 journal,
-                repeats=args.repeats,
-                workers=args.workers,
+                repeats=repeats,
+                workers=workers,
                 scheduler=args.scheduler,
                 progress=progress,
             )

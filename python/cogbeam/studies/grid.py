@@ -12,7 +12,7 @@ from ..config import document
 from ..errors import CogbeamError
 from ..sim.scenario import Scenario
 
-MOST_POINTS = 20_000
+MOST_POINTS, MOST_RUNS = 20_000, 200_000
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,12 @@ def _range(text: str) -> list[str]:
         ) from None
 
 
-def grid(scenario: Scenario, axes: Mapping[str, Sequence[Any]]) -> list[Point]:
-    """Each distinct combination of the values of `axes`; the last key changes fastest."""
+def grid(scenario: Scenario, axes: Mapping[str, Sequence[Any]], repeats: int = 1) -> list[Point]:
+    """Each distinct combination of the values of `axes`; the last key changes fastest.
+
+    Args:
+        repeats: runs at each point, so that too many are refused before the slow work here.
+    """
     if not axes:
         raise CogbeamError("the grid is empty: name a value to vary, with --vary KEY=A,B,...")
     for key, values in axes.items():
@@ -66,6 +70,11 @@ def grid(scenario: Scenario, axes: Mapping[str, Sequence[Any]]) -> list[Point]:
             raise CogbeamError(f"the grid is empty: {key} has no values")
     if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
         raise CogbeamError(f"the grid has {size} points, and may have {MOST_POINTS}")
+    if size * repeats > MOST_RUNS:
+        raise CogbeamError(
+            f"{size} points with --repeats {repeats} make {size * repeats} runs, and a sweep may "
+            f"have {MOST_RUNS}"
+        )
     points = {}
     for combination in itertools.product(*axes.values()):
         changes = dict(zip(axes, combination, strict=True))
