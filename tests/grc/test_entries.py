@@ -8,17 +8,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import cogbeam, gr
-from gnuradio.grc.core import Constants
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core import platform as grc
 
 TAKES = ("covariance_accumulator", "eic_estimator", "precoder", "transmit_gate", "transmitter")
 
 
 @pytest.fixture(scope="module")
 def platform(root, tmp_path_factory):
+    cache = str(tmp_path_factory.mktemp("grc") / "cache")
+    known = inspect.signature(grc.Platform.Config).parameters
+    prefix = {"install_prefix": gr.prefix()} if "install_prefix" in known else {}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache"))
-        platform = Platform(version=gr.version(), prefs=gr.prefs())
+        patch.setattr(grc, "Cache", lambda _, real=grc.Cache, **rest: real(cache, **rest))
+        platform = grc.Platform(version=gr.version(), prefs=gr.prefs(), **prefix)
         stock = [file for folder in platform.config.block_paths for file in _stock(folder)]
         platform.build_library([*stock, str(root / "grc")])
     return platform
