@@ -139,6 +139,13 @@ def test_samples_that_one_antenna_lost_are_dropped_from_all(later):
     assert recording.gaps == (100,)
 
 
+def test_radios_with_counts_of_their_own_are_not_taken_for_parts():
+    first = save("a", SIGNAL[:2], {"datetime": at(0), "global_index": 10**9})
+    second = save("b", SIGNAL[1:], {"datetime": at(0), "global_index": 77})
+    with pytest.warns(UserWarning, match="going by the time stamps"):
+        np.testing.assert_array_equal(open_recording([first, second]).read(), SIGNAL[[0, 1, 1, 2]])
+
+
 def test_antennas_that_never_ran_together_are_refused():
     names = [save(f"{k}", SIGNAL[k : k + 1], {"datetime": at(k * 1e6)}) for k in range(3)]
     with pytest.warns(UserWarning), pytest.raises(CogbeamError, match=r"overlap.*--by-position"):

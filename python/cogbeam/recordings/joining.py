@@ -116,13 +116,24 @@ def _place(parts: Sequence[Recording], rate: float | None) -> _Placing:
     """By the radio's count where the files differ in it, since that is exact; else by time."""
     firsts = [part.captures[0] if part.captures else Capture(0) for part in parts]
     counts = [first.index - first.start for first in firsts if first.index is not None]
-    if len(counts) == len(parts) and len(set(counts)) > 1:
-        return _Placing(counts, "sample indices")
+    counted = len(counts) == len(parts) and len(set(counts)) > 1
     times = [time for part in parts if (time := _first_time(part, rate)) is not None]
     if rate and len(times) == len(parts):
         origins = [round((time - min(times)) * Fraction(rate)) for time in times]
-        slack = int(min(first.tick_s for first in firsts) * Fraction(rate))
-        return _Placing(origins, "time stamps" if any(origins) else "", max(slack - 1, 0))
+        lengths = [part.length for part in parts]
+        # Indices that are far apart at one time come from radios that each keep their own count.
+        if counted and max(origins) < min(lengths) and max(counts) - min(counts) > sum(lengths):
+            warnings.warn(
+                f"{parts[0].name} and the other files overlap by their time stamps, but not by "
+                "their sample indices; going by the time stamps",
+                stacklevel=2,
+            )
+            counted = False
+        if not counted:
+            slack = int(min(first.tick_s for first in firsts) * Fraction(rate))
+            return _Placing(origins, "time stamps" if any(origins) else "", max(slack - 1, 0))
+    if counted:
+        return _Placing(counts, "sample indices")
     if len({first.time_s for first in firsts} - {None}) > 1:
         warnings.warn(
             f"{parts[0].name} and the other files begin at different times, but not all give a "
