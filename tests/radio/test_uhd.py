@@ -63,18 +63,21 @@ class Rig(UhdDriver):
             name: getattr(uhd, name) for name in ("stream_args", "device_addr", "time_spec")
         }
         made = {f"usrp_{side}": self._maker(side) for side in ("source", "sink")}
-        super().__init__(SimpleNamespace(**harmless, **made))
+        super().__init__(SimpleNamespace(**harmless, **made, find=self._find))
+
+    def _find(self, address):
+        model = self.virtual.settings.virtual.profile
+        return [uhd.device_addr(f"{address.to_string()},product={model}")]
 
     def _maker(self, side):
         binding = getattr(uhd, f"usrp_{side}")
 
         def make(address, streams, *rest):
             check(binding, "__init__", (address, streams, *rest))
-            name = address.to_string().removeprefix("serial=")
+            name = re.match(r"serial=(\w+)", address.to_string())[1]
             if name == "absent":
                 raise RuntimeError("LookupError: KeyError: No devices found for ----->\nserial")
-            kind = getattr(cogbeam, f"virtual_usrp_{side}")
-            block = kind(self.virtual.bench, name, len(streams.channels), *rest)
+            block = getattr(self.virtual, side)(name, address.to_string(), len(streams.channels))
             return Checked(binding, block, self.calls)
 
         return make
@@ -106,6 +109,26 @@ def test_every_call_of_a_whole_run_fits_the_bindings(lab):
         check(getattr(uhd, kind), name, ())
 
 
+@pytest.mark.parametrize(
+    ("model", "rate_hz", "clock_hz"),
+    [("x410", 1e6, 250e6), ("x410", 1.92e6, None), ("n310", 1e6, None), ("n310", 2.4e6, 153.6e6)],
+)
+def test_a_device_is_opened_with_the_master_clock_that_its_rate_needs(
+    lab, model, rate_hz, clock_hz
+):
+    rig, testbed = build(lab, {"virtual.profile": model, "sample_rate_hz": rate_hz})
+    assert rig.virtual.bench.radio().clock_hz == clock_hz
+    assert testbed.radios["array"].sink.get_samp_rate() == rate_hz
+
+
+def test_a_b210_sends_at_a_rate_that_its_synthesiser_misses(lab):
+    one = {"power_db": 30, "duties": [0.3, 0], "cycle": 1000, "receiver_gain_db": 0}
+    changes = {"virtual.profile": "b210", "array.antennas": 2, "virtual.primaries": [one]}
+    testbed = lab(11, changes | {"sample_rate_hz": 1.44e6}).go()
+    assert 7e-9 < testbed.usrp.source.get_samp_rate() / 1.44e6 - 1 < 8e-9
+    assert testbed.summary()["primaries"][0]["null_depth_db"] > 30  # its peer never sends
+
+
 @pytest.mark.parametrize("values", [(), ("loud", 0), (1.0, 0.5), (1.0, "PGA", 0, 0)])
 def test_the_check_refuses_a_wrong_call(values):
     with pytest.raises(AssertionError):
@@ -127,7 +150,12 @@ def test_the_virtual_methods_have_the_real_names_and_arguments():
         ({"array.device": " "}, "array.device is not set"),
         ({"reference.device": "serial=absent"}, "reference.device: no USRP answers"),
         ({"virtual.profile": "b210"}, "array: the device has fewer than 4 channels"),
-        ({"sample_rate_hz": 3e6}, "does not support sample_rate_hz 3000000; its nearest is 3012"),
+        ({"sample_rate_hz": 3e6}, "does not support sample_rate_hz 3000000; its nearest is 2997"),
+        ({"sample_rate_hz": 3e6}, r"Good rates near it are 2.5, 2.56, 3.072, 3.125 MS/s"),
+        (
+            {"array.device": "serial=array,master_clock_rate=245.76e6"},
+            r"nearest is 999024.+ 0.768, 0.96, 1.024, 1.28 MS/s",
+        ),
         ({"frequency_hz": 9e9}, "does not support frequency_hz 9000000000"),
         ({"array.tx_gain_db": 80}, "does not support tx_gain_db 80"),
         ({"virtual.profile": "x310", "virtual.boards": 2}, "must share 10 MHz and PPS"),

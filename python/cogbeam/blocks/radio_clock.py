@@ -9,6 +9,7 @@ import pmt
 
 from ..errors import CogbeamError, number
 from .host import Host
+from .uhd_rates import same_rate
 from .uhd_tags import LENGTH_TAG, RX_FREQ, RX_RATE, RX_TIME, TX_TIME, read_time_tag, time_tag
 
 _DRIFT = 2e-4  # The host's crystal and the radio's differ by less than this.
@@ -112,7 +113,7 @@ class RadioClock:
     def _follow_tuning(self, block: Any, ports: int) -> bool:
         for tag in block.get_tags_in_window(0, 0, 1, RX_RATE):
             rate = pmt.to_double(tag.value)
-            if not math.isclose(rate, self.sample_rate_hz, rel_tol=1e-9):
+            if not same_rate(rate, self.sample_rate_hz):
                 raise CogbeamError(
                     f"the radio runs at {rate:.12g} S/s, but sample_rate_hz is "
                     f"{self.sample_rate_hz:.12g}"

@@ -13,8 +13,21 @@ LENGTH_TAG = "burst_length"
 ASYNC_MESSAGE = pmt.intern("uhd_async_msg")
 
 
+def split_time(seconds: Fraction) -> tuple[int, float]:
+    """Whole seconds and a fraction in [0, 1), as UHD holds a time."""
+    whole, part = int(seconds // 1), float(seconds % 1)
+    # Just under a whole second, the fraction rounds up to 1.
+    return (whole + 1, 0.0) if part == 1 else (whole, part)
+
+
+def spec_seconds(time_spec: Any) -> Fraction:
+    """The time in a `uhd.time_spec`."""
+    return time_spec.get_full_secs() + Fraction(time_spec.get_frac_secs())
+
+
 def _split(seconds: Fraction) -> tuple[Any, Any]:
-    return pmt.from_uint64(int(seconds // 1)), pmt.from_double(float(seconds % 1))
+    whole, part = split_time(seconds)
+    return pmt.from_uint64(whole), pmt.from_double(part)
 
 
 def time_tag(seconds: Fraction) -> Any:

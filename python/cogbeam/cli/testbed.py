@@ -78,13 +78,12 @@ def roles(args: argparse.Namespace) -> list[str]:
 
 def build(args: argparse.Namespace, settings: Any, **options: bool) -> Any:
     """The flowgraph, on the radios that `args` choose."""
-    from ..radio.usrp import UhdDriver
     from ..runs.testbed.flowgraph import Testbed
     from ..runs.testbed.virtual import VirtualTestbed
 
     if args.virtual:
         return VirtualTestbed(settings, roles(args), **options)
-    return Testbed(settings, UhdDriver(), roles(args), **options)
+    return Testbed(settings, None, roles(args), **options)
 
 
 def run(args: argparse.Namespace) -> Report:

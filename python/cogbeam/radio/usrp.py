@@ -4,13 +4,16 @@ None of this has been tried on hardware. The tests check each call against gr-uh
 """
 
 import math
+import re
 import time
 from dataclasses import dataclass
+from fractions import Fraction
 from importlib import import_module
 from typing import Any, Protocol
 
 from ..blocks.host import Host
-from ..blocks.uhd_tags import LENGTH_TAG
+from ..blocks.uhd_rates import CLOCKS_HZ, clock_for, good_rates, same_rate, stated_clock
+from ..blocks.uhd_tags import LENGTH_TAG, spec_seconds, split_time
 from ..errors import CogbeamError
 from .settings import RadioSettings
 
@@ -21,6 +24,7 @@ _LOCK_TRIES = 20
 class Driver(Protocol):
     """Where USRP blocks come from."""
 
+    def model(self, name: str, device: str) -> str: ...
     def source(self, name: str, device: str, channels: int) -> Any: ...
     def sink(self, name: str, device: str, channels: int) -> Any: ...
     def time_spec(self, full_secs: int, frac_secs: float) -> Any: ...
@@ -33,6 +37,12 @@ class UhdDriver:
 
     def __init__(self, uhd: Any = None) -> None:
         self._uhd = uhd or import_module("gnuradio.uhd")
+
+    def model(self, name: str, device: str) -> str:
+        """What the device calls itself before it is opened, such as "x410"; else nothing."""
+        found = self._uhd.find(self._address(name, device, 1)[0])
+        product = found and re.search(r"\bproduct=(\w+)", found[0].to_string())
+        return product[1] if product else ""
 
     def source(self, name: str, device: str, channels: int) -> Any:
         return self._uhd.usrp_source(*self._address(name, device, channels))
@@ -60,6 +70,11 @@ class UhdDriver:
         return self._uhd.device_addr(device), streams
 
 
+def real_driver(settings: RadioSettings) -> Driver:
+    """The driver of a real radio."""
+    return UhdDriver()
+
+
 @dataclass(frozen=True)
 class Usrp:
     """A radio that is ready to stream. `sink` is None for one that only listens."""
@@ -82,8 +97,10 @@ def open_usrp(
     """Open the radio that the settings call `name`, and refuse one that cannot do as they ask."""
     channels = settings.antennas
     try:
-        source = driver.source(name, settings.device, channels)
-        sink = driver.sink(name, settings.device, channels) if sending else None
+        model = driver.model(name, settings.device).lower()
+        device = _with_clock(settings.device, model, sample_rate_hz)
+        source = driver.source(name, device, channels)
+        sink = driver.sink(name, device, channels) if sending else None
     except (RuntimeError, LookupError) as error:
         raise CogbeamError(_explain(name, settings, error)) from None
     sides = [(source, settings.rx_gain_db, "rx_gain_db")]
@@ -93,8 +110,7 @@ def open_usrp(
         for block, gain_db, gain_name in sides:
             for board in range(block.get_num_mboards()) if settings.subdev else ():
                 block.set_subdev_spec(settings.subdev, board)
-            block.set_samp_rate(sample_rate_hz)
-            _confirm("sample_rate_hz", sample_rate_hz, block.get_samp_rate(), 1e-9 * sample_rate_hz)
+            _set_rate(block, settings, model, sample_rate_hz)
             for channel in range(channels):
                 # On the default port, RX2, the array would listen on other antennas than it sends.
                 block.set_antenna("TX/RX", channel)
@@ -105,6 +121,30 @@ def open_usrp(
     except (CogbeamError, RuntimeError, LookupError) as error:
         raise CogbeamError(f"{name}: {_one_line(error)}") from None
     return Usrp(source, sink, driver.host(name), channels)
+
+
+def _with_clock(device: str, model: str, rate_hz: float) -> str:
+    """The address, with the master clock that `rate_hz` needs. It cannot be set later."""
+    clock_hz = clock_for(model, rate_hz)
+    if clock_hz is None or clock_hz == CLOCKS_HZ[model][0] or stated_clock(device):
+        return device
+    return f"{device},master_clock_rate={clock_hz:.0f}"
+
+
+def _set_rate(block: Any, settings: RadioSettings, model: str, rate_hz: float) -> None:
+    try:
+        block.set_samp_rate(rate_hz)
+    except (RuntimeError, LookupError) as error:
+        # This is the first call that visits every channel.
+        if isinstance(error, LookupError) or re.search("LookupError|channel", str(error)):
+            raise CogbeamError(_too_few(settings, error)) from None
+        raise
+    taken_hz, stated_hz = block.get_samp_rate(), stated_clock(settings.device)
+    if not same_rate(rate_hz, taken_hz):
+        clocks_hz = (stated_hz,) if stated_hz else CLOCKS_HZ.get(model, ())
+        good = ", ".join(f"{each / 1e6:g}" for each in good_rates(clocks_hz, rate_hz))
+        advice = f". Good rates near it are {good} MS/s" if good else ""
+        raise CogbeamError(_unsupported("sample_rate_hz", rate_hz, taken_hz) + advice)
 
 
 def _set_clocks(driver: Driver, source: Any, settings: RadioSettings) -> None:
@@ -138,8 +178,8 @@ def _await_lock(driver: Driver, source: Any, board: int, clock_source: str) -> N
 def _tune(driver: Driver, block: Any, channels: int, frequency_hz: float) -> None:
     """Tune all channels at one instant, which makes their phases repeat on some devices."""
     boards = range(block.get_num_mboards())
-    now = block.get_time_now(0)
-    when = driver.time_spec(now.get_full_secs(), now.get_frac_secs() + _TUNE_AHEAD_S)
+    now_s = spec_seconds(block.get_time_now(0))
+    when = driver.time_spec(*split_time(now_s + Fraction(_TUNE_AHEAD_S)))
     for board in boards:
         block.set_command_time(when, board)
     for channel in range(channels):
@@ -153,9 +193,15 @@ def _tune(driver: Driver, block: Any, channels: int, frequency_hz: float) -> Non
 
 def _confirm(name: str, wanted: float, taken: float, tolerance: float) -> None:
     if not math.isclose(wanted, taken, rel_tol=0, abs_tol=tolerance):
-        raise CogbeamError(
-            f"the device does not support {name} {wanted:.12g}; its nearest is {taken:.12g}"
-        )
+        raise CogbeamError(_unsupported(name, wanted, taken))
+
+
+def _unsupported(name: str, wanted: float, taken: float) -> str:
+    return f"the device does not support {name} {wanted:.12g}; its nearest is {taken:.12g}"
+
+
+def _too_few(settings: RadioSettings, error: Exception) -> str:
+    return f"the device has fewer than {settings.antennas} channels ({_one_line(error)})"
 
 
 def _explain(name: str, settings: RadioSettings, error: Exception) -> str:
@@ -163,7 +209,7 @@ def _explain(name: str, settings: RadioSettings, error: Exception) -> str:
     if "No devices found" in text:
         return f"{name}.device: no USRP answers at {settings.device!r}"
     if "channel" in text.lower():
-        return f"{name}: the device has fewer than {settings.antennas} channels (UHD: {text})"
+        return f"{name}: {_too_few(settings, error)}"
     return f"{name}: the device at {settings.device!r} cannot be opened (UHD: {text})"
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from ...blocks.uhd_rates import stated_clock
 from ...sim.virtual.bench import VirtualBench
 from ...sim.virtual.control import TimeSpec
 from ...sim.virtual.radio import VirtualRadio
@@ -47,7 +48,13 @@ class VirtualDriver:
             radio.full_scale_db = weakest_db - stated.level_db(power) - stated.tx_gain_db
         self.settings = dataclasses.replace(settings, **filled)
 
+    def model(self, name: str, device: str) -> str:
+        return self.bench.radio(name).profile.name
+
     def source(self, name: str, device: str, channels: int) -> virtual_usrp_source:
+        radio, clock_hz = self.bench.radio(name), stated_clock(device)
+        # The address may be meant for another model than the virtual one.
+        radio.clock_hz = clock_hz if clock_hz in radio.profile.clocks_hz else None
         return virtual_usrp_source(self.bench, name, channels)
 
     def sink(self, name: str, device: str, channels: int) -> virtual_usrp_sink:

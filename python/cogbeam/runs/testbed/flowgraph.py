@@ -16,7 +16,7 @@ from ...radio.calibrator import calibrator
 from ...radio.level import level_meter
 from ...radio.primary import tdd_primary
 from ...radio.reference import calibration_reference
-from ...radio.usrp import Driver, Usrp, open_usrp
+from ...radio.usrp import Driver, Usrp, open_usrp, real_driver
 from .settings import TestbedSettings
 
 ROLES = {"transmitter": "array", "receiver": "reference", "primary": "primary"}
@@ -35,6 +35,7 @@ class Testbed(gr.top_block):
     through ZeroMQ.
 
     Args:
+        driver: opens every radio; by default each has the real driver that its settings name.
         listen: only measure what each radio hears. No sink is opened.
         data: False leaves the bursts empty, so that only pilots are sent.
 
@@ -49,7 +50,7 @@ class Testbed(gr.top_block):
     def __init__(
         self,
         settings: TestbedSettings,
-        driver: Driver,
+        driver: Driver | None = None,
         roles: Collection[str] = SECONDARY,
         *,
         listen: bool = False,
@@ -67,10 +68,11 @@ class Testbed(gr.top_block):
         self._power = 0.0  # summed over the bursts of data
         self.on_status: list[Callable[[dict[str, Any]], object]] = []
         names = list(dict.fromkeys(ROLES[choice("role", role, ROLES)] for role in roles))
+        drivers = {name: driver or real_driver(getattr(settings, name)) for name in names}
         # Our blocks come first, so that a mistake in the settings is found before a radio opens.
         for name in names:
             try:
-                host = driver.host(name)
+                host = drivers[name].host(name)
                 if listen or name == "reference":
                     self.meters[name] = level_meter(getattr(settings, name).antennas, host)
                 if not listen:
@@ -80,7 +82,7 @@ class Testbed(gr.top_block):
                 raise CogbeamError(f"{name}: {error}") from None
         self.radios: dict[str, Usrp] = {
             name: open_usrp(
-                driver,
+                drivers[name],
                 name,
                 getattr(settings, name),
                 settings.frequency_hz,

@@ -45,6 +45,7 @@ class VirtualUsrp(Block):
     def __init__(
         self, name: str, radio: VirtualRadio, chains: Chains, inputs: int, outputs: int
     ) -> None:
+        # gr-uhd notices this only in `set_samp_rate`, which a virtual flowgraph need not call.
         if max(inputs, outputs) > radio.channels:
             raise RuntimeError(
                 f"LookupError: IndexError: multi_usrp: {chains.direction} channel "
@@ -107,7 +108,7 @@ class VirtualUsrp(Block):
         return self._gain_db[chan]
 
     def set_samp_rate(self, rate: float) -> None:
-        self.radio.sample_rate_hz = self.radio.profile.nearest_rate(rate)
+        self.radio.sample_rate_hz = self.radio.profile.nearest_rate(rate, self.radio.clock_hz)
         self._tag_next = True
 
     def get_samp_rate(self) -> float:

@@ -1,7 +1,11 @@
 """What sets the USRP models apart, from Ettus's manuals. None of it was measured on a device."""
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
+
+from ...blocks.uhd_rates import CLOCKS_HZ, divided
 
 
 @dataclass(frozen=True)
@@ -10,7 +14,6 @@ class Profile:
 
     Attributes:
         channels: transmit channels of one motherboard; it has as many receive channels.
-        clock_hz: the master clock, which sample rates divide; None if it follows the rate.
         loop_offset: samples by which a burst reaches the antenna after its stated time.
         restart_s: how long streaming pauses after an overflow.
         phases: how the channels' phases come out of a start or retune. "shared": one oscillator
@@ -19,7 +22,6 @@ class Profile:
 
     name: str
     channels: int
-    clock_hz: float | None
     highest_rate_hz: float
     band_hz: tuple[float, float]
     highest_rx_gain_db: float
@@ -29,18 +31,29 @@ class Profile:
     phases: Literal["shared", "repeatable", "random"]
     timed_tuning: bool = True
 
-    def nearest_rate(self, rate_hz: float) -> float:
+    @property
+    def clocks_hz(self) -> tuple[float, ...]:
+        """Its master clocks, the default first. A model whose clock follows the rate has none."""
+        return CLOCKS_HZ.get(self.name.lower(), ())
+
+    def nearest_rate(self, rate_hz: float, clock_hz: float | None = None) -> float:
         """The rate that the device takes when asked for `rate_hz`. UHD only logs a warning."""
         rate_hz = min(rate_hz, self.highest_rate_hz)
-        if self.clock_hz is None:
-            return max(rate_hz, 62.5e3)
-        return self.clock_hz / min(1024, max(1, round(self.clock_hz / rate_hz)))
+        if self.clocks_hz:
+            return divided(clock_hz or self.clocks_hz[0], rate_hz)
+        return _synthesised(max(rate_hz, 62.5e3))
+
+
+def _synthesised(rate_hz: float) -> float:
+    """An AD9361's rate: it divides an oscillator of 672 MHz or more, which moves in steps."""
+    divisor, step_hz = 2 ** math.ceil(math.log2(672e6 / rate_hz)), Fraction(40_000_000, 2_088_960)
+    return float(round(Fraction(rate_hz) * divisor / step_hz) * step_hz / divisor)
 
 
 # No loop offset is published for the N310 and X410; theirs are placeholders of a likely size.
 PROFILES = {
-    "b210": Profile("B210", 2, None, 30.72e6, (70e6, 6e9), 76, 89.75, 100, 0.01, "shared"),
-    "x310": Profile("X310", 2, 200e6, 200e6, (10e6, 6e9), 37.5, 31.5, 45, 0.05, "repeatable"),
-    "n310": Profile("N310", 4, 125e6, 125e6, (10e6, 6e9), 75, 65, 120, 0.05, "random"),
-    "x410": Profile("X410", 4, 250e6, 250e6, (1e6, 7.2e9), 60, 60, 150, 0.05, "random", False),
+    "b210": Profile("B210", 2, 30.72e6, (70e6, 6e9), 76, 89.75, 100, 0.01, "shared"),
+    "x310": Profile("X310", 2, 200e6, (10e6, 6e9), 37.5, 31.5, 45, 0.05, "repeatable"),
+    "n310": Profile("N310", 4, 153.6e6, (10e6, 6e9), 75, 65, 120, 0.05, "random"),
+    "x410": Profile("X410", 4, 250e6, (1e6, 7.2e9), 60, 60, 150, 0.05, "random", False),
 }

@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...blocks.host import Host
+from ...blocks.uhd_rates import clock_for
 from ...core.arrays import Array, from_db
 from ..filters import rotation
 from .chains import ROUNDING, Chains, Flaws, converted
@@ -34,6 +35,7 @@ class VirtualRadio(Host):
 
     Attributes:
         rx, tx: the chains, with their settings.
+        clock_hz: the master clock; at first the one that gives the bench's rate, if any does.
         noise_db: the noise against the receiver's full scale, at a gain of 0 dB.
         full_scale_db: a full-scale transmit sample against the air's noise, at a gain of 0 dB.
         sender: the bursts that wait, and the faults that the next will meet.
@@ -58,6 +60,7 @@ class VirtualRadio(Host):
         self.profile, self.channels, self.flaws = profile, channels, flaws
         self.serial, self.offset_ppm = serial, offset_ppm
         self.air_rate_hz = self.sample_rate_hz = sample_rate_hz
+        self.clock_hz = clock_for(profile.name, sample_rate_hz)
         self.progress = progress
         self.noise_db, self.full_scale_db = NOISE_DB, FULL_SCALE_DB
         self.rx = Chains("RX", profile, channels, flaws, sample_rate_hz, rng)
@@ -85,11 +88,11 @@ class VirtualRadio(Host):
 
     def seconds_at(self, time: int) -> Fraction:
         """What the radio's own clock reads at `time`."""
-        return self.epoch_s + time / Fraction(self.air_rate_hz)
+        return self.epoch_s + time / Fraction(self.sample_rate_hz)
 
     def time_at(self, seconds: Fraction) -> int:
         """The inverse of `seconds_at`."""
-        return self.samples(seconds - self.epoch_s)
+        return round((seconds - self.epoch_s) * Fraction(self.sample_rate_hz))
 
     @property
     def arrival(self) -> int:

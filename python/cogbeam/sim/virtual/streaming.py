@@ -7,6 +7,7 @@ import pmt
 
 from ...blocks import uhd_tags
 from ...blocks.base import DONE
+from ...blocks.uhd_rates import same_rate
 from ...core.arrays import Array
 from ...errors import CogbeamError, whole
 from ..leakage import LeakageReading
@@ -41,7 +42,7 @@ class virtual_usrp_source(VirtualUsrp):
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         radio = self.radio
-        if radio.sample_rate_hz != radio.air_rate_hz:
+        if not same_rate(radio.sample_rate_hz, radio.air_rate_hz):
             raise CogbeamError(
                 f"the virtual radio runs at {radio.sample_rate_hz:.12g} S/s, "
                 f"and its bench at {radio.air_rate_hz:.12g}"
