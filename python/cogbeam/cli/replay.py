@@ -39,13 +39,27 @@ _GROUPS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="one, or one for each antenna")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="one, or one for each antenna or part"
+    )
     parser.add_argument("--transmit", metavar="OUT.npy", help="save what it would send")
     parser.add_argument("--plot", metavar="FILE", help="draw the survey (.png, .pdf, .svg)")
     add_gui_arguments(parser)
     reading = parser.add_argument_group("reading the files")
     reading.add_argument("--format", metavar="TYPE", help="of raw files: cf32, sc16, sc8, cu8, ...")
-    reading.add_argument("--antennas", metavar="N", help="that one raw file interleaves")
+    reading.add_argument("--antennas", metavar="N", help="that one raw file holds")
+    reading.add_argument(
+        "--layout",
+        type=str.lower,
+        choices=("interleaved", "planar"),
+        default="interleaved",
+        help="of that file: a sample of each antenna in turn, or (planar) one after another",
+    )
+    reading.add_argument(
+        "--by-position",
+        action="store_true",
+        help="take the files to begin together, whatever their indices and times say",
+    )
     reading.add_argument("--variable", metavar="NAME", help="the array in a .mat or .npz file")
     groups = {tab: parser.add_argument_group(title) for tab, title in _GROUPS.items()}
     for each in _SETTINGS:
@@ -93,10 +107,6 @@ def run(args: argparse.Namespace) -> Report:
     return Report(document(result) if args.json else {}, text(result, written), status)
 
 
-class _Unfinished(Exception):
-    """Leaves a writer's `with` block without keeping its file."""
-
-
 def _play(
     setup: "Setup", writer: "RecordingWriter | None", seed: int, args: argparse.Namespace
 ) -> tuple["Result", bool]:
@@ -105,7 +115,7 @@ def _play(
     from ..runs.replay.flowgraph import Replay
 
     flowgraph = Replay(setup, writer, seed=seed, frames_per_s=FRAMES_PER_S if args.gui else None)
-    with contextlib.suppress(_Unfinished), writer or contextlib.nullcontext():
+    with writer or contextlib.nullcontext():
         if args.gui:
             from ..gui.window import run_with_dashboard
 
@@ -123,8 +133,8 @@ def _play(
                     flowgraph, poll=lambda: show_progress(bar, flowgraph.samples_done)
                 )
         result = flowgraph.finish(interrupted=not undisturbed)
-        if not result.completed:
-            raise _Unfinished
+        if writer:
+            writer.close(finished=result.completed)
     return result, not undisturbed
 
 
@@ -132,7 +142,12 @@ def _open(files: list[str], args: argparse.Namespace, antennas: Any) -> "Recordi
     from ..recordings import open_recording
 
     return open_recording(
-        files, sample_format=args.format, antennas=antennas, variable=args.variable
+        files,
+        sample_format=args.format,
+        antennas=antennas,
+        variable=args.variable,
+        layout=args.layout,
+        by_position=args.by_position,
     )
 
 

@@ -110,7 +110,7 @@ def _simulate(
         flowgraph = Simulation(scenario, endless=endless, frames_per_s=pace)
     except CogbeamError as error:
         raise CogbeamError(f"{args.scenario}: {error}" if args.scenario else str(error)) from None
-    written = []
+    writer = None
     with contextlib.ExitStack() as stack:
         if args.record:
             from ..recordings import RecordingWriter
@@ -124,12 +124,18 @@ def _simulate(
                 description=f"Simulated, with the noise floor near 0 dB. {_heading(scenario)}",
                 framing=(scenario.frame, scenario.frame // 4 if learn == "auto" else learn),
                 inputs=inputs,
+                keep_unfinished=True,
             )
             sink = recording_sink(stack.enter_context(writer))
             flowgraph.join(flowgraph.heard, sink, range(scenario.antennas))
-            written = list(writer.paths)
         completed = _run_in_window(flowgraph, args.array) if args.gui else _run(flowgraph)
-    return flowgraph.result(completed), written
+        if writer:
+            # Closing the window is the proper end only of a run that has no other.
+            whole = completed and (
+                endless or not args.gui or flowgraph.frames_done >= scenario.frames
+            )
+            writer.close(finished=whole and writer.length > 0)
+    return flowgraph.result(completed), list(writer.kept) if writer else []
 
 
 def _run(flowgraph: "Simulation") -> bool:
