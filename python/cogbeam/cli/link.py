@@ -10,6 +10,7 @@ import itertools
 import os
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from ..config import read_flag
 from ..errors import CogbeamError
 from ..files import atomic_output
 from .report import Report, progress_bar, show_progress, shown, table
@@ -37,14 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--send", metavar="FILE", help="the file to send")
     parser.add_argument("--receive", metavar="FILE", help="where to write it, once it is whole")
     parser.add_argument(
-        "--lose", type=float, default=0.0, metavar="SHARE", help="lose this share of the bursts"
+        "--lose", default="0", metavar="SHARE", help="lose this share of the bursts"
     )
     parser.add_argument(
         "--rate", default="auto", metavar="NAME", help="such as 16qam-3/4; by default it adapts"
     )
-    parser.add_argument(
-        "--prefix", type=int, metavar="N", help="samples of cyclic prefix, for long echoes"
-    )
+    parser.add_argument("--prefix", metavar="N", help="samples of cyclic prefix, for long echoes")
     add_scenario_arguments(parser)
 
 
@@ -60,9 +59,10 @@ def run(args: argparse.Namespace) -> Report:
     # A file takes the frames that it needs, unless the command line limits them.
     changes = {} if args.send is None else {"frames": _MOST_FRAMES}
     scenario = Scenario.load(path, changes | scenario_changes(args))
-    settings = {} if args.prefix is None else {"prefix": args.prefix}
+    settings = {} if args.prefix is None else {"prefix": read_flag(int, "--prefix", args.prefix)}
+    lose = read_flag(float, "--lose", args.lose)
     flowgraph = LinkSimulation(
-        scenario, lose=args.lose, rate=args.rate, retries=_MOST_FRAMES, **settings
+        scenario, lose=lose, rate=args.rate, retries=_MOST_FRAMES, **settings
     )
     if args.send is None:
         status, outcome = _fill_frames(flowgraph)

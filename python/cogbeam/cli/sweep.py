@@ -9,6 +9,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ..config import read_flag
 from ..errors import CogbeamError, whole
 from ..files import check_output, naming
 from .report import Report, progress_bar, show_progress
@@ -37,9 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR|FILE.csv",
         help="a folder for sweep.csv and sweep.png, or the CSV's own name (sweep)",
     )
-    parser.add_argument("--repeats", type=int, default=5, metavar="N", help="seeds a point (5)")
+    parser.add_argument("--repeats", default="5", metavar="N", help="seeds a point (5)")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="local processes (one a core)")
+    where.add_argument("--workers", metavar="N", help="local processes (one a core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add_scenario_arguments(parser)
 
@@ -53,8 +54,9 @@ def run(args: argparse.Namespace) -> Report:
     from ..studies.sweep_plot import draw_sweep
 
     axes = parse_axes(args.vary)
-    repeats = whole("--repeats", args.repeats, 1)
-    workers = None if args.workers is None else whole("--workers", args.workers, 1, 1024)
+    repeats, workers = whole("--repeats", read_flag(int, "--repeats", args.repeats), 1), None
+    if args.workers is not None:
+        workers = whole("--workers", read_flag(int, "--workers", args.workers), 1, 1024)
     points = grid(Scenario.load(args.scenario, scenario_changes(args)), axes, repeats)
     check_points(points)
     out = Path(args.out)

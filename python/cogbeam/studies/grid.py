@@ -2,13 +2,14 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 from .. import config
 from ..config import document
+from ..config.quantities import quantity, unit_of
 from ..errors import CogbeamError
 from ..sim.scenario import Scenario
 
@@ -35,26 +36,35 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
             if key in axes:
                 raise CogbeamError(f"{key} is varied twice")
             is_range = ":" in values and "{" not in values
-            axes[key] = _range(values) if is_range else document.parse(f"[{values}]")
+            axes[key] = _range(key, values) if is_range else document.parse(f"[{values}]")
         except CogbeamError as error:
             raise CogbeamError(f"--vary {text}: {error}") from None
     return axes
 
 
-def _range(text: str) -> list[str]:
-    try:
-        # Decimal steps land on 0.3, where binary ones land beside it.
-        first, last, step = map(Decimal, text.split(":"))
-        steps = (last - first) / step
-        if steps >= MOST_POINTS:
-            raise OverflowError
-        return [
-            str(first + index * step) for index in range(math.floor(steps) + 1 if steps >= 0 else 0)
-        ]
-    except (ArithmeticError, ValueError):
-        raise CogbeamError(
-            f"a range is three numbers, FIRST:LAST:STEP, that give at most {MOST_POINTS} values"
-        ) from None
+def _range(key: str, text: str) -> list[str]:
+    for unit in (unit_of(key, "count"), "ratio", "duration"):
+        # These are decimals, whose steps land on 0.3, where binary ones land beside it.
+        numbers = [n for word in text.split(":") if (n := quantity(word, unit)) is not None]
+        if len(numbers) == 3 == text.count(":") + 1 and numbers[2]:
+            break
+    else:
+        raise CogbeamError("a range is three numbers, FIRST:LAST:STEP, and STEP is not 0")
+    first, last, step = numbers
+    steps = (last - first) / step
+    if steps < 0:
+        raise CogbeamError("the range is empty: in FIRST:LAST:STEP, the step has the wrong sign")
+    if steps >= MOST_POINTS:
+        raise CogbeamError(f"a range, FIRST:LAST:STEP, may give at most {MOST_POINTS} values")
+    if steps % 1 and last and (step - first) / last >= math.floor(steps) + 1:
+        words = text.split(":")
+        warnings.warn(
+            f"--vary {key}={text} is read as FIRST:LAST:STEP; if it is in MATLAB's order, write "
+            f"{words[0]}:{words[2]}:{words[1]}",
+            stacklevel=2,
+        )
+    symbol = "s" if unit == "duration" else ""
+    return [f"{first + index * step:f}{symbol}" for index in range(math.floor(steps) + 1)]
 
 
 def grid(scenario: Scenario, axes: Mapping[str, Sequence[Any]], repeats: int = 1) -> list[Point]:
