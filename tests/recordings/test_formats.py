@@ -1,6 +1,7 @@
 """One signal, saved by the tools that people use, must read back the same from every form."""
 
 import io
+import os
 import tarfile
 import tracemalloc
 import zipfile
@@ -102,6 +103,8 @@ def test_headers_of_captures_are_skipped():
     recording = open_recording(write_sigmf("a", data + b"end", captures=captures, **fields))
     assert_is_the_signal(recording)
     assert recording.gaps == (300,)
+    os.rename("a.sigmf-meta", "other.sigmf-meta")
+    assert_is_the_signal(open_recording("other.bin", sample_format="cf32"))
 
 
 @pytest.mark.parametrize(

@@ -87,9 +87,9 @@ def test_every_kind_of_wav(save, full_scale):
     assert (recording.sample_rate_hz, recording.full_scale) == (2.4e6, full_scale)
 
 
-def with_auxi(antenna, frequency_hz):
+def with_auxi(antenna, frequency_hz, minute=0):
     plain = Path(scipy_wav("<i2", levels=LEVELS[[antenna]])).read_bytes()
-    auxi = b"auxi" + struct.pack("<IH30xI128x", 164, 2024, frequency_hz)
+    auxi = b"auxi" + struct.pack("<I8H16xI128x", 164, 2024, 5, 3, 1, 12, minute, 0, 0, frequency_hz)
     body = plain[8:36] + auxi + plain[36:] + b"note" + struct.pack("<I", 400) + bytes(400)
     return write(f"{antenna}.wav", b"RIFF" + struct.pack("<I", len(body)) + body)
 
@@ -98,6 +98,8 @@ def test_stereo_wavs_with_more_chunks_are_antennas_if_they_are_tuned_alike():
     assert_is_the_signal(open_recording([with_auxi(k, 433_000_000) for k in range(3)]))
     with pytest.raises(CogbeamError, match=r"frequency.*433,000,000.*1.wav is at 868,000,000"):
         open_recording([with_auxi(0, 433_000_000), with_auxi(1, 868_000_000)])
+    with pytest.warns(UserWarning, match="60 s apart, yet are taken for antennas"):
+        open_recording([with_auxi(k, 433_000_000, minute=k) for k in range(2)])
 
 
 @pytest.mark.parametrize("stated", [0, 1200, 60_000, 2**32 - 1])

@@ -18,6 +18,7 @@ class Capture:
         time_s: when it was taken. A float could not tell neighbouring samples apart.
         tick_s: the step to which that time was rounded.
         broken: a gap of unknown length comes before it.
+        host_time_s: the time by a clock that is too rough to place samples with.
     """
 
     start: int
@@ -26,6 +27,7 @@ class Capture:
     frequency_hz: float | None = None
     tick_s: Fraction = Fraction(0)
     broken: bool = False
+    host_time_s: float | None = None
 
 
 @dataclass(frozen=True)

@@ -140,6 +140,13 @@ def _place(parts: Sequence[Recording], rate: float | None) -> _Placing:
             "time and a sample rate; taking them to begin together",
             stacklevel=2,
         )
+    rough = [first.host_time_s for first in firsts if first.host_time_s is not None]
+    if rate and rough and max(rough) - min(rough) > max(2, min(p.length for p in parts) / rate / 2):
+        warnings.warn(
+            f"{parts[0].name} and the other files began up to {max(rough) - min(rough):.0f} s "
+            "apart, yet are taken for antennas; if they are parts in time, open one at a time",
+            stacklevel=2,
+        )
     return _Placing([0] * len(parts))
 
 

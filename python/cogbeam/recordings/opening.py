@@ -124,6 +124,8 @@ def _open_file(path: Path, options: _Options) -> Recording:
     if kind is None and meta_sink_files.has_detached_header(path):
         kind = signatures.META_SINK
     match kind or named:
+        case None if meta := sigmf_files.metadata_of(path):
+            return sigmf_files.open_pair(meta)
         case None:
             antennas = options.antennas or 1
             return open_raw(data, path, options.sample_format, antennas, options.layout)

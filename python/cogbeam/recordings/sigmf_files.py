@@ -50,6 +50,15 @@ def open_pair(path: Path) -> Recording:
     return _stream(str(path), _on_disk)
 
 
+def metadata_of(path: Path) -> Path | None:
+    """The metadata beside a file of another suffix, if it names that file as its data set."""
+    for meta in (path.with_suffix(META), Path(f"{path}{META}")):
+        with contextlib.suppress(CogbeamError, OSError):
+            if _document(file_extent(meta), "global")["global"].get("core:dataset") == path.name:
+                return meta
+    return None
+
+
 def open_collection(path: Path, by_position: bool) -> Recording:
     """The recordings that a collection lists, as antennas in that order."""
     return _collection(str(path), _on_disk, by_position)

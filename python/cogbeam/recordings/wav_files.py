@@ -1,5 +1,6 @@
 """Reads WAV files, in which each pair of tracks is the I and Q of one antenna."""
 
+import calendar
 import struct
 import threading
 import warnings
@@ -17,8 +18,8 @@ from .storage import Extent, ExtentFile
 
 _INTEGERS, _FLOATS = ("PCM_U8", "PCM_16", "PCM_24", "PCM_32"), ("FLOAT", "DOUBLE")
 _LONGEST = 2**32 - 1
-# The chunk `auxi` of SpectraVue, HDSDR and SDRuno: a year, the rest of two times, and a frequency.
-_AUXI = struct.Struct("<H30xI")
+# The chunk `auxi` of SpectraVue, HDSDR and SDRuno: the start from year to second, and a frequency.
+_AUXI = struct.Struct("<2H2x4H18xI")
 
 
 def open_wav(data: Extent, path: Path) -> Recording:
@@ -55,7 +56,7 @@ def open_wav(data: Extent, path: Path) -> Recording:
     rate, full_scale = float(sound.samplerate), 1.0 if sound.subtype in _INTEGERS else None
     antennas = sound.channels // 2
     recording = Recording(str(path), (path,), antennas, sound.frames, fetch, rate, full_scale)
-    return recording.with_captures([Capture(0, frequency_hz=_frequency(data, chunks))])
+    return recording.with_captures([_first_capture(data, chunks)])
 
 
 def _check(path: Path, sound: Any) -> None:
@@ -91,10 +92,14 @@ def _unfinished(data: Extent, chunks: dict[bytes, tuple[int, int]]) -> int | Non
     return None if closed or 0 <= spare <= 256 else first
 
 
-def _frequency(data: Extent, chunks: dict[bytes, tuple[int, int]]) -> float | None:
+def _first_capture(data: Extent, chunks: dict[bytes, tuple[int, int]]) -> Capture:
     first, size = chunks.get(b"auxi", (0, 0))
-    if min(size, data.size - first) < _AUXI.size:
-        return None
-    year, frequency_hz = _AUXI.unpack(data.head(_AUXI.size, first))
     # SDR Console keeps XML under the same name.
-    return float(frequency_hz) if frequency_hz and (year == 0 or 1970 <= year < 2200) else None
+    if min(size, data.size - first) < _AUXI.size or b"<" in data.head(4, first):
+        return Capture(0)
+    *start, frequency_hz = _AUXI.unpack(data.head(_AUXI.size, first))
+    try:
+        time_s = calendar.timegm(tuple(start))
+    except ValueError:
+        time_s = None
+    return Capture(0, frequency_hz=frequency_hz or None, host_time_s=time_s)
