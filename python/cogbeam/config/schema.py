@@ -28,7 +28,6 @@ _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 def load(kind: type[Config], path: PathLike) -> Config:
     """Read the YAML file at `path` as the dataclass `kind`.
 
-    The file may state a `version`; one above `kind.VERSION` (1 if there is none) is refused.
     A `Path` in the file is relative to the file.
     """
     try:
@@ -41,16 +40,35 @@ def load(kind: type[Config], path: PathLike) -> Config:
 
 
 def build(kind: type[Config], values: Any, folder: PathLike = ".") -> Config:
-    """The dataclass `kind` from nested dicts and lists, of text or of Python values."""
+    """The dataclass `kind` from nested dicts and lists, of text or of Python values.
+
+    They may state a `version`, and are version 1 if they do not. One above `kind.VERSION` (1 if
+    there is none) is refused. `kind.DEFAULTS_SINCE`, such as {2: {"transmitter.risk": 0.1}}, gives
+    by dotted key the defaults that hold from a version on. The dataclass keeps those of version 1,
+    so older files and programs do what they did.
+    """
     if not isinstance(values, Mapping):
         raise CogbeamError("must hold settings, one `key: value` to a line")
     values = {key_name(key): value for key, value in values.items()}
     top = _Place("", Path(folder), None)
     known = getattr(kind, "VERSION", 1)
-    version = _convert(int, values.pop("version", known), top.at("version"))
+    version = _convert(int, values.pop("version", 1), top.at("version"))
     if not 1 <= version <= known:
         raise CogbeamError(f"has format version {version}, and this gr-cogbeam reads up to {known}")
+    for since, defaults in sorted(getattr(kind, "DEFAULTS_SINCE", {}).items(), reverse=True):
+        for key, default in defaults.items() if since <= version else ():
+            values = _with_default(values, key.split("."), default)
     return _convert(kind, values, top)
+
+
+def _with_default(node: Any, path: list[str], default: Any) -> Any:
+    """`node` with `default` at `path`, unless it has a value there."""
+    if not isinstance(node, Mapping | None):
+        return node
+    given = {key_name(key): value for key, value in (node or {}).items()}
+    if path[1:]:
+        return given | {path[0]: _with_default(given.get(path[0]), path[1:], default)}
+    return {path[0]: default} | given
 
 
 def read_flag(kind: Any, flag: str, text: str, sample_rate_hz: float | None = None) -> Any:

@@ -26,6 +26,7 @@ class Purpose(enum.IntEnum):
     PRIMARY_NOISE = enum.auto()
     DC = enum.auto()
     SCRAMBLING = enum.auto()
+    PACKETS = enum.auto()
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -94,8 +94,10 @@ class LeakageGauge:
         cases[1] += arrived[:, burst]
         cases[2] += self._without_nulls(sent[:, burst])
         for index, terminal in enumerate(terminals):
-            peer = terminals[index ^ 1].waveform
-            if not terminal.active or not peer.levels:
+            if terminal.peer is None or not (terminal.active and terminals[terminal.peer].active):
+                continue
+            peer = terminals[terminal.peer].waveform
+            if not peer.levels:
                 continue
             heard = cases[:, terminal.rows] + terminal.from_peer @ peer.samples(start, count)
             equaliser = np.linalg.pinv(terminal.receive @ terminal.from_peer) @ terminal.receive

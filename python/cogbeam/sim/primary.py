@@ -1,54 +1,51 @@
-"""The description of one primary link: two terminals that take turns to send."""
+"""The description of one primary link: terminals that take turns to send."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from ..config import Samples
 from ..errors import CogbeamError, decibels, number, whole
+from .measured import Measured
+from .recorded import Recorded
+from .traffic import Packets
 
 Value = TypeVar("Value")
 
+_DUTIES = (0.3, 0.6)
+
 
 def both(values: tuple[Value, ...]) -> tuple[Value, Value]:
-    """A setting for each terminal, where one value stands for the two."""
+    """A setting at the first terminal and at the last, where one value stands for all."""
     return values[0], values[-1]
-
-
-def _check_pair(name: str, values: tuple[object, ...]) -> None:
-    if len(values) not in (1, 2):
-        raise CogbeamError(f"{name} takes one value, or one for each of the two terminals")
-
-
-def _check_powers(values: tuple[float, ...]) -> None:
-    _check_pair("power_db", values)
-    for value in values:
-        number("power_db", value, -100, 100)
 
 
 @dataclass(frozen=True)
 class Change:
-    """What happens to a primary link at the start of a frame."""
+    """What happens to a primary link, or to one `terminal` of it, at the start of a frame."""
 
     frame: int
     active: bool | None = None
     power_db: tuple[float, ...] | None = None
     move: bool = False
+    doppler_hz: float | None = None
+    terminal: int | None = None
 
     def __post_init__(self) -> None:
         whole("frame", self.frame)
-        if self.power_db is not None:
-            _check_powers(self.power_db)
+        number("doppler_hz", self.doppler_hz or 0, 0)
+        for level in self.power_db or ():
+            number("power_db", level, -100, 100)
 
 
 @dataclass(frozen=True)
 class PrimaryLink:
-    """A TDD link. docs/simulation.md describes each setting."""
+    """Terminals that share a band in time. docs/simulation.md describes each setting."""
 
     antennas: tuple[int, ...] = (1, 1)
     mode: Literal["multiplexing", "eigenmode"] = "multiplexing"
     streams: int | None = None
     power_db: tuple[float, ...] = (20.0,)
-    duties: tuple[float, ...] = (0.3, 0.6)
+    duties: tuple[float, ...] = _DUTIES
     cycle: Samples = 100
     symbols: Literal["gaussian", "qpsk", "qam16", "qam64"] = "gaussian"
     subcarriers: int = 1
@@ -61,30 +58,73 @@ class PrimaryLink:
     angles_deg: tuple[float, ...] | None = None
     active: bool = True
     changes: tuple[Change, ...] = ()
+    terminals: int | None = None
+    packets: Packets | None = None
+    recording: Recorded | None = None
+    measured: tuple[Measured, ...] = ()
+    doppler_hz: float | None = None
 
     def __post_init__(self) -> None:
-        _check_pair("antennas", self.antennas)
+        self._check_terminals()
         for count in self.antennas:
             whole("antennas", count, 1, 64)
         if self.streams is not None:
             if self.mode != "eigenmode":
                 raise CogbeamError("streams needs mode eigenmode; multiplexing uses every antenna")
             whole("streams", self.streams, 1, min(self.antennas))
-        _check_powers(self.power_db)
+        for level in self.power_db:
+            number("power_db", level, -100, 100)
+        number("doppler_hz", self.doppler_hz or 0, 0)
         decibels("array_gain_db", self.array_gain_db)
         decibels("own_gain_db", self.own_gain_db)
         decibels("receiver_gain_db", self.receiver_gain_db or 0)
-        _check_pair("angles_deg", (0,) if self.angles_deg is None else self.angles_deg)
         self._check_timing()
         self._check_waveform()
+        self._check_measured()
+
+    def _check_terminals(self) -> None:
+        count = whole("terminals", self.count, 1, 32)
+        if self.packets and len(self.packets.shares) != count:
+            raise CogbeamError(f"packets.shares must have a value for each of {count} terminals")
+        if self.mode == "eigenmode" and count != 2:
+            raise CogbeamError(f"mode eigenmode needs two terminals, not {count}")
+        # The default of two single antennas serves any number of terminals.
+        self._check_each("antennas", (1,) if self.antennas == (1, 1) else self.antennas)
+        self._check_each("power_db", self.power_db)
+        self._check_each("angles_deg", self.angles_deg)
+        for index, change in enumerate(self.changes):
+            self._check_each(f"changes.{index}.power_db", change.power_db)
+            if change.terminal is not None:
+                whole(f"changes.{index}.terminal", change.terminal, 0, count - 1)
+
+    def _check_each(self, name: str, values: tuple[object, ...] | None) -> None:
+        if values is not None and len(values) not in (1, self.count):
+            each = f", or one for each of the {'two' if self.count == 2 else self.count} terminals"
+            lone = " for a lone terminal; set terminals to have more"
+            raise CogbeamError(f"{name} takes one value{each if self.count > 1 else lone}")
+
+    def _check_measured(self) -> None:
+        if not self.measured:
+            return
+        if len(self.measured) != self.count:
+            raise CogbeamError(f"measured must list a file for each of the {self.count} terminals")
+        if max(self.antennas) > 1:
+            raise CogbeamError("a terminal on a measured channel has one antenna")
+        if self.angles_deg or self.dopplers_hz or any(change.move for change in self.changes):
+            raise CogbeamError("a measured channel takes no angles_deg, doppler_hz or move")
 
     def _check_timing(self) -> None:
-        _check_pair("duties", self.duties)
         whole("cycle", self.cycle, 1, 1 << 40)
-        total = sum(number("duties", duty, 0, 1) for duty in both(self.duties))
+        if self.packets:
+            if (self.duties, self.cycle) != (_DUTIES, PrimaryLink.cycle):
+                raise CogbeamError("packets take no duties or cycle; set their shares and load")
+            return
+        if self.count > 1 or self.duties != _DUTIES:
+            self._check_each("duties", self.duties)
+        total = sum(number("duties", duty, 0, 1) for duty in self.time_shares)
         if total > 1 + 1e-9:
             raise CogbeamError(f"duties add up to {total:g}, but the terminals take turns")
-        for duty, (_, length) in zip(both(self.duties), self.slots, strict=True):
+        for duty, (_, length) in zip(self.time_shares, self.slots, strict=True):
             if duty > 0 and length == 0:
                 raise CogbeamError(f"a duty of {duty:g} is no sample of a cycle of {self.cycle}")
 
@@ -94,27 +134,72 @@ class PrimaryLink:
         whole("prefix", self.prefix or 0, 0, self.subcarriers - 1)
         if self.symbols != "gaussian" and self.subcarriers == 1 and self.bandwidth < 1:
             raise CogbeamError(f"{self.symbols} on part of the band needs OFDM: set subcarriers")
+        if self.recording and (self.symbols, self.subcarriers, self.bandwidth) != (
+            "gaussian",
+            1,
+            1,
+        ):
+            raise CogbeamError("a recording takes no symbols, subcarriers or bandwidth")
 
     @property
-    def slots(self) -> tuple[tuple[int, int], tuple[int, int]]:
+    def count(self) -> int:
+        """The terminals: as many as are given, or as the other settings call for."""
+        if self.terminals is not None:
+            return self.terminals
+        if self.packets:
+            return len(self.packets.shares)
+        if self.measured:
+            return len(self.measured)
+        return 1 if self.recording else 2
+
+    def each(self, values: tuple[Value, ...]) -> tuple[Value, ...]:
+        """A setting for each terminal, where one value stands for all."""
+        return values if len(values) == self.count else values[:1] * self.count
+
+    @property
+    def time_shares(self) -> tuple[float, ...]:
+        """The share of the time that each terminal has. A lone one has it all, unless told."""
+        if self.packets:
+            return self.packets.duties
+        return (1.0,) if (self.count, self.duties) == (1, _DUTIES) else self.each(self.duties)
+
+    @property
+    def slots(self) -> tuple[tuple[int, int], ...]:
         """Each terminal's (start, length) in the cycle. The idle time is shared after each."""
-        first, second = (round(duty * self.cycle) for duty in both(self.duties))
-        second = min(second, self.cycle - first)
-        return (0, first), (first + (self.cycle - first - second) // 2, second)
+        lengths: list[int] = []
+        for duty in self.time_shares:
+            lengths.append(min(round(duty * self.cycle), self.cycle - sum(lengths)))
+        idle, count = self.cycle - sum(lengths), self.count
+        return tuple([(sum(lengths[:i]) + idle * i // count, lengths[i]) for i in range(count)])
+
+    def streams_of(self, terminal: int) -> int:
+        """The streams that `terminal` sends."""
+        if self.mode == "multiplexing":
+            return self.each(self.antennas)[terminal]
+        return self.streams or min(self.antennas)
 
     @property
     def stream_counts(self) -> tuple[int, int]:
-        """The streams that each terminal sends."""
-        if self.mode == "multiplexing":
-            return both(self.antennas)
-        return both((self.streams or min(self.antennas),))
+        """The streams that the first terminal sends, and the last."""
+        return self.streams_of(0), self.streams_of(-1)
 
-    def state(self, frame: int) -> tuple[bool, tuple[float, float], int]:
-        """Whether the link is on the air in `frame`, its powers in dB, and its moves so far."""
+    @property
+    def dopplers_hz(self) -> list[float]:
+        """Each Doppler that the link gives itself, at the start or later."""
+        given = [self.doppler_hz, *[change.doppler_hz for change in self.changes]]
+        return [doppler_hz for doppler_hz in given if doppler_hz is not None]
+
+    def changes_of(self, terminal: int) -> list[Change]:
+        """What happens to `terminal`, in order."""
+        own = [change for change in self.changes if change.terminal in (None, terminal)]
+        return sorted(own, key=lambda change: change.frame)
+
+    def state(self, frame: int, terminal: int) -> tuple[bool, float, int]:
+        """Whether `terminal` is on the air in `frame`, its power in dB, and its moves so far."""
         active, power_db, moves = self.active, self.power_db, 0
-        for change in sorted(self.changes, key=lambda change: change.frame):
+        for change in self.changes_of(terminal):
             if change.frame <= frame:
                 active = active if change.active is None else change.active
                 power_db = change.power_db or power_db
                 moves += change.move
-        return active, both(power_db), moves
+        return active, self.each(power_db)[terminal], moves

@@ -13,7 +13,8 @@ from ..files import PathLike
 from ..resources import locate
 from ..settings import SETTINGS, Section, section
 from .filters import delay_profile, delay_taps
-from .primary import PrimaryLink, both
+from .primary import PrimaryLink
+from .tdl import tdl_paths
 
 MAX_FRAME_VALUES = 1 << 25
 """The meters hold a frame of every antenna in memory."""
@@ -69,6 +70,7 @@ class Propagation:
     doppler_hz: float = 0.0
     delay_spread_s: float = 0.0
     antenna_delays: tuple[float, ...] = ()
+    profile: Literal["exponential", "tdl_a", "tdl_b", "tdl_c", "tdl_d", "tdl_e"] = "exponential"
 
     def __post_init__(self) -> None:
         decibels("k_factor_db", self.k_factor_db or 0)
@@ -77,6 +79,14 @@ class Propagation:
             number("antenna_delays", delay, -64, 64)
         if (number("doppler_hz", self.doppler_hz, 0) > 0) != (self.fading == "jakes"):
             raise CogbeamError("fading jakes and a doppler_hz above 0 go together")
+        if self.profile != "exponential":
+            if not self.delay_spread_s:
+                raise CogbeamError(f"profile {self.profile} needs a delay_spread_s above 0")
+            if self.fading == "rician" or self.k_factor_db is not None:
+                raise CogbeamError(
+                    f"profile {self.profile} takes no k_factor_db or fading rician; tdl_d and "
+                    "tdl_e have their own line of sight"
+                )
         if self.fading == "rician" and self.k_factor_db is None:
             raise CogbeamError("fading rician needs k_factor_db")
         if self.fading == "rayleigh" and self.k_factor_db is not None:
@@ -111,7 +121,9 @@ class FrontEnd:
 class Scenario:
     """A secondary link, the primary links beside it, and the channels between them."""
 
-    VERSION: ClassVar[int] = 1
+    VERSION: ClassVar[int] = 2
+    DEFAULTS_SINCE: ClassVar[dict[int, dict[str, Any]]] = {2: {}}
+    """By version and dotted key, the defaults of files from that version on; see `config.build`."""
 
     seed: int = 0
     frames: int = 200
@@ -133,11 +145,37 @@ class Scenario:
         widest = max(self.antennas, self.receiver.antennas, self.primary_antennas)
         whole("transmitter.frame", self.frame, 2, MAX_FRAME_VALUES // widest)
         for index, link in enumerate(self.primaries):
-            nyquist = self.sample_rate_hz / 2
-            number(f"primaries.{index}.offset_hz", link.offset_hz, -nyquist, nyquist)
+            try:
+                self._check_link(link)
+            except CogbeamError as error:
+                raise CogbeamError(f"primaries.{index}.{error}") from None
         number("channel.delay_spread_s", self.channel.delay_spread_s, 0, 50 / self.sample_rate_hz)
         number("channel.doppler_hz", self.channel.doppler_hz, 0, self.sample_rate_hz / self.frame)
         self._check_array()
+
+    def _check_link(self, link: PrimaryLink) -> None:
+        rate_hz = self.sample_rate_hz
+        number("offset_hz", link.offset_hz, -rate_hz / 2, rate_hz / 2)
+        for doppler_hz in link.dopplers_hz:
+            number("doppler_hz", doppler_hz, 0, rate_hz / self.frame)
+            if self.channel.fading not in ("fixed", "jakes"):
+                raise CogbeamError(
+                    f"doppler_hz needs channel.fading fixed or jakes; {self.channel.fading} draws "
+                    "a new channel for each frame"
+                )
+        if link.packets:
+            lengths_s = {"length_s": link.packets.length_s[0], "ack_s": link.packets.answer_s}
+            for name, length_s in lengths_s.items():
+                if 0 < length_s < 1 / rate_hz:
+                    raise CogbeamError(f"packets.{name} ({length_s:g}) is shorter than a sample")
+        if link.recording and link.recording.width(rate_hz) < 0.02:
+            raise CogbeamError("recording must have at least 2% of the scenario's sample rate")
+        for path in link.measured:
+            if path.antennas != self.antennas:
+                raise CogbeamError(
+                    f"measured: {path.file} has {path.antennas} antennas, and the transmitter "
+                    f"{self.antennas}"
+                )
 
     def _check_array(self) -> None:
         lists = {f"front_end.{name}": value for name, value in self.front_end.levels().items()}
@@ -183,7 +221,7 @@ class Scenario:
     @property
     def primary_antennas(self) -> int:
         """The antennas of all primary terminals together."""
-        return sum(sum(both(link.antennas)) for link in self.primaries)
+        return sum(sum(link.each(link.antennas)) for link in self.primaries)
 
     @property
     def delay_spread(self) -> float:
@@ -194,12 +232,16 @@ class Scenario:
     def taps(self) -> int:
         """The length of each impulse response to or from the array."""
         cables = delay_taps(np.array(self.channel.antenna_delays or [0.0]))
-        return len(delay_profile(self.delay_spread)) + len(cables) - 1
+        if self.channel.profile == "exponential":
+            drawn = len(delay_profile(self.delay_spread))
+        else:
+            drawn = len(tdl_paths(self.channel.profile, self.delay_spread)[1])
+        measured = [path.taps for link in self.primaries for path in link.measured]
+        return max([drawn, *measured]) + len(cables) - 1
 
-    @property
-    def frame_turn(self) -> float:
-        """Radians by which the fastest path turns in one frame."""
-        return 2 * math.pi * self.channel.doppler_hz * self.frame / self.sample_rate_hz
+    def frame_turn(self, doppler_hz: float) -> float:
+        """Radians by which a path with this Doppler turns in one frame."""
+        return 2 * math.pi * doppler_hz * self.frame / self.sample_rate_hz
 
 
 DEFAULT = Scenario(transmitter=TransmitterSettings(primary_power_db=20.0, primary_duty=0.3))

@@ -5,27 +5,36 @@ import math
 import numpy as np
 import scipy.fft
 
-from ..core.arrays import Array
+from ..core.arrays import Array, energy
 from .chance import Purpose, Tape, gaussian, generator
 from .filters import LOW_PASS_TAPS, LOW_PASS_TRANSITION, convolve, low_pass, rotation
+from .recorded import Loop
 from .scenario import Scenario
+from .traffic import Contention, Cycle
 
 _LEVELS = {"qpsk": 2, "qam16": 4, "qam64": 8}
 
 
 class Waveform:
-    """One terminal's streams: unit power in its slots, zero outside, on its link's own clock.
+    """One terminal's streams: unit power in its turns, zero outside, on its link's own clock.
 
     A single carrier is OFDM with one subcarrier and no prefix.
+
+    Args:
+        side: which of the link's terminals it is.
+        loop: samples to play, in place of random symbols.
 
     Attributes:
         levels: QAM levels on each axis, or 0 for Gaussian symbols.
         centre, width: the band that the link uses, as shares of the sample rate.
+        duty: its mean power over all time.
     """
 
-    def __init__(self, scenario: Scenario, link_index: int, side: int) -> None:
+    def __init__(
+        self, scenario: Scenario, link_index: int, side: int, loop: Array | None = None
+    ) -> None:
         link = scenario.primaries[link_index]
-        self.streams = link.stream_counts[side]
+        self.streams = link.streams_of(side)
         self.levels = _LEVELS.get(link.symbols, 0)
         self._size = link.subcarriers
         self._prefix = self._size // 4 if link.prefix is None else link.prefix
@@ -36,19 +45,27 @@ class Waveform:
         self.width = link.bandwidth if self._size == 1 else used / self._size
         self._shift = self.centre - self._carriers.mean() / self._size
         self._filter = self._shaping_filter()
-        self._cycle, (slot_start, self._slot) = link.cycle, link.slots[side]
+        if link.recording:
+            self.width = link.recording.width(scenario.sample_rate_hz)
+        self._side, self.duty = side, link.time_shares[side]
         timing = generator(scenario.seed, Purpose.TIMING, link_index)
-        self._slot_start = slot_start + int(timing.integers(link.cycle))
+        self._turns: Cycle | Contention = Cycle(
+            link.slots, link.cycle, int(timing.integers(link.cycle))
+        )
+        if link.packets:
+            self._turns = Contention(
+                link.packets, scenario.sample_rate_hz, scenario.seed, link_index
+            )
         self._symbol_start = int(timing.integers(self._period))
-        key = (Purpose.SYMBOLS, link_index, side)
-        self._symbols = Tape(self.streams, scenario.seed, *key, draw=self._draw)
+        key = (scenario.seed, Purpose.SYMBOLS, link_index, side)
+        self._symbols: Tape | Loop = Tape(self.streams, *key, draw=self._draw)
+        if loop is not None:
+            self._symbols = Loop(loop, generator(*key).integers(len(loop), size=self.streams))
+            self.duty *= float(energy(loop).mean())
 
     def sending(self, start: int, count: int) -> Array:
-        """Whether each of `count` samples from `start` lies in this terminal's slot."""
-        return (
-            np.arange(start - self._slot_start, start - self._slot_start + count) % self._cycle
-            < self._slot
-        )
+        """Whether each of `count` samples from `start` lies in one of this terminal's turns."""
+        return self._turns.sending(self._side, start, count)
 
     def covers(self, frequencies: Array) -> Array:
         """Whether each frequency, as a share of the sample rate, lies in the link's band."""

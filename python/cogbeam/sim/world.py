@@ -13,7 +13,7 @@ from ..core.arrays import Array, from_db, hermitian
 from .chance import Purpose, pieces
 from .fading import Fading, knots
 from .filters import delay_taps
-from .primary import both
+from .measured import MeasuredPath
 from .scenario import Scenario
 from .waveform import Waveform
 
@@ -27,9 +27,10 @@ class Terminal:
     Attributes:
         rows: its antennas among those of all the primaries.
         channel: G, [tap, its antenna, array antenna], at the start of the frame.
-        transmit: A, [its antenna, stream], with its power; zero while the link is off the air.
+        transmit: A, [its antenna, stream], with its power; zero while it is off the air.
         receive: B, [peer's stream, its antenna].
         from_peer: [its antenna, peer's stream], the peer's beamformer and the link's channel.
+        peer: the terminal that it listens to, among all; None if it is alone in its link.
     """
 
     rows: slice
@@ -40,6 +41,7 @@ class Terminal:
     transmit: Array
     receive: Array
     from_peer: Array
+    peer: int | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Truth:
     """One frame's channels, each [knot, tap, output, input], with y = H x.
 
     There is one knot if the channels stand still within the frame. Otherwise the knots are evenly
-    spaced from its start to its end. Terminals 2k and 2k + 1 form link k.
+    spaced from its start to its end. The terminals are in the order of their links.
     """
 
     to_primaries: Array
@@ -95,34 +97,64 @@ class World:
 
     def _truth(self, frame: int) -> Truth:
         scenario = self.scenario
-        shape = (knots(scenario), self._air_taps, scenario.receiver.antennas)
-        crossing = np.zeros((*shape, scenario.primary_antennas), np.complex64)
         channels: list[Array] = []
+        crossing: list[Array] = []
         terminals: list[Terminal] = []
         for link, settings in zip(self._links, scenario.primaries, strict=True):
-            active, powers_db, moves = settings.state(frame)
-            beams = link.beamformers(frame, moves, [active * from_db(p) for p in powers_db])
-            for side, duty in enumerate(both(settings.duties)):
-                channel = self._at_array(
-                    link.to_array[side].at(frame, moves), settings.array_gain_db
-                )
+            states = [settings.state(frame, side) for side in range(settings.count)]
+            powers = [active * from_db(power_db) for active, power_db, _ in states]
+            beams = link.beamformers(frame, [moves for _, _, moves in states], powers)
+            base = len(terminals)
+            for side, (active, _, moves) in enumerate(states):
+                air = link.to_array[side].at(frame, moves)
+                channels.append(channel := self._at_array(air, settings.array_gain_db))
                 first = terminals[-1].rows.stop if terminals else 0
                 rows = slice(first, first + channel.shape[2])
+                air = np.zeros((1, 1, scenario.receiver.antennas, channel.shape[2]))
                 if settings.receiver_gain_db is not None:
                     gain = from_db(settings.receiver_gain_db / 2)
-                    crossing[..., rows] = gain * link.to_receiver[side].at(frame, moves)
-                channels.append(channel)
-                waveform = link.waveforms[side]
-                terminals.append(Terminal(rows, active, duty, waveform, channel[0], *beams[side]))
-        secondary = self._at_array(self._secondary.at(frame), scenario.receiver.gain_db)
-        return Truth(np.concatenate(channels, axis=2), secondary, crossing, tuple(terminals))
+                    air = gain * link.to_receiver[side].at(frame, moves)
+                crossing.append(air)
+                waveform, (transmit, receive, from_peer) = link.waveforms[side], beams[side]
+                peer = base + (side == 0) if len(states) > 1 else None
+                terminals.append(
+                    Terminal(
+                        rows,
+                        active,
+                        waveform.duty,
+                        waveform,
+                        channel[0],
+                        transmit,
+                        receive,
+                        from_peer,
+                        peer,
+                    )
+                )
+        return Truth(
+            _joined(channels, self.taps, axis=2),
+            self._at_array(self._secondary.at(frame), scenario.receiver.gain_db),
+            _joined(crossing, self._air_taps, axis=3),
+            tuple(terminals),
+        )
 
     def _at_array(self, air: Array, gain_db: float) -> Array:
         """`air` behind the gain and the delay of each of the array's antennas."""
         response = np.zeros((len(air), self.taps, *air.shape[2:]), np.complex64)
         for delay, gains in enumerate(self._cables * from_db(gain_db / 2)):
-            response[:, delay : delay + self._air_taps] += air * gains
+            response[:, delay : delay + air.shape[1]] += air * gains
         return response
+
+
+def _joined(channels: list[Array], taps: int, axis: int) -> Array:
+    """`channels` side by side on `axis`, where some may stand still or have fewer `taps`."""
+    shape = [max(map(len, channels)), taps, *channels[0].shape[2:]]
+    shape[axis] = sum([channel.shape[axis] for channel in channels])
+    joined, first = np.zeros(shape, np.complex64), 0
+    for channel in channels:
+        span = slice(first, first := first + channel.shape[axis])
+        part = joined[:, :, span] if axis == 2 else joined[..., span]
+        part[:, : channel.shape[1]] = channel
+    return joined
 
 
 @functools.lru_cache(2)
@@ -132,26 +164,56 @@ def world_of(scenario: Scenario) -> World:
 
 
 class _Link:
-    """The channels and waveforms of one primary link's two terminals."""
+    """The channels and waveforms of one primary link's terminals.
+
+    Each listens to the first, which listens to the second.
+    """
 
     def __init__(self, scenario: Scenario, index: int) -> None:
         self._settings = settings = scenario.primaries[index]
-        counts = both(settings.antennas)
-        angles = (None, None) if settings.angles_deg is None else both(settings.angles_deg)
-        self.waveforms = [Waveform(scenario, index, side) for side in (0, 1)]
-        self.to_array, self.to_receiver = [], []
+        self._counts = counts = settings.each(settings.antennas)
+        angles = settings.each(settings.angles_deg or (None,))
+        loop = settings.recording.loop(scenario.sample_rate_hz) if settings.recording else None
+        self.waveforms = [Waveform(scenario, index, side, loop) for side in range(len(counts))]
+        self.to_array: list[Fading | MeasuredPath] = []
+        self.to_receiver, self._own = [], []
         for side, (count, angle) in enumerate(zip(counts, angles, strict=True)):
-            key = (Purpose.ARRAY_CHANNEL, index, side)
-            self.to_array.append(Fading(scenario, key, count, scenario.antennas, angle_deg=angle))
+            steps = [(0, settings.doppler_hz)]
+            steps += [(change.frame, change.doppler_hz) for change in settings.changes_of(side)]
+            dopplers_hz = {frame: hz for frame, hz in steps if hz is not None}
+            fading = functools.partial(Fading, scenario, dopplers_hz=dopplers_hz)
+            if settings.measured:
+                frame_s = scenario.frame / scenario.sample_rate_hz
+                self.to_array.append(
+                    MeasuredPath(settings.measured[side], frame_s, knots(scenario))
+                )
+            else:
+                key = (Purpose.ARRAY_CHANNEL, index, side)
+                self.to_array.append(fading(key, count, scenario.antennas, angle_deg=angle))
             key = (Purpose.RECEIVER_CHANNEL, index, side)
-            self.to_receiver.append(Fading(scenario, key, scenario.receiver.antennas, count))
-        self._own = Fading(scenario, (Purpose.OWN_CHANNEL, index), *counts[::-1], flat=True)
+            self.to_receiver.append(fading(key, scenario.receiver.antennas, count))
+            if side:
+                own = (Purpose.OWN_CHANNEL, index, *[side] * (side > 1))
+                self._own.append(fading(own, count, counts[0], flat=True))
 
-    def beamformers(self, frame: int, moves: int, powers: list[float]) -> list[tuple[Array, ...]]:
+    def beamformers(
+        self, frame: int, moves: list[int], powers: list[float]
+    ) -> list[tuple[Array, ...]]:
         """Each terminal's (transmit, receive, from_peer), as `Terminal` describes them."""
-        forward = self._own.at(frame, moves)[0, 0] * from_db(self._settings.own_gain_db / 2)
-        inward = (forward.T, forward)
-        streams = self._settings.stream_counts
+        if not self._own:
+            every = np.eye(self._counts[0], dtype=np.complex64)
+            return [(every * math.sqrt(powers[0] / len(every)), every, 0 * every)]
+        pairs = [
+            self._pair(own.at(frame, max(moves[0], moves[side]))[0, 0], side, powers)
+            for side, own in enumerate(self._own, 1)
+        ]
+        return [pairs[0][0], *[pair[1] for pair in pairs]]
+
+    def _pair(self, channel: Array, side: int, powers: list[float]) -> list[tuple[Array, ...]]:
+        """The beamformers of the first terminal and of `side`, with `channel` between them."""
+        forward = channel * from_db(self._settings.own_gain_db / 2)
+        inward, powers = (forward.T, forward), [powers[0], powers[side]]
+        streams = self._settings.streams_of(0), self._settings.streams_of(side)
         if self._settings.mode == "eigenmode":
             left, _, right = np.linalg.svd(forward)
             directions = [hermitian(right[: streams[0]]), left[:, : streams[1]].conj()]

@@ -53,8 +53,12 @@ def _essentials(part: Any) -> Any:
     return {
         field.name: _essentials(value)
         for field in dataclasses.fields(part)
-        if (value := getattr(part, field.name)) != field.default
-        or (first and field.name in first[1].split())
+        # A file counts by the `digest` of its content that stands beside it, wherever it lies.
+        if field.name != "file"
+        and (
+            (value := getattr(part, field.name)) != field.default
+            or (first and field.name in first[1].split())
+        )
     }
 
 
