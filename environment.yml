@@ -10,6 +10,7 @@ dependencies:
   - qwt=6.3.0=*_0
   - h5py
   - matplotlib-base
+  - numba
   - pip
   - pyqtgraph
   - pyyaml

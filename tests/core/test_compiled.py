@@ -1,0 +1,56 @@
+"""The switch between compiled kernels and NumPy, each case in a Python of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+PROGRAM = """
+import sys
+from gnuradio.cogbeam.core import compiled
+
+@compiled.kernel("i8()", instead_of=lambda: 0)
+def path():
+    return 1
+
+assert path() == 0 and "numba" not in sys.modules
+loaded = compiled.load(path)
+with compiled.numpy_only():
+    assert path() == 0
+print(loaded, path(), compiled.status()[1])
+"""
+
+
+def run(folder, **environment):
+    (folder / "program.py").write_text(PROGRAM)
+    own = {k: v for k, v in os.environ.items() if "NUMBA" not in k} | environment
+    done = subprocess.run(
+        [sys.executable, folder / "program.py"], env=own, capture_output=True, text=True, timeout=99
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_kernel_is_compiled_only_when_loaded_and_survives_a_damaged_cache(tmp_path):
+    pytest.importorskip("numba")
+    assert run(tmp_path).startswith("True 1 Numba")
+    (index,) = tmp_path.glob("__pycache__/*.nbi")
+    index.write_bytes(b"damaged")
+    assert run(tmp_path).startswith("True 1 Numba")
+
+
+def test_a_kernel_is_compiled_where_no_cache_can_be_written(tmp_path):
+    pytest.importorskip("numba")
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()  # A file in the folder's place stops root too.
+    assert run(tmp_path, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)).startswith("True 1")
+
+
+def test_the_environment_turns_kernels_off(tmp_path):
+    assert run(tmp_path, COGBEAM_NUMBA="0") == "False 0 COGBEAM_NUMBA is 0\n"
+
+
+def test_a_broken_numba_leaves_the_numpy_path(tmp_path):
+    (tmp_path / "numba.py").write_text("raise SystemError('for another NumPy')")
+    assert run(tmp_path) == "False 0 Numba does not import: for another NumPy\n"
