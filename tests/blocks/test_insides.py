@@ -19,6 +19,7 @@ from air import gaussian, heard, transmit
 from gnuradio.cogbeam import transmit_gate
 from gnuradio.cogbeam.blocks.insides import ACTIVE
 from gnuradio.cogbeam.blocks.secondary import channel_message
+from gnuradio.cogbeam.link.convolutional import Code, quantise
 
 rng = np.random.default_rng(3)
 samples = heard(rng, gaussian(rng, 4, 2), 40_000)
@@ -29,6 +30,10 @@ found = {"active": ACTIVE, "errors": []}
 found["flat"] = send(2000, 1000, chunk=700).sent
 found["wide"] = send(4000, 2000, subbands=16, streams=2).sent
 found["posted"] = send(2000, 1000, channel_source="message", before=post).sent
+
+code, words = Code(100), [rng.bytes(100) for _ in range(3)]
+found["coded"] = coded = code.encode(words)
+assert code.decode(quantise(4.0 * coded - 2 + rng.standard_normal(coded.shape))) == words
 
 for method in ("general_work", "forecast"):
     with patch.object(transmit_gate, method, lambda *_: 1 / 0):
@@ -77,7 +82,7 @@ def test_every_trick_applies_on_the_versions_that_we_name(usual):
 def test_the_documented_ways_give_the_same_samples_and_errors(exercise, usual, change, left_out):
     plain = exercise(**change)
     assert [name for name, active in plain["active"].items() if not active] == left_out
-    for case in ("flat", "wide", "posted"):
+    for case in ("flat", "wide", "posted", "coded"):
         peak = np.abs(usual[case]).max()
         assert peak > 0, case
         np.testing.assert_allclose(plain[case], usual[case], rtol=0, atol=1e-4 * peak)

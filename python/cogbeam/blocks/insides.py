@@ -51,6 +51,7 @@ def _blas_setters() -> list[Any]:
 
 _POINTER, _OBJECT, _INT = ctypes.c_void_p, ctypes.py_object, ctypes.c_int
 _address = _c_api("PyCapsule_GetPointer", _POINTER, _OBJECT, ctypes.c_char_p)
+_capsule = _c_api("PyCapsule_New", _OBJECT, _POINTER, ctypes.c_char_p, _POINTER)
 _memory = _c_api("PyMemoryView_FromMemory", _OBJECT, _POINTER, ctypes.c_ssize_t, _INT)
 _hold = _c_api("PyGILState_Ensure", _INT)
 _let_go = _c_api("PyGILState_Release", None, _INT)
@@ -68,6 +69,7 @@ _CHECKS = {
     ),
     "lasting threads": _hold and _let_go and getattr(sys, "_is_gil_enabled", lambda: True)(),
     "direct messages": hasattr(getattr(gr, "block", None), "_post"),
+    "direct coders": _capsule,
     "freed buffers": hasattr(getattr(gr, "block", None), "set_detail"),
     "waiting in turn": _wait,
     "one BLAS thread": _setters,
@@ -126,6 +128,28 @@ class Gateway(gr.basic_block):
 
 def _view(capsule: Any, kind: np.dtype, items: int) -> np.ndarray:
     return np.frombuffer(_memory(_address(capsule, None), items * kind.itemsize, _WRITABLE), kind)
+
+
+def code_rows(coder: Any, rows: np.ndarray, width: int) -> np.ndarray:
+    """What an encoder or decoder of gr-fec makes of each of `rows`, as [row, width] bytes."""
+    rows = np.ascontiguousarray(rows, np.uint8)
+    result = np.empty((len(rows), width), np.uint8)
+    if ACTIVE["direct coders"] and hasattr(coder, "generic_work"):
+        source, target = rows.ctypes.data, result.ctypes.data
+        for row in range(len(rows)):
+            coder.generic_work(
+                _capsule(source + row * rows.shape[1], None, None),
+                _capsule(target + row * width, None, None),
+            )
+    elif len(rows):
+        from gnuradio import blocks, fec
+
+        block = fec.encoder if isinstance(coder, fec.generic_encoder) else fec.decoder
+        flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
+        flowgraph.connect(blocks.vector_source_b(rows.ravel().tolist()), block(coder, 1, 1), sink)
+        flowgraph.run()
+        result[:] = np.reshape(sink.data(), result.shape)
+    return result
 
 
 def free_with(owner: Gateway, block: Any) -> None:

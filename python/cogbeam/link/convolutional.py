@@ -3,22 +3,16 @@
 They are called on arrays, not wired as blocks, since each burst's header decides what to decode.
 """
 
-import ctypes
-from typing import Any
-
 import numpy as np
 from gnuradio import fec
 
+from ..blocks.insides import code_rows
 from ..core.arrays import Array
 
 _CONSTRAINT = 7
 _POLYNOMIALS = [109, 79]
 _LEVELS_PER_NAT = 10
 """The decoder keeps 5 bits of a level. At this scale it does as well as one in floating point."""
-
-_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)(
-    ("PyCapsule_New", ctypes.pythonapi)
-)
 
 
 def coded_bits(size: int) -> int:
@@ -38,12 +32,12 @@ class Code:
     def encode(self, words: list[bytes]) -> Array:
         """[word, coded bit] for `words`."""
         data = np.frombuffer(b"".join(words), np.uint8).reshape(len(words), self._size)
-        return _each_row(self._encoder, np.unpackbits(data, axis=1), coded_bits(self._size))
+        return code_rows(self._encoder, np.unpackbits(data, axis=1), coded_bits(self._size))
 
     def decode(self, levels: Array) -> list[bytes]:
         """The likeliest words for [word, coded bit] `levels` from `quantise`."""
         levels = levels.reshape(len(levels), coded_bits(self._size))
-        bits = _each_row(self._decoder, levels, 8 * self._size)
+        bits = code_rows(self._decoder, levels, 8 * self._size)
         return [word.tobytes() for word in np.packbits(bits, axis=1)]
 
 
@@ -56,15 +50,3 @@ def quantise(soft: Array) -> Array:
     levels = soft * np.float32(_LEVELS_PER_NAT)
     levels += ERASED
     return np.minimum(np.maximum(levels, 0, out=levels), 255, out=levels).astype(np.uint8)
-
-
-def _each_row(coder: Any, rows: Array, width: int) -> Array:
-    rows = np.ascontiguousarray(rows, np.uint8)
-    result = np.empty((len(rows), width), np.uint8)
-    source, target = rows.ctypes.data, result.ctypes.data
-    for row in range(len(rows)):
-        coder.generic_work(
-            _capsule(source + row * rows.shape[1], None, None),
-            _capsule(target + row * width, None, None),
-        )
-    return result
