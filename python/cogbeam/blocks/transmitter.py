@@ -87,12 +87,13 @@ class transmitter(gr.hier_block2):
             self.connect((gate, antenna), (self, antenna))
         # A second reader that asks for large pieces makes the data's source use a large buffer.
         # The gate cannot ask for it itself without getting as many of the precoder's items too.
-        widener = blocks.null_sink(gr.sizeof_gr_complex)
-        widener.set_output_multiple(buffer_items(antennas) // 4)
-        free_with(gate, widener)
+        # Each stream has its own, since a block that ends also ends everything that feeds it.
         for stream in range(streams):
+            widener = blocks.null_sink(gr.sizeof_gr_complex)
+            widener.set_output_multiple(buffer_items(antennas) // 4)
+            free_with(gate, widener)
             self.connect((self, antennas + stream), (gate, 1 + stream))
-            self.connect((self, antennas + stream), (widener, stream))
+            self.connect((self, antennas + stream), widener)
         if channel:
             self.connect((self, antennas + streams), (designer, 1))
         if weights_port:
