@@ -26,6 +26,7 @@ _PACKAGES = (
     ("matplotlib", "matplotlib", "python3-matplotlib", "plots"),
     ("sigmf", "sigmf", None, "SigMF recordings"),
     ("h5py", "h5py", "python3-h5py", "MATLAB 7.3 files"),
+    ("soundfile", "soundfile", "python3-soundfile", "WAV files"),
     ("pyqtgraph", "pyqtgraph", "python3-pyqtgraph", "the dashboard"),
     ("distributed", "'dask[distributed]'", "python3-distributed", "sweeps on a cluster"),
 )

@@ -1,9 +1,12 @@
 """Runs a flowgraph so that an error in one of our blocks reaches the caller."""
 
+import contextlib
 import gc
+import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from types import FrameType
 
 from gnuradio import gr
 
@@ -38,15 +41,38 @@ def supervise(
     """`run`, without first clearing away earlier flowgraphs."""
     supervised.append(flowgraph)
     try:
-        flowgraph.start()
-        blocks = _adopt(flowgraph)
-        completed = _watch(flowgraph, blocks, timeout_s, poll)
+        with _noting_interrupts() as interrupts:
+            flowgraph.start()
+            blocks = _adopt(flowgraph)
+            completed = _watch(
+                flowgraph, blocks, timeout_s, lambda: bool(interrupts) or (poll and poll())
+            )
     finally:
         supervised.remove(flowgraph)
     for block in blocks:
         if block.error is not None:
             raise block.error
-    return completed
+    return completed and not interrupts
+
+
+@contextlib.contextmanager
+def _noting_interrupts() -> Iterator[list[int]]:
+    """KeyboardInterrupt while a flowgraph starts or stops would leave it running, and crash."""
+    noted: list[int] = []
+    in_main = threading.current_thread() is threading.main_thread()
+    before = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if in_main}
+    handlers = {number: old for number, old in before.items() if callable(old)}
+
+    def note(number: int, frame: FrameType | None) -> None:
+        try:
+            handlers[signal.Signals(number)](number, frame)
+        except KeyboardInterrupt:
+            noted.append(number)
+
+    with contextlib.ExitStack() as stack:
+        for number in handlers:
+            stack.callback(signal.signal, number, signal.signal(number, note))
+        yield noted
 
 
 def _watch(

@@ -16,7 +16,7 @@ from scipy import special
 from .. import __version__
 from ..errors import CogbeamError, whole
 from ..sim.scenario import Scenario
-from .grid import Point, describe
+from .grid import MOST_RUNS, Point, describe
 from .journal import open_journal, run_key
 from .output import Row
 from .workers import dask_client, local_cores, map_locally, map_on_cluster
@@ -34,7 +34,6 @@ METRICS = {
 """The figures of a run's summary that a sweep keeps, and the range of each."""
 
 CONFIDENCE = 0.95
-_MOST_RUNS = 200_000
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def sweep(
         scheduler: the address of a Dask scheduler, to use its workers instead.
         progress: called with the runs that are done and their total.
     """
-    repeats = whole("repeats", repeats, 1, _MOST_RUNS // len(points))
+    repeats = whole("repeats", repeats, 1, MOST_RUNS // len(points))
     workers = local_cores() if workers is None else whole("workers", workers, 1, 1024)
     rounds = [[_repeat(point, index) for point in points] for index in range(repeats)]
     runs = {run.key: run for round_ in rounds for run in round_}
