@@ -96,6 +96,7 @@ class VirtualBench:
                 self._progress,
                 serial=name,
                 offset_ppm=offset_ppm,
+                mistakes=settings.mistakes if name == "array" else None,
             )
             for index, (name, (profile, channels, flaws, offset_ppm)) in enumerate(radios.items())
         }

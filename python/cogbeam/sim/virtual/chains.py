@@ -1,56 +1,18 @@
 """The analogue side of a virtual USRP: a gain, a phase and a delay for each channel."""
 
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import i0
 
 from ...core.arrays import Array
-from ...errors import number
+from .flaws import Flaws
 from .profiles import Profile
 
 ROUNDING = 1 / (6 * 32767**2)
 """The noise power that a 16-bit converter adds."""
 
 _HALF_TAPS = 10
-
-
-@dataclass(frozen=True)
-class Flaws:
-    """How far a virtual radio is from an ideal one.
-
-    Attributes:
-        gain_db: chain gains are spread evenly over plus and minus this.
-        delay_s: chain delays are spread evenly from zero to this.
-        tx_delays_s: a further delay of the first transmit chains, as from a longer cable.
-        phase_drift: the RMS speed at which a chain's phase turns, in degrees a second.
-        dc_db: the receivers' DC offset, against full scale.
-        leak_db: what the receiver hears of its own burst, against that burst's samples.
-        switch_s: how long the receiver stays deaf after a burst.
-        latency_s: the round trip between radio and host.
-        buffer_s: how long the host may stall before samples are lost.
-    """
-
-    gain_db: float = 2.0
-    delay_s: float = 5e-9
-    tx_delays_s: tuple[float, ...] = ()
-    phase_drift: float = 0.02
-    dc_db: float = -50.0
-    leak_db: float = -10.0
-    switch_s: float = 5e-6
-    latency_s: float = 3e-4
-    buffer_s: float = 0.05
-
-    def __post_init__(self) -> None:
-        for name, high in (("gain_db", 20), ("delay_s", 1e-5), ("phase_drift", 1e4)):
-            number(name, getattr(self, name), 0, high)
-        for name in ("switch_s", "latency_s", "buffer_s"):
-            number(name, getattr(self, name), 0, 1)
-        for name in ("dc_db", "leak_db"):
-            number(name, getattr(self, name), -200, 20)
-        for delay_s in self.tx_delays_s:
-            number("tx_delays_s", delay_s, 0, 1e-5)
 
 
 class Chains:

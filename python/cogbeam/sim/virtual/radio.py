@@ -1,5 +1,6 @@
 """One virtual USRP, and the simulated host that drives it."""
 
+import copy
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -11,8 +12,11 @@ import numpy as np
 from ...blocks.host import Host
 from ...blocks.uhd_rates import clock_for
 from ...core.arrays import Array, from_db
+from ...core.calibration.models import model_of
 from ..filters import rotation
-from .chains import ROUNDING, Chains, Flaws, converted
+from .chains import ROUNDING, Chains, converted
+from .flaws import Flaws, Mistakes
+from .front_end import Cabling, FrontEnd, ModelFrontEnd
 from .profiles import Profile
 from .sending import Sender
 from .settings import FULL_SCALE_DB, NOISE_DB
@@ -56,6 +60,7 @@ class VirtualRadio(Host):
         *,
         serial: str,
         offset_ppm: float = 0.0,
+        mistakes: Mistakes | None = None,
     ) -> None:
         self.profile, self.channels, self.flaws = profile, channels, flaws
         self.serial, self.offset_ppm = serial, offset_ppm
@@ -81,6 +86,17 @@ class VirtualRadio(Host):
         self._overflowed = False
         self._dc = 10 ** (flaws.dc_db / 20) * np.exp(2j * np.pi * rng.random((channels, 1)))
         self._own = (np.zeros((channels, 0), np.complex64), np.zeros((channels, 0), bool))
+        self.mistakes = mistakes or Mistakes()
+        # A generator of their own keeps all other draws the same with and without these flaws.
+        own = np.random.Generator(np.random.PCG64(copy.deepcopy(rng).integers(1 << 62)))
+        self._cabling = Cabling(flaws, self.mistakes, channels, sample_rate_hz, own)
+        self._front_end = FrontEnd()
+        if flaws.of_model:
+            # A clock that follows the rate is a power of two above it.
+            decimation = round(self.clock_hz / sample_rate_hz) if self.clock_hz else 4
+            self._front_end = ModelFrontEnd(
+                model_of(profile.name), flaws, channels, sample_rate_hz, decimation, own
+            )
 
     def samples(self, seconds: float | Fraction) -> int:
         """A duration in samples."""
@@ -158,7 +174,8 @@ class VirtualRadio(Host):
     def emit(self, count: int, centre_hz: float) -> Array:
         """The next [channel, time] samples at the antennas, in the air's band at `centre_hz`."""
         self._own = self.sender.emit(self.time, count)
-        samples = self.tx.filter(self.time, self._own[0])
+        samples = self.tx.filter(self.time, self._front_end.send(*self._own))
+        samples = self._cabling.outward(samples, self.time)
         samples *= np.float32(10 ** (self.full_scale_db / 20))
         return self._mixed(samples, self.time, self._tuned_hz(self.tx) - centre_hz)
 
@@ -177,13 +194,14 @@ class VirtualRadio(Host):
         connected = np.array([port == "TX/RX" for port in self.rx.antenna])[:, None]
         signal = np.zeros_like(own)
         signal[: len(air)] = self._mixed(air, start, centre_hz - self._tuned_hz(self.rx))
-        signal = self.rx.filter(start, signal * (connected & ~deaf))
+        signal = self.rx.filter(start, self._cabling.inward(signal, start) * (connected & ~deaf))
         noise = self._rng.standard_normal((self.channels, 2 * own.shape[1]), np.float32)
         # The converter's rounding is part of the floor.
         floor = from_db(np.array(self.rx.gain_db)[:, None]) - ROUNDING / from_db(self.noise_db)
         level = np.sqrt(np.maximum(floor, 0) / 2).astype(np.float32)
         signal += (noise * level).view(np.complex64)
         signal *= np.float32(10 ** (self.noise_db / 20))
+        signal = self._front_end.receive(signal, self.rx.gain_db)
         signal += self._dc + own * np.float32(10 ** (self.flaws.leak_db / 20))
         self.received.append(Packet(start, converted(signal), self._overflowed))
         self._overflowed = False

@@ -1,11 +1,11 @@
-"""What stands on a virtual bench. docs/testbed.md describes each setting."""
+"""What stands on a virtual bench. docs/virtual.md describes each setting."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 from ...errors import CogbeamError, decibels, number, whole
 from ..primary import PrimaryLink
-from .chains import Flaws
+from .flaws import Flaws, Mistakes
 
 Model = Literal["b210", "x310", "n310", "x410"]
 
@@ -28,6 +28,7 @@ class BenchSettings:
     delay_spread_s: float = 0.0
     doppler_hz: float = 0.0
     primaries: tuple[PrimaryLink, ...] | None = None
+    mistakes: Mistakes = field(default_factory=Mistakes)
 
     def __post_init__(self) -> None:
         whole("seed", self.seed, 0, 2**64)
