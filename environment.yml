@@ -14,5 +14,6 @@ dependencies:
   - pip
   - pyqtgraph
   - pyyaml
+  - pyzmq
   - scipy
   - tqdm

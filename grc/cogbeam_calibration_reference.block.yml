@@ -24,6 +24,11 @@ parameters:
   label: Limit (dB)
   dtype: real
   default: '-10'
+- id: tx_carrier_db
+  label: Carrier (dB)
+  dtype: raw
+  default: None
+  hide: part
 - id: channels
   label: Sink Channels
   dtype: int
@@ -64,6 +69,9 @@ outputs:
   multiplicity: ${ channels }
 - domain: message
   id: control
+- domain: message
+  id: command
+  optional: true
 
 asserts:
 - ${ sample_rate_hz >= 1 }
@@ -82,6 +90,7 @@ templates:
         ${primary_power_db},
         primary_duty=${primary_duty},
         limit_db=${limit_db},
+        tx_carrier_db=${tx_carrier_db},
         channels=${channels},
         lead_s=${lead_s},
         control_delay_s=${control_delay_s},
@@ -96,8 +105,10 @@ documentation: |-
 
   Input: the first channel of a USRP Source. Outputs: timed bursts for the USRP Sink of the same radio. Set the sink's TSB tag name to "burst_length", and the antenna of source and sink to TX/RX.
   Message control: to and from the Calibrator.
+  Message command: connect it to the source, so that the block can ask for the radio's frequency after a retune.
 
   Noise Floor, Primary Power, Primary Duty, Limit: as for the transmitter, but against this radio's full scale.
+  Carrier: the radio's carrier leakage in a burst, against full scale, for which the pilot leaves room.
   Sink Channels: all but the first get zeros. A B210 needs as many as its source has.
   Lead: how far ahead a burst is dated.
   Control Delay: the longest that a message takes to the other radio.

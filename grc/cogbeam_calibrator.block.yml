@@ -58,6 +58,14 @@ parameters:
   dtype: real
   default: '0.005'
   hide: part
+- id: check_every
+  label: Check Every
+  dtype: raw
+  default: None
+- id: charge_flaws
+  label: Charge Flaws
+  dtype: bool
+  default: 'False'
 
 inputs:
 - label: in
@@ -84,6 +92,7 @@ asserts:
 - ${ interval_s >= 0.001 }
 - ${ most_rounds >= 2 }
 - ${ phase_drift >= 0 }
+- ${ check_every is None or check_every >= 1 }
 - ${ 0.001 <= timeout_s <= 60 }
 - ${ 0 <= control_delay_s <= 0.5 }
 
@@ -101,6 +110,8 @@ templates:
         phase_drift=${phase_drift},
         timeout_s=${timeout_s},
         control_delay_s=${control_delay_s},
+        check_every=${check_every},
+        charge_flaws=${charge_flaws},
     % if source_id().isidentifier() and sink_id().isidentifier():
         radio=lambda: (self.${source_id()}, self.${sink_id()}),
     % endif
@@ -110,13 +121,15 @@ documentation: |-
   Measures each antenna's receive chain against its transmit chain, by an exchange of pilots with a Calibration Reference: at the start, at an interval, and after each change to the radio. The transmitter that shares its Burst Timing sends no data without a calibration. Pilots go out through that transmitter, at a power that is safe without a null.
 
   Inputs: the array's USRP Source.
-  Message control: to and from the reference, directly or through ZMQ PUB and SUB message blocks.
+  Message control: to and from the reference, directly or through a Control Link.
   Message command: gr-uhd commands for the array. Connect the output to both source and sink; a command is passed on once the last burst has ended. A variable that retunes the USRP blocks directly is noticed too, but a burst that the radio already holds then goes out without its null.
 
   Noise Floor: the array's, against full scale.
   Source ID, Sink ID: the array's USRP blocks, whose frequency and gains are checked in each frame.
   Interval: how long a calibration is used.
   File: from `cogbeam calibrate`. It is used if one exchange bears it out.
+  Check Every: after this many frames, no data goes out until an exchange has borne the calibration out, so a jump of phase spoils no more bursts. Give 25 on a real radio; None never checks.
+  Charge Flaws: count the distortion, carrier and noise of the radio's model against the leakage limit, and take the transmit images out. Turn it on for a real radio.
   Target, Most Rounds: exchanges are averaged until the error is this low, or this many are done.
   Drift: how fast the chains' phases may move apart. It is added to the error.
   Timeout: how long to wait for the reference.

@@ -33,6 +33,7 @@ _HOMES = {
     "BurstTiming": "blocks.timing",
     "calibrator": "radio.calibrator",
     "calibration_reference": "radio.reference",
+    "control_link": "radio.control_link",
     "tdd_primary": "radio.primary",
     "VirtualBench": "sim.virtual.bench",
     "virtual_usrp_source": "sim.virtual.streaming",

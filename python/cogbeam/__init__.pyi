@@ -20,6 +20,7 @@ from .gui.dashboard import dashboard as dashboard
 from .link.receiver import link_receiver as link_receiver
 from .link.transmitter import link_transmitter as _link_transmitter
 from .radio.calibrator import calibrator as calibrator
+from .radio.control_link import control_link as control_link
 from .radio.primary import tdd_primary as tdd_primary
 from .radio.reference import calibration_reference as calibration_reference
 from .recordings.sink import recording_sink as recording_sink

@@ -61,13 +61,12 @@ def test_an_overflow_voids_the_windows_that_it_touches_and_keeps_the_grid(lab):
     assert testbed.on_air() == [0, 1, 8, 9, 10, 11]
 
 
-def test_a_tag_without_a_gap_changes_nothing(lab):
-    plain, tagged = lab(10), lab(10)
-    heard = tap(tagged, tagged.usrp.source)
-    for sample in (700, 80_700):
-        tagged.at(sample, lambda: tagged.usrp.source.handle_command(pmt.to_pmt({"tag": True})))
-    assert tagged.go().frames == plain.go().frames and tagged.frames[8] == "ok"
-    assert len(tags(heard, "rx_time")) == 3
+def test_a_tag_without_a_gap_spoils_no_window(lab):
+    testbed = lab(4, BARE)
+    heard = tap(testbed, testbed.usrp.source)
+    for sample in (700, 20_700):
+        testbed.at(sample, lambda: testbed.usrp.source.handle_command(pmt.to_pmt({"tag": True})))
+    assert testbed.go().frames == ["ok"] * 4 and len(tags(heard, "rx_time")) == 3
 
 
 def test_a_clock_that_is_set_back_counts_as_a_gap(lab):

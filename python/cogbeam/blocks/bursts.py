@@ -64,7 +64,8 @@ class TimedBursts:
     def _serve(self, gate: Any, item: Any, streams: list[Array]) -> Status | None:
         """Decide on one frame and return its status, or None while its data may still come."""
         timing, frame = self._timing, item["frame"]
-        timing.check_radio()
+        if item["reason"]:
+            timing.check_radio()  # Any other frame is checked at the last moment.
         if item["reason"] == Reason.UNCALIBRATED:
             item["noise"] = np.nan  # It was void before the estimator, so nothing was learnt.
         if (pilots := timing.pilots_for(item)) is not None:
@@ -83,8 +84,7 @@ class TimedBursts:
             return _silent(item, "late")
         if (burst := self._precode(item, data[: item["streams"]])) is None:
             return _silent(item, "not_finite")
-        refusal = self._release(gate, frame, burst)
-        return _silent(item, refusal) if refusal else frame_status(item)
+        return self._send_data(gate, item, burst)
 
     def _gather(self, gate: Any, streams: list[Array], count: int) -> int:
         """Hold `count` samples of data, which may be more than a buffer does; return the lack."""
@@ -113,20 +113,42 @@ class TimedBursts:
             item["power"] *= level * scale**2
         return burst
 
+    def _send_data(self, gate: Any, item: Any, burst: Array) -> Status:
+        most, scale = self._timing.most_power(item), 1.0
+        if not most > 0:
+            return _silent(item, "underflow")
+        if (image := self._timing.image) is not None:
+            burst -= image.astype(np.complex64)[:, None] * burst.conj()
+            scale = fitting_scale(peak(burst), self._full_scale)
+        if held_back := most < item["power"] * scale**2:
+            scale = math.sqrt(most / item["power"])
+        if scale < 1:
+            burst *= np.float32(scale)
+            item["power"] *= scale**2
+        if refusal := self._release(gate, item["frame"], burst, harmless=math.isfinite(most)):
+            return _silent(item, refusal)
+        return frame_status(item) | ({"limited_by": "underflow"} if held_back else {})
+
     def _send_pilots(self, gate: Any, item: Any, pilots: PilotBurst) -> Status:
         scale = fitting_scale(peak(pilots.samples), self._full_scale)
         if (louder := item["frame"]["heard_power"] / pilots.safe_at) > _LOUD:
             scale = min(scale, louder**-0.5)
         burst = pilots.samples * np.float32(scale)
-        if refusal := self._release(gate, item["frame"], burst, pilots):
+        if refusal := self._release(gate, item["frame"], burst, pilots, harmless=True):
             return _silent(item, refusal)
         power_db = float(to_db(energy(burst).sum(axis=0).mean()))
         return _silent(item, "calibrating") | {"tx_power_db": power_db}
 
     def _release(
-        self, gate: Any, frame: Any, burst: Array, pilots: PilotBurst | None = None
+        self,
+        gate: Any,
+        frame: Any,
+        burst: Array,
+        pilots: PilotBurst | None = None,
+        *,
+        harmless: bool,
     ) -> str | None:
-        refusal = self._timing.release(gate, frame, burst.shape[1], pilots)
+        refusal = self._timing.release(gate, frame, burst.shape[1], pilots, harmless)
         if refusal is None:
             self._burst = burst
         return refusal

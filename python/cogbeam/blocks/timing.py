@@ -1,10 +1,13 @@
 """Decides when the bursts of one transmitter may go out on a radio."""
 
+import math
 import threading
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.arrays import Array, diagonal, from_db
+from ..core.calibration.ratio import safe_pilot_power
 from ..core.frames import Frame
 from ..core.items import burst_length
 from ..core.reasons import Reason
@@ -12,9 +15,10 @@ from ..errors import CogbeamError, number
 from .host import Host, sending_host
 from .permit import Permit
 from .precoder import precoder
+from .probation import Probation
 from .radio_clock import RadioClock, Stretch
-from .turnaround import FAULTS, Turnaround
-from .uhd_tags import read_events
+from .turnaround import FAULTS, PARTIAL, Turnaround
+from .uhd_tags import RX_TIME, read_events
 
 LEAST_GUARD = 200
 """Samples. A USRP's burst reaches the antenna up to about 160 samples after its stated time."""
@@ -63,6 +67,7 @@ class BurstTiming:
         rx_rise_db, tx_rise_db: how far the radio's gains have risen since the start. The noise
             floor and the budget are in the levels of the start, so both rises are taken off.
         gaps: how often samples were lost.
+        image: [antenna] the transmit chains' IQ images, which bursts of data cancel; or None.
     """
 
     def __init__(
@@ -87,6 +92,10 @@ class BurstTiming:
         self._pilots: PilotBurst | None = None
         self.rx_rise_db = self.tx_rise_db = 0.0
         self.gaps = 0
+        self.image: Array | None = None
+        self.probation = Probation()
+        self._loudness: deque[float] = deque(maxlen=16)  # of the last windows, over the noise
+        self._tagged = self._edge = 0  # the offset of the last rx_time; the end of the last frame
         self._lock = threading.Lock()
         self._heard = self._measured = self._served = self._sent = 0
         self.host.join(self)
@@ -123,9 +132,18 @@ class BurstTiming:
         """The next stretch of the accumulator's inputs."""
         stretch = self.clock.read(block, available, ports)
         self.gaps += stretch.lost > 0
-        if stretch.retuned:
-            self.permit.void(self.clock.now())
+        offset = block.nitems_read(0)
+        if offset > self._tagged and block.get_tags_in_window(0, 0, 1, RX_TIME):
+            self._tagged = offset
+            # Tuning to the same frequency again also turns the phases, and shows only by a tag.
+            if stretch.retuned or not stretch.lost:
+                self.permit.void(self.clock.now())
         return stretch
+
+    def end_of(self, frames: int, position: int) -> int:
+        """Where so many frames of the present length end, counted from `position` on."""
+        length = self.frame.length
+        return position + (self._edge - position) % length + frames * length
 
     def _permits(self, frame: Any) -> bool:
         """Whether the calibration holds throughout the frame with this header."""
@@ -141,6 +159,7 @@ class BurstTiming:
         for item in items:
             if not (item["reason"] or self._permits(item["frame"])):
                 item["reason"] = Reason.UNCALIBRATED
+            self._edge = int(item["frame"]["start"] + item["frame"]["length"])
         with self._lock:
             self._heard = heard
             self._measured += len(items)
@@ -153,6 +172,30 @@ class BurstTiming:
         for code in codes:
             if code in FAULTS:
                 self.turnaround.reported(code, position, self.permit.busy_until)
+            if code in PARTIAL and self.precoder:
+                with self.permit.lock:
+                    self.probation.spoiled(position, self.frame.length, self.precoder.budget.risk)
+
+    def most_power(self, item: Any) -> float:
+        """What the burst of this precoder item may have, after the radio has run dry."""
+        heard = item["frame"]["heard_power"] * from_db(-self.rx_rise_db)
+        self._loudness.append(float(heard / item["noise"]))
+        if self.precoder is None or item["frame"]["start"] >= self.probation.until:
+            return math.inf
+        designer = self.precoder.designer
+        idle = designer.antennas * self.idle_power("tx_carrier_db", "tx_noise_db")
+        safe = safe_pilot_power(max(self._loudness), designer.allowance, idle)
+        # Antennas that cancel the others at a primary bring it at most a quarter of a full beam.
+        return safe * min(1, 4 / designer.antennas) * from_db(-self.tx_rise_db)
+
+    def idle_power(self, *names: str) -> float:
+        """The sum of the transmitter's levels of these `names`, such as "tx_carrier_db"."""
+        levels_db = [getattr(self.precoder.budget, name, None) for name in names if self.precoder]
+        return float(sum(from_db(level_db) for level_db in levels_db if level_db is not None))
+
+    def take_image(self, image: Array | None) -> None:
+        """Learn the transmit chains' images."""
+        self.image = image
 
     def check_radio(self) -> None:
         """Void the calibration if the radio's settings have changed."""
@@ -181,15 +224,22 @@ class BurstTiming:
             self.turnaround.withheld(short_by)
         return short_by > 0
 
-    def release(self, gate: Any, frame: Any, length: int, pilots: PilotBurst | None) -> str | None:
-        """Date the burst of `length` that `gate` writes next, or say why it must not go."""
+    def release(
+        self, gate: Any, frame: Any, length: int, pilots: PilotBurst | None, harmless: bool
+    ) -> str | None:
+        """Date the burst of `length` that `gate` writes next, or say why it must not go.
+
+        It is `harmless` if it is safe without a null.
+        """
         start = _burst_start(frame)
         with self.permit.lock:
+            self.check_radio()
             if not (pilots.epoch == self.permit.epoch if pilots else self._permits(frame)):
                 return "uncalibrated"
             if self.too_late(frame):
                 return "late"
             self.clock.tag_burst(gate, gate.nitems_written(0), start, length)
+            self.probation.released(start, harmless)
             self.permit.busy_until = int(frame["start"] + frame["length"])
         if pilots:
             pilots.start, pilots.stop = start, start + length

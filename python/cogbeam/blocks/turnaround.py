@@ -7,6 +7,9 @@ from ..core.frames import Frame
 FAULTS = ("time_error", "underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
 """The event codes by which a USRP sink says that it did not send a burst as it was given."""
 
+PARTIAL = FAULTS[1:]
+"""Those after which some antennas may have sent without the others."""
+
 _CALM = 50  # frames without trouble, after which a quarter of the widening is taken back
 
 

@@ -24,6 +24,7 @@ COMMANDS = (
     "link",
     "testbed",
     "calibrate",
+    "keys",
     "doctor",
     "completion",
 )

@@ -1,45 +1,35 @@
 """Keeps an array calibrated: at start-up, at an interval, and after each change to the radio."""
 
 import math
-import secrets
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pmt
 
 from ..blocks.base import guarded
-from ..blocks.precoder import precoder
-from ..blocks.timing import BurstTiming, PilotBurst
-from ..blocks.uhd_tags import as_dict, read_command, read_time_pair
+from ..blocks.timing import BurstTiming
+from ..blocks.uhd_tags import read_command, read_time_pair
 from ..core.arrays import Array, from_db, to_db
-from ..core.calibration import sounding
-from ..core.calibration.ratio import (
-    Calibration,
-    combine,
-    distance,
-    movement,
-    safe_pilot_power,
-    solve,
-)
+from ..core.calibration.models import model_of
+from ..core.calibration.ratio import Calibration, combine, distance
 from ..core.frames import check_array
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
-from . import calibration_file, protocol
-from .exchange import MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
+from . import calibration_file
+from .charges import Charges
+from .exchange import COMMAND, Steps
+from .sounder import ChangedError, Round, Sounder
 
 _ATTEMPTS = 3  # failures in a row before the user hears of them
 _WORST_ERROR = 0.1  # A calibration that leaves less than a 20 dB null is none.
+_JUMP = 3  # times their errors, by which a check must miss the calibration to void it
+_MOST_KEPT = 64  # exchanges that checks add to a calibration
 
 
-class _Changed(Exception):
-    """The radio was changed during a measurement."""
-
-
-class calibrator(Party):
+class calibrator(Sounder):
     """Calibrates the transmitter that shares `timing`, against a `calibration_reference`.
 
     Its inputs are the array's received streams. Pilots go out through the transmitter, in place
@@ -55,11 +45,18 @@ class calibrator(Party):
         radio: returns the USRP source and sink, whose settings are then checked in each frame.
         timeout_s: how long to wait for the reference.
         control_delay_s: the longest that a message takes to the other radio.
+        check_every: after this many frames, no data goes out until an exchange has borne the
+            calibration out. So a jump of phase that nothing announces spoils no more bursts.
+        charge_flaws: give the transmitter the flaws of the radio's model where it was told of
+            none, measure what pilots can show of them, and take the transmit images out.
 
     Attributes:
         latest: the last calibration, as measured, or None.
         count: how many there have been.
         used_saved: whether the saved one passed its check; None before that.
+        checks, jumps: how many checks it has passed, and how many it has failed.
+        rounds: the exchanges that the latest calibration rests on.
+        charges: with `charge_flaws`, what is known of the flaws.
     """
 
     def __init__(
@@ -76,32 +73,31 @@ class calibrator(Party):
         radio: Callable[[], tuple[Any, Any]] | None = None,
         timeout_s: float = 0.5,
         control_delay_s: float = 5e-3,
+        check_every: int | None = None,
+        charge_flaws: bool = False,
     ) -> None:
-        self._antennas, _ = check_array(antennas)
-        rate_hz = timing.clock.sample_rate_hz
-        super().__init__("array", self._antennas, 0, rate_hz, timing.host, control_delay_s)
+        antennas, _ = check_array(antennas)
+        super().__init__(timing, antennas, noise_db, timeout_s, control_delay_s, charge_flaws)
         self.latest: Calibration | None = None
-        self.count = 0
+        self.count = self.checks = self.jumps = 0
         self.used_saved: bool | None = None
-        self._timing, self._permit, self._file = timing, timing.permit, file
+        self.rounds: list[Round] = []
+        self.charges: Charges | None = None
+        self._file = file
         self._saved: Calibration | None = None
-        self._noise = from_db(decibels("noise_db", noise_db))
         self._interval = self.clock.samples(number("interval_s", interval_s, 1e-3, 1e6))
         self._target = from_db(decibels("target_db", target_db) / 2)
         self._most_rounds = whole("most_rounds", most_rounds, 2, 1000)
-        self._drift = math.radians(number("phase_drift", phase_drift, 0)) * interval_s
-        self._timeout_s = number("timeout_s", timeout_s, 1e-3, 60)
-        self._period = sounding.period_for(self._antennas)
+        self._least_drift = math.radians(number("phase_drift", phase_drift, 0)) * interval_s
+        self._drift = self._least_drift
+        self._check_every = None if check_every is None else whole("check_every", check_every, 1)
         self._commands: list[Any] = []
-        self._epoch = self._calibrated_epoch = -1
-        self._last_up: tuple[sounding.Sounding, float] | None = None
-        self._moved = 0.0  # the most that the channel changed between an exchange's two halves
+        self._calibrated_epoch = self._expires = -1
         self._radio = radio
         self._first_gains_db: Array | None = None
         if radio is not None:
             self._permit.watch = lambda: (self._read("get_center_freq"), self._read("get_gain"))
         self.on_message("command", self.handle_command)
-        self.message_port_register_out(pmt.intern("command"))
 
     def state(self) -> calibration_file.RadioState:
         """The radio's present state, which a calibration file must match."""
@@ -133,9 +129,8 @@ class calibrator(Party):
             when = read_command(message).get("time", pmt.PMT_NIL)
             dated = self.clock.position_of(read_time_pair(when)) if pmt.is_pair(when) else 0
             self._permit.void(max(self.clock.now(), dated))
-            self.message_port_pub(pmt.intern("command"), message)
-        # Most versions of gr-uhd do not tag the frequency that a command has set, unless asked.
-        self.message_port_pub(pmt.intern("command"), as_dict({"tag": pmt.PMT_T}))
+            self.message_port_pub(COMMAND, message)
+        self.ask_for_tags()
 
     def _read(self, getter: str) -> list[list[float]]:
         """A setting of the radio, as [source or sink, channel]."""
@@ -150,15 +145,15 @@ class calibrator(Party):
                 self._first_gains_db = gains_db
             rx_db, tx_db = gains_db - self._first_gains_db
             self._timing.follow_gains(float(rx_db.min()), float(tx_db.max()))
-
-    def _precoder(self) -> precoder:
-        if self._timing.precoder is None:
-            raise CogbeamError("no transmitter has the calibrator's timing")
-        return self._timing.precoder
+        if self.charges:
+            self.charges.follow_gain()
 
     def procedure(self) -> Steps:
         failures = 0
         self.load()
+        if self._thorough:
+            name = self._radio()[0].get_usrp_info(0).get("mboard_id") if self._radio else ""
+            self.charges = Charges(model_of(str(name)), self._timing, self._precoder())
         self._follow_gains()
         while True:
             while self._commands or self.clock.newest < max(
@@ -169,9 +164,9 @@ class calibrator(Party):
                 self._epoch = self._permit.check(self.clock.now())
                 if self.clock.newest >= self._permit.due:
                     self._follow_gains()
-                    self._install((yield from self._measure()))
+                    yield from self._check() if self._holds() else self._calibrate()
                     failures = 0
-            except _Changed:
+            except ChangedError:
                 pass
             except CogbeamError as error:
                 failures += 1
@@ -179,29 +174,53 @@ class calibrator(Party):
                     raise CogbeamError(f"cannot calibrate: {error}") from None
                 if failures == _ATTEMPTS:
                     warnings.warn(f"silent until calibration works again: {error}", stacklevel=1)
+                if failures % _ATTEMPTS == 0 and self._radio is None:
+                    self.ask_for_tags()
             self.capture = None
             self._timing.queue_pilots(None)
             yield
 
-    def _measure(self) -> Steps:
-        self._last_up, self._moved = None, 0.0
-        rounds = [(yield from self._exchange())]
-        if self._saved is not None and (checked := self._check(self._saved, rounds[0])):
-            return checked
-        # Two at least, since only their difference shows a channel that moves.
-        while len(rounds) < self._most_rounds and (
-            len(rounds) < 2 or combine(rounds).error > self._target
-        ):
+    def _holds(self) -> bool:
+        """Whether the calibration needs no more than a check."""
+        soon = self.clock.newest + 8 * self._timing.frame.length
+        return self._calibrated_epoch == self._epoch and soon < self._expires
+
+    def _round(self) -> Steps:
+        # A retune through the radio's own command port leaves no tag.
+        tuned = self._read("get_center_freq")
+        return self._exchange(tuned[0][0] if tuned else self.clock.frequency_hz, self.count > 0)
+
+    def _gather(self, rounds: list[Round], least: int, target: float) -> Steps:
+        """Add to `rounds`, and return their average, once they are enough or as many as may be."""
+        while True:
+            if len(rounds) >= least:
+                found = yield from self.compute(_average, rounds)
+                if found.error <= target or len(rounds) >= self._most_rounds:
+                    break
             try:
-                rounds.append((yield from self._exchange()))
+                rounds.append((yield from self._round()))
             except CogbeamError:
-                if len(rounds) < 2:
+                if len(rounds) < least:
                     raise
                 break
-        found = combine(rounds)
-        return replace(found, error=math.hypot(found.error, self._moved))
+        return replace(found, error=math.hypot(found.error, max(each.moved for each in rounds)))
 
-    def _check(self, saved: Calibration, fresh: Calibration) -> Calibration | None:
+    def _calibrate(self) -> Steps:
+        self._last_up = None
+        rounds = [(yield from self._round())]
+        found = self._saved and self._try_saved(self._saved, rounds[0].calibration)
+        # Two at least, since only their difference shows a channel that moves.
+        found = found or (yield from self._gather(rounds, 2, self._target))
+        _refuse_if_poor(found)
+        self._drift = self._least_drift
+        if (before := self.latest) is not None and self._calibrated_epoch == self._epoch:
+            moved = distance(before, found) ** 2 - before.error**2 - found.error**2
+            self._drift = max(self._drift, math.sqrt(max(moved, 0)))
+        self._install(found, rounds, renew=True)
+        self.count += 1
+        self._calibrated_epoch = self._epoch
+
+    def _try_saved(self, saved: Calibration, fresh: Calibration) -> Calibration | None:
         self._saved = None
         apart = distance(saved, fresh)
         self.used_saved = apart <= max(self._target, 2 * math.hypot(saved.error, fresh.error))
@@ -214,25 +233,47 @@ class calibrator(Party):
         )
         return None
 
-    def _install(self, found: Calibration) -> None:
-        if not found.error < _WORST_ERROR:
-            raise CogbeamError(
-                f"the error is {to_db(found.error**2):.0f} dB: bring the reference closer to the "
-                "array, and keep the channel between them still"
+    def _check(self) -> Steps:
+        """Void the calibration if fresh pilots contradict it, and else average them into it."""
+        rounds: list[Round] = []
+        fresh = yield from self._gather(rounds, 1, _WORST_ERROR)
+        known: Any = self.latest
+        apart = distance(known, fresh)
+        # What a jump of phase and what a moving channel does to the soundings look alike, so
+        # only the pilots' own error may excuse a difference.
+        doubt = math.hypot(known.error, _average(rounds).error)
+        if apart > _JUMP * doubt + self._least_drift:
+            self.jumps += 1
+            self._permit.void(self.clock.now())
+            warnings.warn(
+                f"the calibration has jumped, and up to {self._check_every} bursts may have had "
+                "no null: retune only through the calibrator's command port",
+                stacklevel=1,
             )
-        drift = self._drift
-        if (before := self.latest) is not None and self._calibrated_epoch == self._epoch:
-            moved = distance(before, found) ** 2 - before.error**2 - found.error**2
-            drift = max(drift, math.sqrt(max(moved, 0)))
-        error = math.hypot(found.error, drift, self._unapplied(found))
+            return
+        _refuse_if_poor(fresh)
+        rounds = (self.rounds + rounds)[-max(_MOST_KEPT, self._most_rounds) :]
+        found = yield from self._gather(rounds, 1, math.inf)
+        # A jump too small to be sure of is charged.
+        self._install(found, rounds, math.sqrt(max(apart**2 - doubt**2 - self._drift**2, 0)))
+        self.checks += 1
+
+    def _install(
+        self, found: Calibration, rounds: list[Round], doubt: float = 0.0, renew: bool = False
+    ) -> None:
+        flaws = self.charges.learn(rounds) if self.charges else 0.0
+        error = math.hypot(found.error, self._drift, self._unapplied(found), doubt, flaws)
         with self._permit.lock:
             self._ensure_unchanged(self._permit.check(self.clock.now()))
             self._precoder().set_calibration(found.ratio, min(error, 1.0))
             start = max(self.clock.newest, self._timing.clock.newest)
-            self._permit.grant(start, start + max(self._interval, 4 * self._timing.frame.length))
-        self.latest = found
-        self.count += 1
-        self._calibrated_epoch = self._epoch
+            if renew:
+                self._expires = start + max(self._interval, 4 * self._timing.frame.length)
+            stop = self._expires
+            if self._check_every:
+                stop = min(stop, self._timing.end_of(self._check_every, start))
+            self._permit.grant(start, stop)
+        self.latest, self.rounds = found, rounds
 
     def _unapplied(self, found: Calibration) -> float:
         """The error that a flat precoder adds, by using the centre's ratio at all frequencies."""
@@ -240,100 +281,14 @@ class calibrator(Party):
             return 0.0
         return distance(found, Calibration(np.broadcast_to(found.ratio[0], found.ratio.shape), 0))
 
-    def _exchange(self) -> Steps:
-        period, antennas, clock = self._period, self._antennas, self.clock
-        repeats = self._repeats()
-        span = max(period * repeats, min(self._timing.frame.learn, MOST_LISTENING))
-        exchange = secrets.randbits(31)
-        self.say(
-            "sound",
-            exchange,
-            antennas=antennas,
-            repeats=repeats,
-            listen=span,
-            frequency_hz=clock.frequency_hz,
-            sample_rate_hz=clock.sample_rate_hz,
-        )
-        # The reference listens as long before it sends, so this is the primaries alone.
-        heard = max((yield from self.listen(span)), self._noise * from_db(self._timing.rx_rise_db))
-        self.expect_pilots(period * repeats)
-        announcement = yield from self._reply("sent", exchange)
-        capture = yield from self.catch_pilots(announcement)
-        # Until the reference has been heard once, no pilot goes out. Later, the two halves of
-        # the exchange are better kept close together than apart by the time of a search.
-        search = partial(self.compute, capture.find, period, 1, repeats)
-        up = None if self.count else (yield from search())
-        samples = self.pilots(period, antennas, repeats, self._pilot_power(heard))
-        stop = yield from self._send(samples, heard)
-        self.say("sent", exchange, ends_in=stop - clock.now())
-        reply = yield from self._reply("heard", exchange)
-        down = protocol.read_sounding(reply, sounding.tones(period, antennas))
-        up = up or (yield from search())
-        self._note_movement(up, announcement["arrived"] + announcement["ends_in"], stop)
-        return (yield from self.compute(solve, up, down))
 
-    def _note_movement(self, up: sounding.Sounding, up_at: float, down_at: float) -> None:
-        if self._last_up is not None:
-            before, before_at = self._last_up
-            share = abs(down_at - up_at) / max(up_at - before_at, 1)
-            self._moved = max(self._moved, share * movement(before, up))
-        self._last_up = up, up_at
+def _average(rounds: list[Round]) -> Calibration:
+    return combine([each.calibration for each in rounds])
 
-    def _send(self, samples: Array, heard: float) -> Steps:
-        """Have the gate send `samples`, safe at the power `heard`, and return where they end."""
-        burst = PilotBurst(samples, heard, self.clock.newest, self._epoch)
-        self._timing.queue_pilots(burst)
-        deadline = self._deadline()
-        # Waiting for their start makes the answer the same whichever thread runs first.
-        while burst.stop is None or self.clock.now() < burst.start:
-            self._ensure_unchanged(self._permit.epoch)
-            if self.clock.newest > deadline:
-                raise CogbeamError(
-                    "no frame could take the pilots: the host is too slow for the gap, or the "
-                    "listen windows clip or lose samples"
-                )
-            yield
-        return burst.stop
 
-    def _deadline(self) -> int:
-        wait = self.clock.samples(self._timeout_s) + 4 * self._timing.frame.length
-        return self.clock.newest + wait
-
-    def _pilot_power(self, heard: float) -> float:
-        designer = self._precoder().designer
-        heard *= from_db(-self._timing.rx_rise_db)
-        safe = safe_pilot_power(heard / self._noise, designer.allowance)
-        most = from_db(designer.settings.tx_power_db)
-        return float(min(safe, most) * from_db(-self._timing.tx_rise_db))
-
-    def _repeats(self) -> int:
-        # The gap may widen before the pilots have a frame, and they must fit at its widest too.
-        assured, least = self._timing.turnaround.room, sounding.LEAST_REPEATS * self._period
-        if assured < least:
-            raise CogbeamError(
-                f"a burst has {2 * assured} samples, and pilots need {2 * least}: "
-                "lengthen the frame"
-            )
-        room = max(assured, self._timing.frame.burst * 3 // 4)
-        return min(room, MOST_PILOT_SAMPLES) // self._period
-
-    def _reply(self, kind: str, exchange: int) -> Steps:
-        deadline = self._deadline()
-        while self.clock.newest <= deadline:
-            self._ensure_unchanged(self._permit.epoch)
-            while self.inbox:
-                message = self.inbox.popleft()
-                if message.get("exchange") == exchange and message.get("kind") == kind:
-                    return message
-                if message.get("exchange") == exchange and message.get("kind") == "failed":
-                    cause = filter(str.isprintable, str(message.get("cause"))[:200])
-                    raise CogbeamError("".join(cause))
-            yield
+def _refuse_if_poor(found: Calibration) -> None:
+    if not found.error < _WORST_ERROR:
         raise CogbeamError(
-            f"the reference did not answer within {self._timeout_s:g} s: start it first, and "
-            "check the control connection"
+            f"the error is {to_db(found.error**2):.0f} dB: bring the reference closer to the "
+            "array, and keep the channel between them still"
         )
-
-    def _ensure_unchanged(self, epoch: int) -> None:
-        if epoch != self._epoch:
-            raise _Changed

@@ -12,6 +12,7 @@ import pmt
 from ..blocks.base import Block, guarded
 from ..blocks.host import Host
 from ..blocks.radio_clock import RadioClock
+from ..blocks.uhd_tags import as_dict
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import sounding
 from ..errors import CogbeamError, number
@@ -24,16 +25,21 @@ Steps = Generator[None, None, Any]
 MOST_LISTENING = 1 << 22
 MOST_PILOT_SAMPLES = 1 << 18
 
+COMMAND = pmt.intern("command")
+
 _MOST_PILOT_POWER = from_db(-15)  # It leaves room for the pilots' peaks.
 _STEP = 1 / 32767  # of a 16-bit converter
 _CONTROL = pmt.intern("control")
+
+CONVERTER_NOISE = _STEP**2 / 3
+"""The power that dither and rounding add to a pilot."""
 
 
 class Party(Block):
     """One end of the exchange. Its `procedure` is resumed after each stretch of samples.
 
     Attributes:
-        ignored: messages on the control connection that were not ours.
+        ignored: messages on the control connection that were not ours, or came again.
     """
 
     def __init__(
@@ -43,6 +49,7 @@ class Party(Block):
         self._who = who
         self._dither = np.random.default_rng(0)
         self.ignored = 0
+        self._version = 1
         self.clock = RadioClock(rate_hz, host)
         self.host = host
         self.capture: Capture | None = None
@@ -51,6 +58,7 @@ class Party(Block):
         self._steps = self.procedure()
         self.on_message("control", self.handle_control)
         self.message_port_register_out(_CONTROL)
+        self.message_port_register_out(COMMAND)
         host.join(self)
 
     def procedure(self) -> Steps:
@@ -82,7 +90,11 @@ class Party(Block):
 
     def say(self, kind: str, exchange: int, **fields: Any) -> None:
         """Send a message to the other end."""
-        self.message_port_pub(_CONTROL, protocol.encode(kind, exchange, **fields))
+        self.message_port_pub(_CONTROL, protocol.encode(kind, exchange, self._version, **fields))
+
+    def ask_for_tags(self) -> None:
+        """Most versions of gr-uhd do not tag the frequency that a command has set, unless asked."""
+        self.message_port_pub(COMMAND, as_dict({"tag": pmt.PMT_T}))
 
     def compute(self, function: Callable[..., Any], *arguments: Any) -> Steps:
         """Return `function(*arguments)`. A real radio would overflow if we stopped to wait."""

@@ -10,14 +10,18 @@ from ..core.arrays import Array
 from ..core.calibration.sounding import Sounding
 from ..errors import CogbeamError, number
 
-VERSION = 1
+VERSION = 2
+"""In version 2 the reference also reports the pilots' `scatter`. It answers as it is asked."""
+
 _FORMAT = "cogbeam-calibration-exchange"
-_LARGEST = 1 << 22
+
+LARGEST = 1 << 22
+"""Bytes in a message; the answer to 64 antennas takes most of them."""
 
 
-def encode(kind: str, exchange: int, **fields: Any) -> Any:
+def encode(kind: str, exchange: int, version: int = 1, **fields: Any) -> Any:
     """A message of `kind` within one `exchange`."""
-    document = {"format": _FORMAT, "version": VERSION, "kind": kind, "exchange": exchange, **fields}
+    document = {"format": _FORMAT, "version": version, "kind": kind, "exchange": exchange, **fields}
     return make_pdu(json.dumps(document).encode())
 
 
@@ -27,7 +31,7 @@ def decode(message: Any) -> dict[str, Any] | None:
     Raises:
         CogbeamError: if it is ours, but of another version.
     """
-    data = read_pdu(message, _LARGEST)
+    data = read_pdu(message, LARGEST)
     if data is None:
         return None
     try:
@@ -36,10 +40,10 @@ def decode(message: Any) -> dict[str, Any] | None:
         return None
     if not isinstance(fields, dict) or fields.get("format") != _FORMAT:
         return None
-    if fields.get("version") != VERSION:
+    if fields.get("version") not in range(1, VERSION + 1):
         raise CogbeamError(
             f"the other radio speaks version {fields.get('version')!r:.20} of the calibration "
-            f"exchange, and this one version {VERSION}"
+            f"exchange, and this one up to version {VERSION}"
         )
     return fields
 
@@ -67,3 +71,14 @@ def read_sounding(fields: dict[str, Any], tones: Array) -> Sounding:
         raise CogbeamError("the reference's response does not fit the pilots that were sent")
     variance = number("the reference's variance", fields.get("variance"), 0, 1e30)
     return Sounding(response, np.full(tones.shape[1], variance))
+
+
+def read_scatter(fields: dict[str, Any]) -> tuple[float, float] | None:
+    """The least and the most of the pilots' random error that is not the reference's noise."""
+    if fields["version"] == 1:
+        return None
+    least, most = (
+        number(f"the reference's {name}", fields.get(name), 0, 1e30)
+        for name in ("least_scatter", "scatter")
+    )
+    return least, most

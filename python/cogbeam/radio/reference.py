@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from collections import deque
 from typing import Any
 
 import numpy as np
 
 from ..blocks.base import buffer_items
 from ..blocks.host import Host, sending_host
-from ..core.arrays import Array, from_db
+from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import sounding
 from ..core.calibration.ratio import safe_pilot_power
 from ..errors import CogbeamError, decibels, number, whole
@@ -17,16 +18,19 @@ from . import protocol
 from .exchange import MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
 
 _PATIENCE_S = 2.0
+_REMEMBERED = 1 << 14  # exchanges, none of which is served twice
 
 
 class calibration_reference(Party):
     """Serves the `calibrator` of an array, on the first channel of a USRP source and sink.
 
     Its pilot has no null, so it listens first, and sends only what is safe without one.
+    Connect its `command` port to the source, so that it can ask for the radio's frequency.
 
     Args:
         noise_db: this radio's noise floor.
         limit_db, primary_power_db, primary_duty: as for `transmitter`, on this radio's scale.
+        tx_carrier_db: what this radio sends beside the samples of a burst; None is nothing.
         channels: the sink's channels; all but the first get zeros.
         lead_s: how far ahead a burst is dated.
         control_delay_s: the longest that a message takes to the other radio.
@@ -41,6 +45,7 @@ class calibration_reference(Party):
         *,
         limit_db: float = -10.0,
         primary_duty: float = 0.1,
+        tx_carrier_db: float | None = None,
         channels: int = 1,
         lead_s: float = 5e-3,
         control_delay_s: float = 5e-3,
@@ -61,8 +66,14 @@ class calibration_reference(Party):
         self._allowance = from_db(level_db) * number("primary_duty", primary_duty, 1e-9, 1)
         self._lead = self.clock.samples(number("lead_s", lead_s, 0, 1))
         self._burst: Array = np.zeros(0, np.complex64)
+        self._seen: deque[object] = deque(maxlen=_REMEMBERED)
+        self.set_tx_carrier_db(tx_carrier_db)
         self.buffer_inputs(buffer_items(1))
         self.buffer_outputs(2 * MOST_PILOT_SAMPLES)
+
+    def set_tx_carrier_db(self, level_db: float | None) -> None:
+        """Leave room for this carrier in the pilots' power."""
+        self._idle = 0.0 if level_db is None else from_db(decibels("tx_carrier_db", level_db))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._burst) else 1]
@@ -87,9 +98,13 @@ class calibration_reference(Party):
             if not requests or len(self._burst):
                 yield
                 continue
-            exchange = requests[-1].get("exchange")
+            exchange, self._version = requests[-1].get("exchange"), requests[-1]["version"]
+            if exchange in self._seen:
+                self.ignored += 1
+                continue
             try:
-                yield from self._serve(requests[-1], whole("exchange", exchange))
+                self._seen.append(exchange := whole("exchange", exchange, 0, 1 << 63))
+                yield from self._serve(requests[-1], exchange)
             except CogbeamError as error:
                 warnings.warn(f"calibration failed at the reference: {error}", stacklevel=1)
                 self.say("failed", exchange if isinstance(exchange, int) else 0, cause=str(error))
@@ -104,7 +119,12 @@ class calibration_reference(Party):
         heard = yield from self.listen(
             whole("listen", request.get("listen"), period, MOST_LISTENING)
         )
-        power = safe_pilot_power(heard / self._noise, self._allowance)
+        power = safe_pilot_power(heard / self._noise, self._allowance, self._idle)
+        if power <= 0:
+            raise CogbeamError(
+                f"the reference's carrier leakage, {to_db(self._idle):.0f} dB of full scale, is "
+                "too much for the primaries even with no signal: lower its tx_gain_db"
+            )
         self._burst = self.pilots(period, 1, repeats, power)[0]
         now = self.clock.now()
         self.clock.tag_burst(self, self.nitems_written(0), now + self._lead, len(self._burst))
@@ -114,8 +134,11 @@ class calibration_reference(Party):
         if answer := (yield from self._answer(exchange, deadline)):
             capture = yield from self.catch_pilots(answer)
             found = yield from self.compute(capture.find, period, antennas, repeats)
-            response = protocol.pack(found.response)
-            self.say("heard", exchange, response=response, variance=float(found.variance[0]))
+            fields: Any = {"response": protocol.pack(found.response), "variance": found.variance[0]}
+            if self._version > 1:
+                least = max(found.scatter - 2 * heard / found.power, 0)
+                fields |= {"scatter": found.scatter, "least_scatter": least}
+            self.say("heard", exchange, **fields)
             self.served += 1
 
     def _answer(self, exchange: int, deadline: int) -> Steps:
@@ -133,6 +156,7 @@ class calibration_reference(Party):
         for name, tolerance in (("frequency_hz", 1e-6), ("sample_rate_hz", 1e-9)):
             theirs, ours = number(name, request.get(name)), getattr(self.clock, name)
             if not math.isclose(theirs, ours, rel_tol=tolerance):
+                self.ask_for_tags()
                 raise CogbeamError(
                     f"{name} is {ours:.12g} at the reference, and {theirs:.12g} at the array"
                 )

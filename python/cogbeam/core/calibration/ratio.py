@@ -57,22 +57,21 @@ class Calibration:
 
 def solve(up: Sounding, down: Sounding) -> Calibration:
     """The calibration from one exchange of pilots."""
-    period, antennas = down.response.shape
-    fits = [
-        _fit(up.response[:, m], down.response[:, m], up.variance[m], down.variance[m])
-        for m in range(antennas)
-    ]
-    ripple, delay, noise, bias = map(np.array, zip(*fits, strict=True))
-    ratio = ripple.T * np.exp(-2j * np.pi * np.outer(fft.fftfreq(period), delay - delay.mean()))
+    ripple, delay, noise, bias = _fits(up, down)
+    ratio = _delayed(ripple, delay - delay.mean())
     return Calibration(_normalised(ratio), math.sqrt((noise + bias).mean()), math.sqrt(bias.mean()))
+
+
+def quotient(up: Sounding, down: Sounding) -> Array:
+    """The smooth [frequency, antenna] curve through up / down, with the common factor left in."""
+    return _delayed(*_fits(up, down)[:2])
 
 
 def distance(first: Calibration, second: Calibration) -> float:
     """The relative RMS difference of two calibrations, apart from a common factor."""
     inside = np.abs(fft.fftfreq(len(first.ratio))) <= BAND / 2
-    quotient = (second.on(len(first.ratio)) / first.ratio)[inside]
-    quotient /= np.sqrt(energy(quotient).mean(axis=1, keepdims=True))
-    return float(np.sqrt(quotient.var(axis=1, ddof=1).mean()))
+    change = _normalised((second.on(len(first.ratio)) / first.ratio)[inside])
+    return float(np.sqrt(change.var(axis=1, ddof=1).mean()))
 
 
 def combine(rounds: Sequence[Calibration]) -> Calibration:
@@ -107,19 +106,31 @@ def movement(first: Sounding, second: Sounding) -> float:
     return float(change.std(ddof=1))
 
 
-def safe_pilot_power(heard: float, allowance: float) -> float:
+def safe_pilot_power(heard: float, allowance: float, idle: float = 0.0) -> float:
     """The total power that is safe without a null, spread evenly over the antennas.
 
     Args:
         heard: the mean power at an antenna, in units of its noise. The noise is left in, so
             that a primary too weak to notice is covered as well.
         allowance: leakage limit x the primaries' least duty x their least power.
+        idle: what the chains send with no signal. The result is negative if that is too much.
     """
-    return allowance / (max(heard, 1.0) * _MISMATCH)
+    # Carriers may arrive in phase, so they count twice; the margin covers the rest of that.
+    return allowance / (max(heard, 1.0) * _MISMATCH) - 2 * idle
 
 
 def _normalised(ratio: Array) -> Array:
     return ratio / np.sqrt(energy(ratio).mean(axis=1, keepdims=True))
+
+
+def _delayed(ripple: Array, delay: Array) -> Array:
+    return ripple.T * np.exp(-2j * np.pi * np.outer(fft.fftfreq(ripple.shape[1]), delay))
+
+
+def _fits(up: Sounding, down: Sounding) -> list[Array]:
+    """Each result of `_fit`, by antenna."""
+    fits = map(_fit, up.response.T, down.response.T, up.variance, down.variance)
+    return list(map(np.array, zip(*fits, strict=True)))
 
 
 def _fit(

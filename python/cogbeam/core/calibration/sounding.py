@@ -30,11 +30,16 @@ class Sounding:
         response: [tone in FFT order, antenna], zero on tones that the antenna did not use.
         variance: [antenna] error power of one entry of `response`.
         offset: the frequency offset, in cycles a sample.
+        scatter: the random error in what was heard of the pilots, over their power. Phase noise
+            that the senders share, and the receiver's image, are left out.
+        power: that of the pilots at an antenna.
     """
 
     response: Array
     variance: Array
     offset: float = 0.0
+    scatter: float = 0.0
+    power: float = 0.0
 
 
 def period_for(antennas: int) -> int:
@@ -91,7 +96,20 @@ def measure(samples: Array, period: int, senders: int, repeats: int) -> Sounding
     typical = np.nanmedian(np.where(used, energy(response), np.nan), axis=0)
     if typical.mean() <= _LEAST_SNR * variance.mean():
         return None
-    return Sounding(response, variance.copy(), offset)
+    scatter = _scatter(rows[0, span], mean[0], offset)
+    return Sounding(response, variance.copy(), offset, scatter, float(energy(mean).mean()))
+
+
+def _scatter(rows: Array, mean: Array, offset: float) -> float:
+    """The error power of [repeat, time] `rows` over that of their `mean`, in a typical period."""
+    turn = _shifted(np.ones((1, *rows.shape), np.complex64), offset)[0]
+    error = rows * turn - mean
+    for flaw in (turn, turn**2 * mean.conj()):  # the receiver's DC offset and image
+        flaw = flaw - flaw.mean(axis=0)
+        error -= flaw * (np.vdot(flaw, error) / max(energy(flaw).sum(), 1e-30))
+    # A common phase turns the sum, and leaves its size alone. Half of any other error is radial.
+    radial = ((error * mean.conj()).real ** 2).mean(axis=1)
+    return float(2 * np.median(radial) / max(energy(mean).mean() ** 2, 1e-60))
 
 
 def _shifted(rows: Array, offset: float) -> Array:

@@ -11,8 +11,10 @@ from ...blocks.status import status_sink
 from ...blocks.timing import LEAST_GUARD, BurstTiming
 from ...blocks.transmitter import transmitter
 from ...core.arrays import from_db, to_db
+from ...core.calibration.models import model_of
 from ...errors import CogbeamError, choice
 from ...radio.calibrator import calibrator
+from ...radio.control_link import control_link
 from ...radio.level import level_meter
 from ...radio.primary import tdd_primary
 from ...radio.reference import calibration_reference
@@ -80,6 +82,7 @@ class Testbed(gr.top_block):
                     getattr(self, f"_make_{name}")({"transmit": settings.transmit, "host": host})
             except CogbeamError as error:
                 raise CogbeamError(f"{name}: {error}") from None
+        self._link = self._make_link()
         self.radios: dict[str, Usrp] = {
             name: open_usrp(
                 drivers[name],
@@ -114,6 +117,8 @@ class Testbed(gr.top_block):
                 "count": self.calibrator.count,
                 "error_db": found and round(float(to_db(found.error**2)), 2),
                 "used_saved": self.calibrator.used_saved,
+                "checks": self.calibrator.checks,
+                "jumps": self.calibrator.jumps,
             }
         if self.reference:
             summary["exchanges_served"] = self.reference.served
@@ -216,32 +221,31 @@ class Testbed(gr.top_block):
     def _connect_reference(self, radio: Usrp) -> None:
         self.connect(radio.source, self.reference)
         self._join(self.reference, radio.sink, radio.channels)
+        self.msg_connect(self.reference, "command", radio.source, "command")
+        if self.settings.calibration.charge_flaws:
+            model = model_of(str(radio.source.get_usrp_info(0).get("mboard_id")))
+            self.reference.set_tx_carrier_db(model.tx_carrier_db() + to_db(radio.channels))
 
     def _connect_primary(self, radio: Usrp) -> None:
         self.connect(radio.source, self.primary, radio.sink)
 
     def _connect_control(self) -> None:
-        if self.calibrator is not None and self.reference is not None:
-            self.msg_connect(self.calibrator, "control", self.reference, "control")
-            self.msg_connect(self.reference, "control", self.calibrator, "control")
-        elif self.calibrator is not None:
-            self._connect_zeromq(self.calibrator, "requests", "replies", bind=False)
-        elif self.reference is not None and self.transmitter is None:
-            self._connect_zeromq(self.reference, "replies", "requests", bind=True)
+        far = self._link or self.reference
+        near = self.calibrator or self.reference
+        if far is not None and near is not far:
+            self.msg_connect(near, "control", far, "control")
+            self.msg_connect(far, "control", near, "control")
 
-    def _connect_zeromq(self, party: Any, outward: str, inward: str, bind: bool) -> None:
-        from gnuradio import zeromq
-
-        def open_socket(kind: Any, name: str) -> Any:
-            address = getattr(self.settings.control, name)
-            try:
-                return kind(address, 100, bind)
-            except (RuntimeError, ValueError) as error:
-                raise CogbeamError(f"control.{name} ({address}) cannot be used: {error}") from None
-
-        # Unlike PUSH, PUB never blocks on a peer that has gone, which would hang `stop`.
-        self.msg_connect(party, "control", open_socket(zeromq.pub_msg_sink, outward), "in")
-        self.msg_connect(open_socket(zeromq.sub_msg_source, inward), "out", party, "control")
+    def _make_link(self) -> control_link | None:
+        """The way to the other computer, if one end of the calibration is there."""
+        if self.calibrator and not self.reference:
+            end = "array"
+        elif self.reference and not self.transmitter:
+            end = "reference"
+        else:
+            return None
+        given = {k: v for k, v in vars(self.settings.control).items() if k != "delay_s"}
+        return control_link(end, **given)
 
     def _join(self, source: Any, sink: Any, ports: int) -> None:
         for port in range(ports):

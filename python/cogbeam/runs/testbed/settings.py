@@ -98,6 +98,8 @@ class CalibrationSettings:
     most_rounds: int = 8
     phase_drift: float = 0.05
     timeout_s: float = 0.5
+    check_every: int | None = None
+    charge_flaws: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,8 @@ class ControlSettings:
     requests: str = "tcp://127.0.0.1:50701"
     replies: str = "tcp://127.0.0.1:50702"
     delay_s: float = 5e-3
+    keys: Path | None = None
+    require_keys: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from ...errors import CogbeamError
 from .flowgraph import Testbed
 
 _FIRST_SAMPLE_S = 10.0
+_HELD = ": the power is held to what is safe without one for 2 / risk frames"
 _WARNINGS = {
     "gap": "samples were lost: the host cannot keep up, so lower sample_rate_hz",
     "late": "a burst was withheld because it was late: lengthen frame.gap_s if this goes on",
@@ -16,8 +17,8 @@ _WARNINGS = {
     "no_input": "the array hears nothing, not even noise",
     "no_free_dimension": "the primaries fill every direction, or array.noise_db is too low",
     "time_error": "a burst reached the radio late, and lost its start: lengthen frame.lead_s",
-    "underflow": "the radio ran dry in a burst, which may have broken the null",
-    "seq_error": "packets were lost on the way to the radio, which may have broken the null",
+    "underflow": "the radio ran dry in a burst, which may have broken the null" + _HELD,
+    "seq_error": "packets to the radio were lost, which may have broken the null" + _HELD,
 }
 
 
