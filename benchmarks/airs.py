@@ -38,6 +38,7 @@ def airs(seed=0, frames=600):
         "packets at 0.2 Hz": {"primaries": _THREE} | _fading(0.2),
         "TD-LTE waveform": {"primaries": lte},
         "Wi-Fi waveform": {"primaries": wifi},
+        "TD-LTE and Wi-Fi at once": {"primaries": [lte, wifi]},
         "Wi-Fi waveform in packets": {"primaries": wifi | {"packets": {"shares": [0.7, 0.3]}}},
         "room, someone walks": _room("room_walk.npz", seed),
         "room, someone lies still": _room("room_still.npz", seed),
@@ -51,9 +52,12 @@ ROWS = (*AIRS, *PROTECTION)
 
 def missing(row):
     """The outside file that `row` needs and that is not there, or None."""
-    link = airs().get(row, {}).get("primaries", {})
-    file = link.get("recording", link.get("measured", {})).get("file")
-    return None if file is None or file.is_file() else file
+    links = airs().get(row, {}).get("primaries", [])
+    links = links if isinstance(links, list) else [links]
+    files = [
+        link[key]["file"] for link in links for key in ("recording", "measured") if key in link
+    ]
+    return next((file for file in files if not file.is_file()), None)
 
 
 def scenario(row, policy, seed=0, frames=600):

@@ -81,7 +81,10 @@ def _open(file: Path, sample_format: str | None) -> "Recording":
     # Some readers need GNU Radio, which the rest of the physics does without.
     from ..recordings.one_antenna import open_first_antenna
 
-    return open_first_antenna(file, sample_format)
+    try:
+        return open_first_antenna(file, sample_format)
+    except CogbeamError as error:
+        raise CogbeamError(str(error).replace(" --format", " format")) from None
 
 
 @functools.lru_cache(4)
