@@ -6,6 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 from gnuradio import cogbeam, uhd
+from gnuradio.cogbeam.blocks.uhd_block import UhdBlock
+from gnuradio.cogbeam.radio.soapy_control import SoapyBlock
 from gnuradio.cogbeam.radio.usrp import UhdDriver
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
@@ -135,11 +137,13 @@ def test_the_check_refuses_a_wrong_call(values):
         check(uhd.usrp_source, "set_gain", values)
 
 
-def test_the_virtual_methods_have_the_real_names_and_arguments():
-    names = [name for name in vars(VirtualUsrp) if re.match("(set|get|clear)_(?!all)", name)]
+@pytest.mark.parametrize("kind", [VirtualUsrp, SoapyBlock])
+def test_our_methods_have_the_real_names_and_arguments(kind):
+    ours_only = vars(UhdBlock) | vars(kind)
+    names = [name for name in ours_only if re.match("(set|get|clear)_(?!all)", name)]
     assert len(names) > 15
     for name in names:
-        ours = list(inspect.signature(getattr(VirtualUsrp, name)).parameters)[1:]
+        ours = list(inspect.signature(getattr(kind, name)).parameters)[1:]
         theirs = [[each[0] for each in one] for one in overloads(getattr(uhd.usrp_sink, name))]
         assert ours in [each[: len(ours)] for each in theirs], name
 

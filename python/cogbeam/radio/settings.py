@@ -1,6 +1,6 @@
 """How one radio is set up. docs/testbed.md describes each setting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from ..errors import CogbeamError, decibels, whole
@@ -11,7 +11,7 @@ Source = Literal["internal", "external", "gpsdo"]
 
 @dataclass(frozen=True)
 class RadioSettings:
-    """One USRP. Levels in dB are against the full scale of its own samples, at these gains."""
+    """One radio. Levels in dB are against the full scale of its own samples, at these gains."""
 
     device: str = ""
     antennas: int = 1
@@ -22,6 +22,10 @@ class RadioSettings:
     time_source: Source = "internal"
     noise_db: float | None = None
     full_scale_dbm: float | None = None
+    driver: Literal["uhd", "soapy"] = field(default="uhd", kw_only=True)
+    # On a USRP's own default, RX2, the array would listen on other antennas than it sends.
+    rx_port: str = field(default="TX/RX", kw_only=True)
+    tx_port: str = field(default="TX/RX", kw_only=True)
 
     def __post_init__(self) -> None:
         whole("antennas", self.antennas, 1, MOST_ANTENNAS)

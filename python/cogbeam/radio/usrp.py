@@ -1,6 +1,6 @@
-"""Opens a USRP, real or virtual, and sets it up for timed bursts. Nothing here sends.
+"""Opens a radio, real or virtual, and sets it up for timed bursts. Nothing here sends.
 
-None of this has been tried on hardware. The tests check each call against gr-uhd's signatures.
+None of this has been tried on hardware. docs/drivers.md says what the tests do instead.
 """
 
 import math
@@ -16,13 +16,14 @@ from ..blocks.uhd_rates import CLOCKS_HZ, clock_for, good_rates, same_rate, stat
 from ..blocks.uhd_tags import LENGTH_TAG, spec_seconds, split_time
 from ..errors import CogbeamError
 from .settings import RadioSettings
+from .soapy import SoapyDriver
 
 _TUNE_AHEAD_S = 0.1
 _LOCK_TRIES = 20
 
 
 class Driver(Protocol):
-    """Where USRP blocks come from."""
+    """Where a radio's source and sink come from. They are gr-uhd's, or behave as those do."""
 
     def model(self, name: str, device: str) -> str: ...
     def source(self, name: str, device: str, channels: int) -> Any: ...
@@ -72,7 +73,7 @@ class UhdDriver:
 
 def real_driver(settings: RadioSettings) -> Driver:
     """The driver of a real radio."""
-    return UhdDriver()
+    return SoapyDriver() if settings.driver == "soapy" else UhdDriver()
 
 
 @dataclass(frozen=True)
@@ -103,20 +104,18 @@ def open_usrp(
         sink = driver.sink(name, device, channels) if sending else None
     except (RuntimeError, LookupError) as error:
         raise CogbeamError(_explain(name, settings, error)) from None
-    sides = [(source, settings.rx_gain_db, "rx_gain_db")]
-    sides += [(sink, settings.tx_gain_db, "tx_gain_db")] if sending else []
+    sides = {"rx": source, "tx": sink} if sending else {"rx": source}
     try:
         _set_clocks(driver, source, settings)
-        for block, gain_db, gain_name in sides:
+        for side, block in sides.items():
             for board in range(block.get_num_mboards()) if settings.subdev else ():
                 block.set_subdev_spec(settings.subdev, board)
             _set_rate(block, settings, model, sample_rate_hz)
             for channel in range(channels):
-                # On the default port, RX2, the array would listen on other antennas than it sends.
-                block.set_antenna("TX/RX", channel)
-                block.set_gain(gain_db, channel)
-                _confirm(gain_name, gain_db, block.get_gain(channel), 1.0)
-        for block, _, _ in sides:
+                _set_channel(block, channel, side, settings)
+        # A new rate may change the clock that counts the time, and some devices have none before.
+        _set_time(driver, source, settings)
+        for block in sides.values():
             _tune(driver, block, channels, frequency_hz)
     except (CogbeamError, RuntimeError, LookupError) as error:
         raise CogbeamError(f"{name}: {_one_line(error)}") from None
@@ -147,6 +146,18 @@ def _set_rate(block: Any, settings: RadioSettings, model: str, rate_hz: float) -
         raise CogbeamError(_unsupported("sample_rate_hz", rate_hz, taken_hz) + advice)
 
 
+def _set_channel(block: Any, channel: int, side: str, settings: RadioSettings) -> None:
+    port, gain_db = getattr(settings, f"{side}_port"), getattr(settings, f"{side}_gain_db")
+    if port not in (ports := block.get_antennas(channel)):
+        raise CogbeamError(
+            f"the device has no {side}_port {port}; it has {', '.join(ports)}. Each channel must "
+            "hear and send on one antenna, so separate ports need a circulator or a switch"
+        )
+    block.set_antenna(port, channel)
+    block.set_gain(gain_db, channel)
+    _confirm(f"{side}_gain_db", gain_db, block.get_gain(channel), 1.0)
+
+
 def _set_clocks(driver: Driver, source: Any, settings: RadioSettings) -> None:
     """The source and the sink are one device, so setting one sets both."""
     boards = range(source.get_num_mboards())
@@ -161,6 +172,9 @@ def _set_clocks(driver: Driver, source: Any, settings: RadioSettings) -> None:
     for board in boards if settings.clock_source != "internal" else ():
         if "ref_locked" in source.get_mboard_sensor_names(board):
             _await_lock(driver, source, board, settings.clock_source)
+
+
+def _set_time(driver: Driver, source: Any, settings: RadioSettings) -> None:
     if settings.time_source == "internal":
         source.set_time_now(driver.time_spec(0, 0.0), 0)
     else:
@@ -210,7 +224,7 @@ def _explain(name: str, settings: RadioSettings, error: Exception) -> str:
         return f"{name}.device: no USRP answers at {settings.device!r}"
     if "channel" in text.lower():
         return f"{name}: {_too_few(settings, error)}"
-    return f"{name}: the device at {settings.device!r} cannot be opened (UHD: {text})"
+    return f"{name}: the device at {settings.device!r} cannot be opened ({text})"
 
 
 def _one_line(error: Exception) -> str:

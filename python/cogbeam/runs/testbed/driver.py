@@ -3,9 +3,9 @@
 import dataclasses
 from typing import Any
 
+from ...blocks.uhd_block import TimeSpec
 from ...blocks.uhd_rates import stated_clock
 from ...sim.virtual.bench import VirtualBench
-from ...sim.virtual.control import TimeSpec
 from ...sim.virtual.radio import VirtualRadio
 from ...sim.virtual.settings import FULL_SCALE_DB, NOISE_DB
 from ...sim.virtual.streaming import virtual_usrp_sink, virtual_usrp_source
@@ -38,7 +38,9 @@ class VirtualDriver:
         for name in ("array", "reference", "primary"):
             stated, radio = getattr(settings, name), self.bench.radio(name)
             power = "tx_power" if name == "primary" else "primary_power"
-            blanks = {}
+            blanks: dict[str, Any] = {}
+            if stated.driver != "uhd":  # Its ports are not those of a USRP.
+                blanks |= {"rx_port": "TX/RX", "tx_port": "TX/RX"}
             if stated.noise_db is None:
                 blanks["noise_db"] = NOISE_DB
             if stated.level_db(power) is None:

@@ -1,45 +1,15 @@
-"""The methods and the command port that gr-uhd's source and sink share."""
+"""The methods that gr-uhd's source and sink share, on a virtual radio."""
 
-from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
-import pmt
-
-from ...blocks.base import Block, guarded
-from ...blocks.uhd_tags import read_command, read_time_pair
+from ...blocks.uhd_block import Sensor, TimeSpec, UhdBlock
+from ...blocks.uhd_tags import spec_seconds, split_time
 from .chains import Chains
 from .radio import VirtualRadio
 
 
-@dataclass(frozen=True)
-class TimeSpec:
-    """As `uhd.time_spec`, so that a virtual radio needs no UHD."""
-
-    full_secs: int
-    frac_secs: float = 0.0
-
-    def get_full_secs(self) -> int:
-        return self.full_secs
-
-    def get_frac_secs(self) -> float:
-        return self.frac_secs
-
-
-@dataclass(frozen=True)
-class _Sensor:
-    locked: bool
-
-    def to_bool(self) -> bool:
-        return self.locked
-
-
-def _seconds(time_spec: Any) -> Fraction:
-    return time_spec.get_full_secs() + Fraction(time_spec.get_frac_secs())
-
-
-class VirtualUsrp(Block):
+class VirtualUsrp(UhdBlock):
     """As `uhd.usrp_block`. Like UHD, it takes the nearest value that it can, without an error."""
 
     def __init__(
@@ -51,38 +21,17 @@ class VirtualUsrp(Block):
                 f"LookupError: IndexError: multi_usrp: {chains.direction} channel "
                 f"{radio.channels} out of range for configured {chains.direction} frontends"
             )
-        super().__init__(name, ["complex64"] * inputs, ["complex64"] * outputs)
-        self.radio, self._chains, self._ports = radio, chains, max(inputs, outputs)
+        super().__init__(name, inputs, outputs)
+        self.radio, self._chains = radio, chains
         self._frequency_hz, self._gain_db = list(chains.frequency_hz), list(chains.gain_db)
-        self._command_time: Fraction | None = None
-        self._tag_next = True
-        self.on_message("command", self.handle_command)
-        self.message_port_register_out(pmt.intern("async_msgs"))
-
-    @guarded
-    def handle_command(self, message: Any) -> None:
-        """Obey `freq`, `gain`, `antenna` and `tag`, with `chan`, `time` and `direction`."""
-        command = read_command(message)
-        if "time" in command:
-            when = command["time"]
-            self._command_time = None if pmt.is_null(when) else read_time_pair(when)
-        if str(command.get("direction", self._chains.direction)) != self._chains.direction:
-            return
-        chosen = pmt.to_long(command["chan"]) if "chan" in command else -1
-        for channel in range(self._ports) if chosen < 0 else [chosen]:
-            if "freq" in command and pmt.to_double(command["freq"]) != self._frequency_hz[channel]:
-                self._tune(pmt.to_double(command["freq"]), channel)
-            if "gain" in command:
-                self.set_gain(pmt.to_double(command["gain"]), channel)
-            if "antenna" in command:
-                self.set_antenna(str(command["antenna"]), channel)
-        self._tag_next |= "tag" in command
 
     def _tune(self, frequency_hz: float, channel: int) -> None:
         low, high = self.radio.profile.band_hz
         self._frequency_hz[channel] = frequency_hz = min(max(frequency_hz, low), high)
         when = self._command_time
-        self.radio.command(when, partial(self._chains.tune, channel, frequency_hz, bool(when)))
+        self.radio.command(
+            when, partial(self._chains.tune, channel, frequency_hz, when is not None)
+        )
 
     def set_all(self, frequency_hz: float, gain_db: float) -> None:
         """Give every channel these settings. It serves GRC's callback, and gr-uhd lacks it."""
@@ -90,10 +39,6 @@ class VirtualUsrp(Block):
             if frequency_hz != self.get_center_freq(channel):
                 self.set_center_freq(frequency_hz, channel)
             self.set_gain(gain_db, channel)
-
-    def set_center_freq(self, freq: Any, chan: int = 0) -> None:
-        self._tune(float(freq), chan)
-        self._tag_next = True
 
     def get_center_freq(self, chan: int = 0) -> float:
         return self._frequency_hz[chan]
@@ -138,26 +83,19 @@ class VirtualUsrp(Block):
     def get_mboard_sensor_names(self, mboard: int = 0) -> list[str]:
         return ["ref_locked"]
 
-    def get_mboard_sensor(self, name: str, mboard: int = 0) -> _Sensor:
-        return _Sensor(True)
+    def get_mboard_sensor(self, name: str, mboard: int = 0) -> Sensor:
+        return Sensor(True)
 
     def get_usrp_info(self, chan: int = 0) -> dict[str, str]:
         serial = f"{self.radio.serial}-{chan // self.radio.profile.channels}"
         return {"mboard_id": f"virtual {self.radio.profile.name}", "mboard_serial": serial}
 
     def get_time_now(self, mboard: int = 0) -> TimeSpec:
-        seconds = self.radio.seconds_at(self.radio.time)
-        return TimeSpec(int(seconds // 1), float(seconds % 1))
+        return TimeSpec(*split_time(self.radio.seconds_at(self.radio.time)))
 
     def set_time_now(self, time_spec: Any, mboard: int = 0) -> None:
-        self.radio.epoch_s += _seconds(time_spec) - self.radio.seconds_at(self.radio.time)
+        self.radio.epoch_s += spec_seconds(time_spec) - self.radio.seconds_at(self.radio.time)
 
     def set_time_unknown_pps(self, time_spec: Any) -> None:
         self.set_time_now(time_spec)
         self.radio.epoch_s += 1  # UHD sleeps for a second after the edge.
-
-    def set_command_time(self, time_spec: Any, mboard: int = 0) -> None:
-        self._command_time = _seconds(time_spec)
-
-    def clear_command_time(self, mboard: int = 0) -> None:
-        self._command_time = None

@@ -16,7 +16,6 @@ from .control import VirtualUsrp
 if TYPE_CHECKING:
     from .bench import VirtualBench
 
-_OVERFLOW_REPORT_S = 0.75
 _READING = pmt.intern("reading")
 
 
@@ -32,7 +31,6 @@ class virtual_usrp_source(VirtualUsrp):
             "virtual_usrp_source", device, device.rx, 0, whole("channels", channels, 1)
         )
         self._bench = bench
-        self._overflows, self._reported_s = 0, -np.inf
         self.buffer_outputs(max(8 * bench.step, 1 << 15))
         device.streaming = True
 
@@ -51,31 +49,12 @@ class virtual_usrp_source(VirtualUsrp):
         if packet is None:
             return DONE if self._bench.finished else 0
         if packet.after_overflow:
-            self._report_overflow()
-        if packet.after_overflow or self._tag_next:
-            self._tag(packet.start)
+            self._report_overflow(radio.now())
+        if self._tag_next:
+            self._tag(radio.seconds_at(packet.start))
         for output, samples in zip(outputs, packet.samples, strict=False):
             output[: len(samples)] = samples
         return int(packet.samples.shape[1])
-
-    def _tag(self, time: int) -> None:
-        self._tag_next = False
-        for port in range(self._ports):
-            for key, value in (
-                (uhd_tags.RX_TIME, uhd_tags.time_tag(self.radio.seconds_at(time))),
-                (uhd_tags.RX_RATE, pmt.from_double(self.get_samp_rate())),
-                (uhd_tags.RX_FREQ, pmt.from_double(self.get_center_freq(port))),
-            ):
-                self.add_item_tag(port, self.nitems_written(port), key, value)
-
-    def _report_overflow(self) -> None:
-        self._overflows += 1
-        if self.radio.now() - self._reported_s >= _OVERFLOW_REPORT_S:
-            report = uhd_tags.as_dict({"overflows": pmt.from_uint64(self._overflows)})
-            self.message_port_pub(
-                pmt.intern("async_msgs"), pmt.cons(uhd_tags.ASYNC_MESSAGE, report)
-            )
-            self._overflows, self._reported_s = 0, self.radio.now()
 
 
 class virtual_usrp_sink(VirtualUsrp):
@@ -118,14 +97,11 @@ class virtual_usrp_sink(VirtualUsrp):
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         radio, sender = self.radio, self.radio.sender
-        count, offset = min(map(len, inputs)), self.nitems_read(0)
+        count, length = self._burst_ahead(min(map(len, inputs)), self._length_key)
         with radio.progress:
-            for tag in self.get_tags_in_window(0, 0, count, self._length_key):
-                if tag.offset > offset:
-                    count = min(count, tag.offset - offset)
-                else:
-                    self._left = pmt.to_long(tag.value)
-                    sender.begin(self._start_time())
+            if length is not None:
+                self._left, seconds = length, self._burst_time()
+                sender.begin(None if seconds is None else radio.time_at(seconds))
             if self._left:
                 count = min(count, self._left)
                 samples = np.zeros((radio.channels, count), np.complex64)
@@ -141,11 +117,6 @@ class virtual_usrp_sink(VirtualUsrp):
         self.consume_each(count)
         return 0
 
-    def _start_time(self) -> int | None:
-        for tag in self.get_tags_in_window(0, 0, 1, uhd_tags.TX_TIME):
-            return self.radio.time_at(uhd_tags.read_time_tag(tag.value))
-        return None
-
     def _publish(self, reading: LeakageReading) -> None:
         fields = {name: getattr(reading, name) for name in ("frame", "leakage_db", "null_depth_db")}
         self.message_port_pub(_READING, pmt.to_pmt(fields))
@@ -156,10 +127,4 @@ class virtual_usrp_sink(VirtualUsrp):
         radio.sender.events = [event for event in events if event.time > radio.time]
         for event in events:
             if event.time <= radio.time and event.channel < self._ports:
-                report = {
-                    "event_code": pmt.list1(pmt.intern(event.code)),
-                    "channel": pmt.from_uint64(event.channel),
-                    "time_spec": uhd_tags.time_pair(radio.seconds_at(event.time)),
-                }
-                message = pmt.cons(uhd_tags.ASYNC_MESSAGE, uhd_tags.as_dict(report))
-                self.message_port_pub(pmt.intern("async_msgs"), message)
+                self._report_event(event.code, event.channel, radio.seconds_at(event.time))

@@ -1,0 +1,158 @@
+"""A source and a sink on SoapySDR's own binding, with the tags and reports of gr-uhd's."""
+
+import threading
+import time
+import warnings
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..blocks.base import buffer_items, guarded
+from ..blocks.uhd_tags import LENGTH_TAG
+from ..core.arrays import Array
+from ..errors import CogbeamError
+from .soapy_control import NANOSECOND, SoapyBlock
+
+_READ_S = 5e-4  # Some drivers answer a read only once it is full, so it adds to the latency.
+_LENGTH = pmt.intern(LENGTH_TAG)
+
+
+class soapy_source(SoapyBlock):
+    """Tags `rx_time`, `rx_rate` and `rx_freq` at the start, after a retune, and after each gap."""
+
+    def __init__(self, soapy: Any, device: Any, channels: int) -> None:
+        super().__init__("soapy_source", soapy, device, 0, channels)
+        self._next_s: Fraction | None = None
+        self.buffer_outputs(buffer_items(channels))
+
+    @guarded
+    def start(self) -> bool:
+        self._activate()
+        return True
+
+    @guarded
+    def stop(self) -> bool:
+        self._device.deactivateStream(self._stream)
+        return True
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        soapy, rate = self._soapy, Fraction(self._rate_hz)
+        most = min(*map(len, outputs), max(self._packet, round(_READ_S * rate)))
+        read = self._device.readStream(self._stream, outputs, most)
+        # Returning nothing costs a source 250 ms, which would be the next overflow.
+        while read.ret == soapy.SOAPY_SDR_OVERFLOW:
+            read = self._device.readStream(self._stream, outputs, most)
+        if read.ret in (0, soapy.SOAPY_SDR_TIMEOUT):
+            return 0
+        if read.ret < 0:
+            raise self._failure("read", read.ret)
+        if not read.flags & soapy.SOAPY_SDR_HAS_TIME:
+            raise CogbeamError(
+                "the device gives samples without their hardware time, so a burst could not be "
+                "kept out of the listen window"
+            )
+        seconds = read.timeNs * NANOSECOND
+        # Not every driver reports an overflow, but the times always show it.
+        if self._next_s is not None and abs(seconds - self._next_s) * rate > 0.5:
+            self._report_overflow(time.monotonic())
+        if self._tag_next:
+            self._tag(seconds)
+        self._next_s = seconds + read.ret / rate
+        return int(read.ret)
+
+
+class soapy_sink(SoapyBlock):
+    """Sends the bursts that `burst_length` and `tx_time` mark on input 0, and nothing else."""
+
+    def __init__(self, soapy: Any, device: Any, channels: int) -> None:
+        super().__init__("soapy_sink", soapy, device, channels, 0)
+        self._events = {
+            soapy.SOAPY_SDR_TIME_ERROR: "time_error",
+            soapy.SOAPY_SDR_UNDERFLOW: "underflow",
+            soapy.SOAPY_SDR_STREAM_ERROR: "seq_error",
+            soapy.SOAPY_SDR_CORRUPTION: "seq_error",
+        }
+        self._left, self._next_s, self._open = 0, Fraction(0), False
+        self._stopped = threading.Event()
+        self._watcher: threading.Thread | None = None
+
+    @guarded
+    def start(self) -> bool:
+        self._activate()
+        self._stopped.clear()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self._watcher.start()
+        return True
+
+    @guarded
+    def stop(self) -> bool:
+        self._stopped.set()
+        self._abandon()
+        if self._watcher:
+            self._watcher.join()
+        self._device.deactivateStream(self._stream)
+        return True
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        count, length = self._burst_ahead(min(map(len, inputs)), _LENGTH)
+        if length is not None:
+            self._abandon()
+            if (seconds := self._burst_time()) is None:
+                raise CogbeamError("a burst has no tx_time, and could fall into a listen window")
+            self._left, self._next_s = length, seconds
+        done = 0
+        while self._left and done < count:
+            stop = done + min(count - done, self._left, self._packet)
+            taken = self._write([stream[done:stop] for stream in inputs])
+            done += taken
+            if not taken:
+                break
+        self.consume_each(done if self._left else count)
+        return 0
+
+    def _write(self, streams: list[Array]) -> int:
+        """Offer the device the next samples of the burst, and return how many it took."""
+        soapy, count = self._soapy, len(streams[0])
+        flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST * (count == self._left)
+        when = round(self._next_s / NANOSECOND)
+        taken = int(self._device.writeStream(self._stream, streams, count, flags, when).ret)
+        if taken in (soapy.SOAPY_SDR_TIME_ERROR, soapy.SOAPY_SDR_UNDERFLOW):
+            self._report_event(self._events[taken], 0, self._next_s)
+            self._abandon()
+        elif taken > 0:
+            self._left -= taken
+            self._next_s += taken / Fraction(self._rate_hz)
+            self._open = self._left > 0
+        elif taken not in (0, soapy.SOAPY_SDR_TIMEOUT):
+            # The channels may now be out of step, which would break every later null.
+            raise self._failure("write", taken)
+        return max(taken, 0)
+
+    def _abandon(self) -> None:
+        """Drop the rest of the burst. If the device has its start, end it with a zero."""
+        was_open, self._open, self._left = self._open, False, 1
+        if was_open:
+            self._write([np.zeros(1, np.complex64)] * self._ports)
+        self._left = 0
+
+    @guarded
+    def _watch(self) -> None:
+        """Pass the device's reports on. They come between bursts too, when `work` is not called."""
+        soapy = self._soapy
+        while not self._stopped.is_set():
+            status = self._device.readStreamStatus(self._stream)
+            if status.ret == soapy.SOAPY_SDR_NOT_SUPPORTED:
+                warnings.warn(
+                    "this SoapySDR driver does not report late bursts or underflows, so a null "
+                    "that they break goes unnoticed",
+                    stacklevel=1,
+                )
+                return
+            ended = status.ret == 0 and status.flags & soapy.SOAPY_SDR_END_BURST
+            if code := "burst_ack" if ended else self._events.get(status.ret):
+                timed = status.flags & soapy.SOAPY_SDR_HAS_TIME
+                channels = [each for each in self._channels if status.chanMask >> each & 1]
+                for channel in channels or [0]:
+                    self._report_event(code, channel, status.timeNs * NANOSECOND if timed else None)

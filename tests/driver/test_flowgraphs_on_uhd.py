@@ -1,0 +1,55 @@
+"""The three USRP flowgraphs as we ship them, together, on the real gr-uhd."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+
+RADIOS = {"transmitter": "array", "receiver": "reference", "primary": "primary"}
+LEVELS = {"noise_db": -80, "rx_gain_db": 20, "primary_power_db": -15}
+# A bench that has the levels and the frames which the flowgraphs state.
+SETTINGS = {
+    "sample_rate_hz": 1e6,
+    "array": LEVELS,
+    "reference": LEVELS,
+    "primary": {"noise_db": -80, "rx_gain_db": 20, "tx_power_db": -15},
+    "frame": {"length_s": 0.08, "learn_s": 0.008, "gap_s": 0.03, "lead_s": 0.005},
+    "control": {"delay_s": 0.02},
+    "virtual": {"profile": "n310", "partner_profile": "b210", "reference_gain_db": 50},
+}
+
+
+def test_the_three_flowgraphs_calibrate_and_protect_their_primary(room, root, tmp_path):
+    flowgraphs = [root / f"examples/usrp_{role}.grc" for role in RADIOS]
+    subprocess.run(
+        [sys.executable, shutil.which("grcc"), "--output", tmp_path, *flowgraphs],
+        env=os.environ | {"GRC_BLOCKS_PATH": str(root / "grc"), "HOME": str(tmp_path)},
+        check=True,
+    )
+    programs = {
+        role: [
+            f"usrp_{role}.py",
+            "--transmit=1",
+            f"--device=type=soapy,driver=standin,serial={name}",
+        ]
+        for role, name in RADIOS.items()
+    }
+    # The primary comes first, as it measures its noise for a second. It reports after the next.
+    radios = {"array": {"begin_s": 1.1}, "reference": {"begin_s": 1.1}, "primary": {}}
+    found = room(
+        tmp_path, programs, SETTINGS, radios, bursts=5, full_burst=40_000, span_s=(2.05, 6)
+    )
+    assert found.statuses == dict.fromkeys(RADIOS, 0), found.err
+    assert not re.search("Traceback|:error:", str([found.out, found.err]))
+    assert not any(radio["complaints"] or radio["open"] for radio in found.radios.values())
+    assert {start % 80_000 for start, _ in found.radios["array"]["bursts"]} == {38_000}
+    assert {start % 8000 for start, _ in found.radios["primary"]["bursts"]} == {0}
+    data = [frame for frame in found.frames if frame["length"] >= 40_000]
+    assert len(data) >= 4 and np.min([frame["null_depth_db"] for frame in data]) > 30
+    assert np.max([frame["leakage_db"] for frame in found.frames]) < -10
+    # The primary's flowgraph has its own word on it, from the samples that gr-uhd gave it.
+    readings = re.findall(r"leakage_db \. (\S+?)\)", found.out["primary"])
+    assert readings and max(map(float, readings)) < -10
