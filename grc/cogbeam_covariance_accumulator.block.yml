@@ -46,6 +46,15 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'none' if segments != 1 else 'part' }
+- id: pieces
+  label: Pieces
+  dtype: enum
+  default: all
+  options:
+  - none
+  - some
+  - all
+  hide: none
 - id: remove_dc
   label: Remove DC
   dtype: bool
@@ -104,6 +113,7 @@ templates:
         gap=${gap},
         guard=${guard},
         segments=${segments},
+        pieces='${pieces}',
         remove_dc=${remove_dc},
         full_scale=${full_scale},
     )
@@ -125,6 +135,7 @@ documentation: |-
   Gap: Samples between the listen window and the burst.
   Guard: Samples between the burst and the next frame.
   Segments: Also measure this many parts of each window. Give 32 for track_noise, detect_bursts or a learning controller.
+  Pieces: Also cut each window into pieces short enough for one packet. The policy audited needs all. Under the others, some make the audit independent of primary_duty.
   Remove DC: Take each antenna's mean out, so that an offset is not a primary.
   Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
 

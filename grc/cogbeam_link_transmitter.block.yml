@@ -46,11 +46,12 @@ parameters:
   label: Policy
   category: Protection
   dtype: enum
-  default: guarded
+  default: audited
   options:
   - guarded
   - strict
   - paper
+  - audited
   hide: none
 - id: tx_power_db
   label: Power (dB)
@@ -261,11 +262,11 @@ documentation: |-
   Gap: Samples between the listen window and the burst.
   Guard: Samples between the burst and the next frame.
   Noise Floor (dB)*: One level, one for each antenna, or a cogbeam.NoiseFloor. Without a floor, a frame is silent unless it shows both a primary and the noise.
-  Policy: guarded keeps the limit for primaries that are loud enough to detect. strict keeps it for any that sends, at a cost in rate. paper is a hard null, with no promise.
+  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit in air that is as declared, for primaries that are loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no promise.
   Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
   Leakage Limit (dB)*: The interference over noise that a primary may get.
   Primary Power (dB)*: The least power that a primary sends on a stream. None takes the first tx_power_db, or leaves the policy paper without a cap.
-  Primary Duty*: The least share of a listen window in which a primary sends.
+  Primary Duty*: The least share of a listen window in which a primary sends. The policy audited uses it only for those that are too faint to follow.
 
   * can change while running.
 

@@ -154,11 +154,12 @@ parameters:
   label: Policy
   category: Protection
   dtype: enum
-  default: guarded
+  default: audited
   options:
   - guarded
   - strict
   - paper
+  - audited
   hide: none
 - id: tx_power_db
   label: Power (dB)
@@ -217,6 +218,24 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if doppler_hz != 0.0 else 'part' }
+- id: tx_evm_db
+  label: Transmit EVM (dB)
+  category: Protection
+  dtype: raw
+  default: None
+  hide: ${ 'none' if tx_evm_db is not None else 'part' }
+- id: tx_carrier_db
+  label: Carrier Leakage (dB)
+  category: Protection
+  dtype: raw
+  default: None
+  hide: ${ 'none' if tx_carrier_db is not None else 'part' }
+- id: tx_noise_db
+  label: Transmit Noise (dB)
+  category: Protection
+  dtype: raw
+  default: None
+  hide: ${ 'none' if tx_noise_db is not None else 'part' }
 - id: sample_rate_hz
   label: Sample Rate (Hz)
   category: Protection
@@ -366,6 +385,9 @@ asserts:
 - ${ -200 <= primary_noise_db <= 200 }
 - ${ gamma is None or gamma >= 1e-30 }
 - ${ doppler_hz >= 0 }
+- ${ tx_evm_db is None or -200 <= tx_evm_db <= 0 }
+- ${ tx_carrier_db is None or -200 <= tx_carrier_db <= 200 }
+- ${ tx_noise_db is None or -200 <= tx_noise_db <= 200 }
 - ${ sample_rate_hz is None or sample_rate_hz >= 0.001 }
 - ${ 1 <= receive_antennas <= 64 }
 - ${ 1 <= channel_taps <= 4096 }
@@ -421,6 +443,9 @@ templates:
         primary_noise_db=${primary_noise_db},
         gamma=${gamma},
         doppler_hz=${doppler_hz},
+        tx_evm_db=${tx_evm_db},
+        tx_carrier_db=${tx_carrier_db},
+        tx_noise_db=${tx_noise_db},
         sample_rate_hz=${sample_rate_hz},
         require_calibration=${require_calibration},
         channel_source='${channel_source}',
@@ -451,6 +476,9 @@ templates:
   - cogbeam.try_set(self.${id}.set_primary_duty, ${primary_duty})
   - cogbeam.try_set(self.${id}.set_gamma, ${gamma})
   - cogbeam.try_set(self.${id}.set_doppler_hz, ${doppler_hz})
+  - cogbeam.try_set(self.${id}.set_tx_evm_db, ${tx_evm_db})
+  - cogbeam.try_set(self.${id}.set_tx_carrier_db, ${tx_carrier_db})
+  - cogbeam.try_set(self.${id}.set_tx_noise_db, ${tx_noise_db})
   - cogbeam.try_set(self.${id}.set_channel, ${channel if channel_source == 'fixed' else None})
 
 documentation: |-
@@ -485,16 +513,19 @@ documentation: |-
   Track Noise: Without noise_db, learn the floor when the primaries pause, and be silent until it is known.
   Memory*: Keep protecting a direction for this many frames after it falls quiet. As many frames at the start are silent.
   Detect Bursts: Also look for short bursts in each part of the window. It needs one sub-band.
-  Policy: guarded keeps the limit for primaries that are loud enough to detect. strict keeps it for any that sends, at a cost in rate. paper is a hard null, with no promise.
+  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit in air that is as declared, for primaries that are loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no promise.
   Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
   Constraint: Whether that power holds in the burst, or on average over the frame.
   Leakage Limit (dB)*: The interference over noise that a primary may get.
   Risk*: The share of frames that may exceed the limit.
   Primary Power (dB)*: The least power that a primary sends on a stream. None takes the first tx_power_db, or leaves the policy paper without a cap.
-  Primary Duty*: The least share of a listen window in which a primary sends.
+  Primary Duty*: The least share of a listen window in which a primary sends. The policy audited uses it only for those that are too faint to follow.
   Primary Noise (dB): The primaries' noise floor, relative to ours.
   Gamma*: The cap of the policy paper, as power for each sample learnt.
   Doppler (Hz)*: The fastest that the channels to the primaries change. It needs sample_rate_hz.
+  Transmit EVM (dB)*: Each transmit chain's own error against its signal. It differs between antennas, so no null removes it. None is a perfect chain.
+  Carrier Leakage (dB)*: The carrier that each antenna leaks during a burst, on the scale of tx_power_db.
+  Transmit Noise (dB)*: The noise that each antenna sends during a burst, on the scale of tx_power_db.
   Sample Rate (Hz): Turns samples into time.
   Require Calibration: Stay silent until set_calibration(ratio, error) has given one.
   Channel Source: Where the channel to our own receiver comes from: the setting channel, a stream with one item for each frame, or messages.

@@ -18,6 +18,7 @@ NOTE = "Made by tools/generate.py from python/cogbeam/settings/transmitter.py"
 
 # What a new block starts with in GRC, where Python asks for a value or has an older default.
 STARTS: dict[str, Any] = {"antennas": 4, "frame": 5000, "learn": 1000}
+STARTS |= {"policy": "audited", "pieces": "all"}
 LINK_STARTS = {"frame": 60000, "learn": 10000, "subbands": 64}
 # The link takes the rest through its parameter Other Settings, as saved flowgraphs do.
 LINK_SETTINGS = (

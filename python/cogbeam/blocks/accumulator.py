@@ -11,6 +11,7 @@ from ..core.arrays import Array, scratch
 from ..core.frames import Frame, check_frame
 from ..core.hear.covariance import SHORT
 from ..core.hear.listening import Heard, Listener, Window
+from ..core.hear.pieces import Pieces
 from ..core.items import item_type, layout, pack
 from ..core.reasons import Reason
 from ..errors import CogbeamError, whole
@@ -59,7 +60,7 @@ class covariance_accumulator(Block):
         given = Settings(antennas=antennas, plan_delay=plan_delay, **settings)
         self.antennas, self.subbands = given.antennas, given.subbands
         self.shape = self._checked(Frame(frame, learn, given.gap, given.guard))
-        self._listener = Listener(given)
+        self._settings, self._listener = given, Listener(given)
         self.plan_delay = given.plan_delay
         self._timing = timing
         if timing is not None:
@@ -86,6 +87,10 @@ class covariance_accumulator(Block):
     def set_learn(self, learn: int) -> None:
         """Use this listen window from the next frame on."""
         self.set_frame(self.shape.length, learn)
+
+    def _change(self, **changes: Any) -> None:
+        self._settings = replace(self._settings, **changes)
+        self._listener = Listener(self._settings)
 
     def _checked(self, frame: Frame) -> Frame:
         return check_frame(frame, self.antennas, self.subbands, sending=False)
@@ -116,7 +121,7 @@ class covariance_accumulator(Block):
         while self._window is None and self._start < first:
             if made == len(items) or not self._begin_frame():
                 break
-            self._emit(self._nothing(), items[made : made + 1])
+            self._emit(self._nothing(), Pieces.none(1), items[made : made + 1])
             made += 1
         else:
             used, more = self._measure(inputs, first, first + stretch.count, [], items[made:])
@@ -142,7 +147,7 @@ class covariance_accumulator(Block):
                     break
                 count = 0 if gaps else self._whole_windows(end - at, len(items) - made)
                 if count:
-                    self._emit(self._hear(inputs, at - first, count), items[made : made + count])
+                    self._emit(*self._hear(inputs, at - first, count), items[made : made + count])
                     made += count
                     continue
                 self._window = Window(self._listener, self.antennas, self._frame.learn)
@@ -152,7 +157,7 @@ class covariance_accumulator(Block):
                 self._void = Reason.GAP
             at = stop
             if stop == self._start + self._frame.learn:
-                self._emit(self._window.finish(), items[made : made + 1])
+                self._emit(self._window.finish(), self._window.cut(), items[made : made + 1])
                 made += 1
         return at - first, made
 
@@ -185,23 +190,24 @@ class covariance_accumulator(Block):
             min(self._plans, default=self._index + space) - self._index,
         )
 
-    def _hear(self, inputs: list[Array], start: int, count: int) -> Heard:
+    def _hear(self, inputs: list[Array], start: int, count: int) -> tuple[Heard, Pieces]:
         length, learn = self._frame.length, self._frame.learn
         if learn > SHORT:
             in_place = [Window(self._listener, self.antennas, learn) for _ in range(count)]
             for index, window in enumerate(in_place):
                 window.add(inputs, start + index * length, start + index * length + learn)
-            return Window.finish(*in_place)
+            return Window.finish(*in_place), Window.cut(*in_place)
         windows = scratch("windows", count, self.antennas, learn)
         for antenna, stream in enumerate(inputs):
             windows[:, antenna] = np.ndarray(
                 (count, learn), np.complex64, stream, 8 * start, (8 * length, 8)
             )
-        return self._listener.hear(windows)
+        return self._listener.hear(windows), self._listener.cut(windows)
 
-    def _emit(self, heard: Heard, items: Array) -> None:
+    def _emit(self, heard: Heard, pieces: Pieces, items: Array) -> None:
         frame, count = self._frame, len(items)
         pack(heard, items)
+        pack(pieces, items)
         items["segmented"] = self._listener.segments > 1
         if self._void:
             items["reason"] = self._void

@@ -50,7 +50,7 @@ def buffer_items(ports: int, most: int = 1 << 19) -> int:
 
 def frame_items(item_bytes: int) -> int:
     """Items to buffer on a stream that has one for each frame."""
-    return max(4, min(512, (1 << 22) // item_bytes))
+    return max(4, min(512, (1 << 23) // item_bytes))
 
 
 class Block(Gateway):

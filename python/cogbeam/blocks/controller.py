@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..core.arrays import Array, from_db, to_db
+from ..core.arrays import Array, from_db, taken, to_db
 from ..core.estimate.record import Estimate
 from ..core.frames import Frame, check_frame
 from ..core.hear.listening import Heard
@@ -147,11 +147,12 @@ class learning_controller(Block):
 
         def throughput(learns: Array) -> Array:
             each = np.tile(np.arange(len(found)), len(learns))
-            items = found[each]
-            frames = items["frame"]
+            frames = found["frame"][each]
             frames["length"], frames["learn"] = shape.length, np.repeat(learns, len(found))
-            estimate = after_learning(unpack(items, Estimate), frames["learn"])
-            precoding = self._precoder.rehearse(estimate, frames, [found, *streamed][-1][each])
+            estimate = after_learning(taken(unpack(found, Estimate), each), frames["learn"])
+            precoding = self._precoder.rehearse(
+                estimate, frames, streamed[0][each] if streamed else None
+            )
             rates = burst_rate_nats(precoding, from_db(self._precoder.budget.tx_power_db))
             return (rates * burst_length(frames)).reshape(len(learns), -1).sum(axis=1)
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from ..core.arrays import Array
-from ..core.estimate.estimator import Estimator, needs_segments
+from ..core.estimate.estimator import Estimator
 from ..core.estimate.noise import given_floor
 from ..core.hear.listening import Heard
-from ..core.items import check_layout, item_type, pack, stamp, unpack
+from ..core.items import check_layout, item_type, pack, pieces_of, stamp, unpack
 from ..errors import CogbeamError
 from ..settings import Settings, Stage, takes
 from .base import Block, frame_items
@@ -50,9 +50,10 @@ class eic_estimator(Block):
             return 0
         if self._estimator.settings is not self.settings:
             self._estimator.configure(self.settings)
-        if needs_segments(self._estimator.settings) and not heard["segmented"][0]:
+        if self._estimator.settings.needs_segments and not heard["segmented"][0]:
             raise CogbeamError("track_noise and detect_bursts need segments in the accumulator")
         pack(self._estimator.estimate(unpack(heard, Heard)), items)
+        pack(pieces_of(heard), items)
         stamp(items, heard["frame"], "estimate", *self._array)
         self.consume_each(count)
         return count

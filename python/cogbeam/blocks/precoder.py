@@ -9,8 +9,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.estimate.record import Estimate
-from ..core.items import burst_length, check_layout, item_type, pack_burst, unpack
-from ..core.steer.precoding import Precoder, Precoding
+from ..core.items import burst_length, check_layout, item_type, pieces_of, unpack
+from ..core.planner import Planner
+from ..core.steer.precoding import Precoding
 from ..settings import Settings, Stage, takes
 from .base import Block, frame_items, guarded
 from .secondary import Feedback, read_channel
@@ -31,7 +32,8 @@ class precoder(Block):
 
     def __init__(self, antennas: int, **settings: Any) -> None:
         given = Settings(antennas=antennas, **settings)
-        self.designer = Precoder(given)
+        self.planner = Planner(given)
+        self.designer = self.planner.precoder
         self._array = given.antennas, given.subbands
         self._source = given.channel_source
         self._lock = threading.Lock()
@@ -56,7 +58,7 @@ class precoder(Block):
     def set_calibration(self, ratio: Array | None, error: float = 0.0) -> None:
         """See `Precoder.calibrate`. None withdraws the calibration."""
         with self._lock:
-            self.designer.calibrate(ratio, error)
+            self.planner.calibrate(ratio, error)
 
     def _change(self, **changes: Any) -> None:
         with self._lock:
@@ -80,25 +82,25 @@ class precoder(Block):
         check_layout(found, "estimate", *self._array)
         estimate = unpack(found, Estimate)
         with self._lock:
-            precoding = self._design(self.designer, estimate, found["frame"], inputs[-1][:count])
-        pack_burst(estimate, precoding, found["frame"], items)
+            channel, how = self._steering(inputs[-1][:count])
+            self.planner.plan(estimate, pieces_of(found), found["frame"], items, channel, **how)
         self.latest = items[-1:].copy()[0]
         self.consume_each(count)
         return count
 
-    def rehearse(self, estimate: Estimate, frames: Array, streamed: Array) -> Precoding:
+    def rehearse(self, estimate: Estimate, frames: Array, streamed: Array | None) -> Precoding:
         """What this block would design for these `frames`, without holding up the real ones."""
         with self._lock:
             designer = copy.copy(self.designer)
-        return self._design(designer, estimate, frames, streamed)
+        channel, how = self._steering(streamed)
+        return designer.design(estimate, frames["length"], burst_length(frames), channel, **how)
 
-    def _design(
-        self, designer: Precoder, estimate: Estimate, frames: Array, streamed: Array
-    ) -> Precoding:
-        timing = frames["length"], burst_length(frames)
-        if self._source == "stream":
-            return designer.design(estimate, *timing, streamed)
-        fed = self._feedback
+    def _steering(self, streamed: Array | None) -> tuple[Array | None, dict[str, Any]]:
+        """The channel for `Precoder.design`, and its other arguments."""
+        if self._source != "message":
+            return streamed if self._source == "stream" else None, {}
+        # A receiver that feeds its channel back takes it to hold still within a burst.
+        fed, how = self._feedback, {"follows": False}
         if fed is None or self.nitems_read(0) - (fed.frame or 0) >= self.budget.channel_age:
-            return designer.design(estimate, *timing)
-        return designer.design(estimate, *timing, fed.channel[None], hard=True, streams=fed.streams)
+            return None, how
+        return fed.channel[None], how | {"hard": True, "streams": fed.streams}

@@ -17,7 +17,11 @@ def status_message(status: dict[str, Any]) -> Any:
     """`status` as a PMT dict: symbols, numbers, uniform vectors, and nil for None."""
     message = pmt.make_dict()
     for key, value in reversed(status.items()):
-        if isinstance(value, list):
+        if key == "terminals":
+            entry = pmt.make_vector(len(value), pmt.PMT_NIL)
+            for index, terminal in enumerate(value):
+                pmt.vector_set(entry, index, status_message(terminal))
+        elif isinstance(value, list):
             make = pmt.init_f64vector if key == "eigenvalues" else pmt.init_s32vector
             entry = make(len(value), value)
         else:
@@ -50,6 +54,8 @@ def _plain(value: Any) -> Any:
         return pmt.to_double(value)
     if pmt.is_symbol(value):
         return pmt.symbol_to_string(value)
+    if pmt.is_vector(value):
+        return [read_status(pmt.vector_ref(value, at)) for at in range(pmt.length(value))]
     if pmt.is_f64vector(value):
         return list(pmt.f64vector_elements(value))
     if pmt.is_s32vector(value):

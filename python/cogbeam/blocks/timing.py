@@ -154,7 +154,7 @@ class BurstTiming:
         """Take the accumulator's new `items` after `heard` samples, and void the uncalibrated."""
         items["frame"]["heard_power"] = diagonal(items["lags"][:, 0]).mean(axis=1)
         if self.rx_rise_db:
-            for name in ("lags", "segments"):
+            for name in ("lags", "segments", "pieces"):
                 items[name] *= from_db(-self.rx_rise_db)
         for item in items:
             if not (item["reason"] or self._permits(item["frame"])):

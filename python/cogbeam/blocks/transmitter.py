@@ -6,13 +6,11 @@ from typing import Any, cast
 from gnuradio import blocks, gr
 
 from ..core.arrays import Array
-from ..core.estimate.estimator import needs_segments
 from ..core.frames import Frame, check_frame
 from ..core.items import item_bytes
 from ..core.learning.planning import first_learn
 from ..errors import CogbeamError
 from ..settings import Settings, Stage, takes
-from ..settings.transmitter import MOST_SEGMENTS
 from .accumulator import covariance_accumulator
 from .base import buffer_items, free_with
 from .controller import learning_controller
@@ -22,7 +20,7 @@ from .precoder import precoder
 from .timing import BurstTiming
 
 
-@takes(Stage.ALL, but=["segments"])
+@takes(Stage.ALL, but=["segments", "pieces"])
 class transmitter(gr.hier_block2):
     """Listens in the first part of each frame, and sends beside the primaries in the rest.
 
@@ -56,10 +54,9 @@ class transmitter(gr.hier_block2):
             shape = replace(shape, learn=first_learn(shape, *self._array, given.min_learn))
         shape = check_frame(shape, *self._array)
         given = replace(
-            given,
+            given.completed(segments=auto),
             frame=shape.length,
             learn=shape.learn,
-            segments=MOST_SEGMENTS if auto or needs_segments(given) else 1,
             plan_delay=given.plan_delay if auto else 0,
         )
         estimator = eic_estimator(**given.of(Stage.ESTIMATOR))
@@ -124,6 +121,8 @@ class transmitter(gr.hier_block2):
 
     def _change(self, **changes: Any) -> None:
         for name, value in changes.items():
+            if name == "policy":
+                self.accumulator.set_pieces(Settings(policy=value).completed().pieces)
             for block in (self.estimator, self.precoder, self.gate, self.controller):
                 if hasattr(block, f"set_{name}"):
                     getattr(block, f"set_{name}")(value)

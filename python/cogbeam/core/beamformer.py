@@ -7,17 +7,17 @@ import numpy as np
 
 from ..errors import CogbeamError
 from ..settings import SETTINGS, Settings, Stage, takes
-from ..settings.transmitter import LONGEST_FRAME, MOST_SEGMENTS
+from ..settings.transmitter import LONGEST_FRAME
 from .arrays import Array
-from .estimate.estimator import Estimator, needs_segments
+from .estimate.estimator import Estimator
 from .estimate.noise import given_floor
 from .frames import Frame, check_frame
 from .hear.listening import Listener
-from .items import data_length, item_type, pack_burst
+from .items import data_length, item_type
+from .planner import Planner
 from .send.burst import Burst
 from .send.status import frame_status
 from .steer.pattern import array_positions, beam_pattern
-from .steer.precoding import Precoder
 
 _OF_BLOCKS = [name for name, each in SETTINGS.items() if each.wiring]
 _OF_BLOCKS = [name for name in _OF_BLOCKS if name not in ("channel", "require_calibration")]
@@ -29,8 +29,8 @@ class BurstPlan:
     Attributes:
         status: the keys of the transmitter's status message. Without a `frame`, those that count
             its samples are None, and `rate_bits` is for each sample of the burst.
-        weights: [tap, antenna, stream] the filters, with one tap on a flat channel. They are zero
-            for a stream that is not used, and in a silent frame.
+        weights: [tap, antenna, stream] the filters in the middle of the burst, with one tap on a
+            flat channel. They are zero for a stream that is not used, and in a silent frame.
     """
 
     def __init__(self, item: Any, settings: Settings) -> None:
@@ -39,6 +39,8 @@ class BurstPlan:
         self.status: dict[str, Any] = frame_status(item)
         if settings.frame is None:
             self.status |= dict.fromkeys(("start", "length", "burst_start", "burst_length"))
+            for terminal in self.status["terminals"]:
+                terminal["doppler_hz"] = None
 
     def send(self, data: Any) -> Array:
         """The burst that carries [stream, time] `data`, which is independent and of unit power.
@@ -76,7 +78,8 @@ class Beamformer:
 
     It takes the settings of `transmitter`, and gives the same samples. Give it one window for each
     frame, in order. `learn` is the length of each window, so it need not be given. `frame` is
-    needed only where time matters: for `doppler_hz`, or an average power constraint.
+    needed only where time matters: for `doppler_hz`, for an average power constraint, and for
+    `audited` to steer along a moving channel within a burst.
 
     Example:
         >>> former = Beamformer(antennas=4, streams=2, noise_db=0, tx_power_db=20, channel=h)
@@ -85,21 +88,20 @@ class Beamformer:
     """
 
     def __init__(self, antennas: int, **settings: Any) -> None:
-        given = _checked(Settings(antennas=antennas, **settings))
-        self.settings = replace(given, segments=MOST_SEGMENTS if needs_segments(given) else 1)
-        self._listener = Listener(self.settings)
-        self._estimator, self._precoder = Estimator(self.settings), Precoder(self.settings)
+        self.settings = _checked(Settings(antennas=antennas, **settings))
+        self._estimator, self._planner = Estimator(self.settings), Planner(self.settings)
         self._index = self._start = 0
 
     def hear(self, window: Any) -> BurstPlan:
         """Learn from the next frame's listen window, [antenna, time], and plan its burst."""
         settings = self.settings
         frame = self._frame_of(window := _window(window, settings.antennas))
-        estimate = self._estimator.estimate(self._listener.hear(window[None]))
+        listener = Listener(settings)
+        estimate = self._estimator.estimate(listener.hear(window[None]))
         items = np.zeros(1, item_type("precoder", settings.antennas, settings.subbands))
         items["frame"] = 0, self._index, self._start, *vars(frame).values(), 0
-        precoding = self._precoder.design(estimate, frame.length, frame.burst)
-        pack_burst(estimate, precoding, items["frame"], items)
+        pieces, timed = listener.cut(window[None]), settings.frame is not None
+        self._planner.plan(estimate, pieces, items["frame"], items, follows=timed)
         self._index, self._start = self._index + 1, self._start + frame.length
         return BurstPlan(items[0], settings)
 
@@ -108,11 +110,11 @@ class Beamformer:
 
         `ratio` is [antenna], or [frequency, antenna] in FFT order. None withdraws it.
         """
-        self._precoder.calibrate(ratio, error)
+        self._planner.calibrate(ratio, error)
 
     def _change(self, **changes: Any) -> None:
         settings = _checked(replace(self.settings, **changes))
-        self._precoder.configure(settings)
+        self._planner.precoder.configure(settings)
         self._estimator.configure(settings)
         self.settings = settings
 
@@ -130,7 +132,7 @@ def _checked(settings: Settings) -> Settings:
         raise CogbeamError("learn cannot be auto here: it is the length of each window heard")
     if settings.frame is None and (settings.doppler_hz or settings.constraint == "average"):
         raise CogbeamError("doppler_hz and constraint average need frame, the samples in a frame")
-    return settings
+    return settings.completed()
 
 
 def _window(window: Any, antennas: int) -> Array:

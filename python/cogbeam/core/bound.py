@@ -1,17 +1,18 @@
-"""Bounds on the primaries' covariance, from which a blind transmitter bounds its leakage.
+"""Stage 5: bounds on the primaries' covariance, from which a blind transmitter bounds its leakage.
 
 With S our transmit covariance (conjugated), Qs the primaries' covariance in units of the noise,
 p their least power and a their least duty, the leakage is at most Tr(S Qs) / (a p). A policy puts
 a bound R in the place of Qs, which is not known.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..settings import Settings
-from .arrays import Array, from_db
+from .arrays import Array, energy, from_db, hermitian
 from .estimate.rank import neighbours
 from .estimate.record import Estimate, Floor
 from .estimate.subspace import ROUNDING
@@ -19,6 +20,22 @@ from .quantiles import deviations, least_eigenvalue, mean_power_quantile, noise_
 
 _FIRST_BESSEL_ZERO = 2.404
 _CLEARLY_HEARD = 20  # times the strength at which a source leaves the noise
+_FLAW_MARGIN = 1.05  # for the power of a finite burst, which strays around its mean
+
+
+@dataclass(frozen=True)
+class Bound:
+    """R for one terminal, or for all of one window, while they send: leakage is Tr(S R) / p.
+
+    Attributes:
+        matrix: [knot, frame, subband, antenna, antenna], with one knot unless it moves.
+        power: [frame, subband, antenna] what each antenna hears of them.
+        rise: the factor by which `power` may truly be higher.
+    """
+
+    matrix: Array
+    power: Array
+    rise: Any = 1.0
 
 
 def lemma_bound(power: Any, samples: Any, duty: Any, gain_ratio: Any) -> Any:
@@ -42,7 +59,7 @@ def primary_power(settings: Settings, assumed_db: float) -> float:
 
 def needs_strict(estimate: Estimate, policy: str) -> Array:
     """[frame] whether the bound cannot rest on a split into sources and noise."""
-    if policy != "guarded":
+    if policy not in ("guarded", "audited"):
         return np.full(len(estimate.reason), policy == "strict")
     antennas, dead = estimate.dead.shape[1], estimate.dead.sum(axis=1)
     strongest = (estimate.signal * (np.arange(antennas) >= dead[:, None, None])).max(axis=(1, 2))
@@ -56,7 +73,9 @@ def floor_is_missing(estimate: Estimate, policy: str, strict: Array) -> Array:
     """[frame] whether the policy needs more knowledge of the noise than the estimate has."""
     if policy == "paper":
         return strict
-    return estimate.floor < np.where(strict, int(Floor.KNOWN), int(Floor.INFERRED))
+    return estimate.floor < np.where(
+        strict | (policy == "audited"), int(Floor.KNOWN), int(Floor.INFERRED)
+    )
 
 
 def audible(estimate: Estimate) -> Array:
@@ -71,11 +90,15 @@ def audible(estimate: Estimate) -> Array:
     return neighbours(neighbours(passed, 1).min(axis=-1), 1).mean(axis=-1)
 
 
-def bound_values(estimate: Estimate, settings: Settings, strict: Array) -> Array:
+def _shortfall(estimate: Estimate, settings: Settings, duty: float) -> Array:
+    """A primary that sends in few of the samples may happen to be this quiet in them."""
+    active = np.maximum(duty * estimate.samples, 1)
+    return mean_power_quantile(active, 1 - settings.risk)[:, None, None]
+
+
+def bound_values(estimate: Estimate, settings: Settings, strict: Array, duty: float) -> Array:
     """The eigenvalues of R along the estimate's vectors, as [frame, subband, antenna]."""
-    # A primary that sends in few of the samples may happen to be quiet in them.
-    active = np.maximum(settings.primary_duty * estimate.samples, 1)
-    shortfall = mean_power_quantile(active, 1 - settings.risk)[:, None, None]
+    shortfall = _shortfall(estimate, settings, duty)
     if strict.all():
         values = _strict(estimate, settings.risk, shortfall)
     else:
@@ -113,18 +136,52 @@ def _guarded(estimate: Estimate, risk: float, shortfall: Array) -> Array:
     return 2 * signal / shortfall + residual
 
 
-def ageing(estimate: Estimate, settings: Settings, age_s: Array) -> Array:
-    """What `age_s` [frame] of Jakes fading add to R in every direction, as [frame, subband].
+def window_bound(estimate: Estimate, settings: Settings, strict: Array, duty: float) -> Bound:
+    """The bound on all that one listen window held, if each sender had at least `duty` of it."""
+    unit = estimate.reference_noise[:, None, None] * duty
+    matrix = estimate.covariance(bound_values(estimate, settings, strict, duty)) / unit[..., None]
+    power = estimate.antenna_power(estimate.signal) / unit
+    return Bound(matrix[None], power, 1 / _shortfall(estimate, settings, duty))
 
-    A share 1 - J0^2 of each channel is new by then. Its mean power is judged from the present
-    channel, which may be in a fade; the factor is the quantile of that ratio.
+
+def terminal_bound(path: Array, margin: Array) -> Bound:
+    """The bound on a terminal's [knot, subband, antenna, rank] `path`, within its `margin`."""
+    # Channel and error add in amplitude; doubling the channel covers their product.
+    matrix = 2 * path @ hermitian(path) + margin
+    return Bound(matrix[:, None], energy(path).sum(axis=-1).max(axis=0)[None])
+
+
+def drift(power: Array, settings: Settings, age_s: Array, error: float) -> Array:
+    """What declared Doppler and a calibration's relative RMS `error` add to the diagonal of R.
+
+    After `age_s` [frame] of Jakes fading, a share 1 - J0^2 of each channel is new. Its mean power
+    is judged from the present channel, which may be in a fade; the factor is the quantile of that
+    ratio.
+
+    Args:
+        power: [frame, subband, antenna] of a `Bound`.
     """
-    antennas = (~estimate.dead).sum(axis=1)
+    antennas = np.maximum(power.any(axis=1).sum(axis=1), 1)
     angle = np.minimum(2 * np.pi * settings.doppler_hz * age_s, _FIRST_BESSEL_ZERO)
     share = (1 - special.j0(angle) ** 2) * (settings.risk ** (-1 / antennas) - 1)
-    return share[:, None] * estimate.antenna_power(estimate.signal).sum(axis=-1)
+    aged = share[:, None, None] * power.sum(axis=-1, keepdims=True)
+    return aged - np.log(settings.risk) * error**2 * power
 
 
-def miscalibration(estimate: Estimate, settings: Settings, error: float) -> Array:
-    """What a relative RMS `error` of each chain adds to the diagonal of R."""
-    return -np.log(settings.risk) * error**2 * estimate.antenna_power(estimate.signal)
+def flaws(power: Array, settings: Settings) -> tuple[Array, Array, Array]:
+    """What the transmit chains add themselves, which no null removes.
+
+    Args:
+        power: [frame, subband, antenna] the most that a terminal is heard with.
+
+    Returns:
+        [frame, antenna] what distortion adds to the diagonal of R; and [frame] the load of the
+        carriers, whose phases may be the worst, and that of the noise.
+    """
+    evm, carrier, noise = (
+        0.0 if level_db is None else _FLAW_MARGIN * from_db(level_db)
+        for level_db in (settings.tx_evm_db, settings.tx_carrier_db, settings.tx_noise_db)
+    )
+    even = power.mean(axis=1)
+    centre = np.maximum(even, power[:, 0])
+    return evm * even, carrier * np.sqrt(centre).sum(axis=1) ** 2, noise * even.sum(axis=1)

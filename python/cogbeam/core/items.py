@@ -10,9 +10,11 @@ from ..settings.transmitter import MOST_SEGMENTS
 from .arrays import Array, Batch
 from .estimate.record import Estimate
 from .frames import check_array
+from .hear.pieces import Pieces, most_pieces
 from .steer.precoding import Precoding
 
 KINDS = ("covariance", "estimate", "precoder")
+LISTED_TERMINALS = 16
 _PAGE = 4096
 
 _HEADER = np.dtype(
@@ -23,6 +25,11 @@ _HEADER = np.dtype(
 
 def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
     vector, matrix = (subbands, antennas), (subbands, antennas, antennas)
+    pieces = [
+        ("piece_count", "i8"),
+        ("piece_length", "i8"),
+        ("pieces", "c8", (most_pieces(antennas, subbands), *matrix)),
+    ]
     if kind == "covariance":
         segments = (MOST_SEGMENTS, antennas, antennas)
         return [
@@ -31,6 +38,7 @@ def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
             ("segmented", "i8"),
             ("lags", "c16", matrix),
             ("segments", "c16", segments),
+            *pieces,
         ]
     if kind == "estimate":
         return [
@@ -46,6 +54,7 @@ def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
             ("rank", "i8", (subbands,)),
             ("dead", "?", (antennas,)),
             ("firm", "?"),
+            *pieces,
         ]
     return [
         ("streams", "i8"),
@@ -53,10 +62,17 @@ def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
         ("power", "f8"),
         ("leakage_bound", "f8"),
         ("rate_nats", "f8"),
+        ("filter_leak", "f8"),
         ("mean_rank", "f8"),
         ("noise", "f8"),
         ("eigenvalues", "f8", (antennas,)),
+        ("audit", "f8"),
+        ("alarm", "i8"),
+        ("listed", "i8"),
+        ("terminals", "f8", (LISTED_TERMINALS, 4)),
         ("weights", "c8", matrix),
+        ("ends", "c8", (2, *matrix)),
+        ("moving", "?"),
         ("dead", "?", (antennas,)),
         ("steered", "?"),
     ]
@@ -113,6 +129,17 @@ def burst_length(frames: Any) -> Any:
 def data_length(frames: Any, subbands: int) -> Any:
     """The samples of data that such a burst takes: all but the tail of its filter."""
     return burst_length(frames) - (subbands - 1)
+
+
+def knot_span(frames: Any) -> Any:
+    """The samples from the start of such a burst to the middle of the next listen window."""
+    return frames["length"] - frames["gap"] - frames["learn"] / 2
+
+
+def pieces_of(items: Array) -> Pieces:
+    """The pieces in `items`, as views that end with the last one."""
+    count = items["piece_count"]
+    return Pieces(count, items["piece_length"], items["pieces"][:, : count.max()])
 
 
 def stamp(items: Array, frames: Array, kind: str, antennas: int, subbands: int) -> None:

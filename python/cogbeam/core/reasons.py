@@ -24,6 +24,7 @@ class Reason(IntEnum):
     NO_POWER = 10
     NO_TIME = 11
     WARMING_UP = 12
+    TX_FLAWS = 13
 
 
 class Limit(IntEnum):
@@ -33,6 +34,10 @@ class Limit(IntEnum):
     POWER = 1
     LEAKAGE = 2
     FULL_SCALE = 3
+    WARMING_UP = 4
+    TX_EVM = 5
+    TX_CARRIER = 6
+    TX_NOISE = 7
 
 
 def silence(reasons: Array, doubt: Any, reason: Reason) -> Array:

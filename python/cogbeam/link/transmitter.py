@@ -16,7 +16,7 @@ from .lockstep import Lockstep
 from .sender import Sender
 from .waveform import MAX_STREAMS, Waveform
 
-_FIXED = ("frame", "learn", "segments")
+_FIXED = ("frame", "learn", "segments", "pieces")
 _OWN = ("channel", "channel_source", "channel_age", "receiver_noise_db", "data_bandwidth")
 
 

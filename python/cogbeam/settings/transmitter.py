@@ -1,7 +1,7 @@
 """The settings of the transmitter. docs/settings.md is made from this file."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -65,6 +65,10 @@ class Settings:
     segments: int = _hearing(
         1, "Segments", "Also measure this many parts of each window. Give 32 for track_noise, "
         "detect_bursts or a learning controller.", within=(1, MOST_SEGMENTS), wiring=True)
+    pieces: Literal["none", "some", "all"] = _hearing(
+        "none", "Pieces", "Also cut each window into pieces short enough for one packet. The "
+        "policy audited needs all. Under the others, some make the audit independent of "
+        "primary_duty.", live=True, wiring=True, main=True)
     remove_dc: bool = _hearing(
         True, "Remove DC", "Take each antenna's mean out, so that an offset is not a primary.")
     full_scale: float | None = setting(
@@ -105,10 +109,11 @@ class Settings:
         False, "Detect Bursts", "Also look for short bursts in each part of the window. It "
         "needs one sub-band.")
 
-    policy: Literal["guarded", "strict", "paper"] = _protecting(
-        "guarded", "Policy", "guarded keeps the limit for primaries that are loud enough to "
-        "detect. strict keeps it for any that sends, at a cost in rate. paper is a hard null, "
-        "with no promise.", live=True, main=True)
+    policy: Literal["guarded", "strict", "paper", "audited"] = _protecting(
+        "guarded", "Policy", "audited finds out by itself how the primaries move and pause. "
+        "guarded keeps the limit in air that is as declared, for primaries that are loud enough "
+        "to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no "
+        "promise.", live=True, main=True)
     tx_power_db: float = _protecting(
         0.0, "Power", "The most to send, over all antennas; 0 dB is a sample of magnitude 1.",
         within=_DB, live=True, main=True)
@@ -126,7 +131,8 @@ class Settings:
         "the first tx_power_db, or leaves the policy paper without a cap.",
         within=_DB, live=True, main=True)
     primary_duty: float = _protecting(
-        0.1, "Primary Duty", "The least share of a listen window in which a primary sends.",
+        0.1, "Primary Duty", "The least share of a listen window in which a primary sends. "
+        "The policy audited uses it only for those that are too faint to follow.",
         within=(1e-6, 1), live=True, main=True)
     primary_noise_db: float = _protecting(
         0.0, "Primary Noise", "The primaries' noise floor, relative to ours.", within=_DB)
@@ -136,6 +142,16 @@ class Settings:
     doppler_hz: float = _protecting(
         0.0, "Doppler", "The fastest that the channels to the primaries change. It needs "
         "sample_rate_hz.", within=at_least(0), live=True)
+    tx_evm_db: float | None = _protecting(
+        None, "Transmit EVM", "Each transmit chain's own error against its signal. It differs "
+        "between antennas, so no null removes it. None is a perfect chain.",
+        within=(-200, 0), live=True)
+    tx_carrier_db: float | None = _protecting(
+        None, "Carrier Leakage", "The carrier that each antenna leaks during a burst, on the "
+        "scale of tx_power_db.", within=_DB, live=True)
+    tx_noise_db: float | None = _protecting(
+        None, "Transmit Noise", "The noise that each antenna sends during a burst, on the scale "
+        "of tx_power_db.", within=_DB, live=True)
     sample_rate_hz: float | None = _protecting(
         None, "Sample Rate", "Turns samples into time.", within=at_least(1e-3))
     require_calibration: bool = _protecting(
@@ -201,6 +217,18 @@ class Settings:
             raise CogbeamError(
                 f"channel cannot be given when channel_source is {self.channel_source}"
             )
+
+    def completed(self, segments: bool = False) -> "Settings":
+        """With what the stages of a whole transmitter need from each other."""
+        audited = self.policy == "audited"
+        track_noise = self.track_noise or (audited and self.noise_db is None)
+        given = replace(self, track_noise=track_noise, pieces="all" if audited else "some")
+        return replace(given, segments=MOST_SEGMENTS if segments or given.needs_segments else 1)
+
+    @property
+    def needs_segments(self) -> bool:
+        """Whether the estimator needs the parts of each listen window too."""
+        return self.detect_bursts or (self.track_noise and self.noise_db is None)
 
     def of(self, stage: Stage) -> dict[str, Any]:
         """The arguments of the block of `stage`."""

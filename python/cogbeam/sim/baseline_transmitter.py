@@ -31,7 +31,7 @@ class _baseline_precoder(precoder):
         found, items = inputs[0][:count], outputs[0][:count]
         items[:] = np.zeros(1, items.dtype)
         stamp(items, found["frame"], "precoder", *self._array)
-        items["noise"] = items["leakage_bound"] = np.nan
+        items["noise"] = items["leakage_bound"] = items["audit"] = np.nan
         if self._senses:
             estimate = unpack(found, Estimate)
             items["mean_rank"], items["noise"], items["eigenvalues"] = estimate.overview()

@@ -27,11 +27,6 @@ from .subspace import (
 _DEAD = 1e-5  # of the median antenna's power
 
 
-def needs_segments(settings: Settings) -> bool:
-    """Whether the estimator needs the parts of each listen window too."""
-    return settings.detect_bursts or (settings.track_noise and settings.noise_db is None)
-
-
 class Estimator:
     """Estimates frames in order. Only noise tracking and memory carry anything between them."""
 

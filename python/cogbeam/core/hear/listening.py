@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...settings import Settings
-from ..arrays import Array, diagonal
+from ..arrays import Array, diagonal, joined
 from ..reasons import Reason, silence
 from .covariance import covariance_of, lag_covariance, moments, run_length, run_moments
+from .pieces import MOST_SAMPLES, Pieces, cut
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
@@ -40,6 +41,7 @@ class Listener:
     def __init__(self, settings: Settings) -> None:
         self.subbands, self.segments = settings.subbands, settings.segments
         self.remove_dc, self.full_scale = settings.remove_dc, settings.full_scale
+        self.pieces = settings.pieces
 
     def hear(self, windows: Array) -> Heard:
         """Measure whole windows, [frame, antenna, time]."""
@@ -48,6 +50,18 @@ class Listener:
             parts = [moments(windows[..., a:b]) for a, b in itertools.pairwise(edges)]
             products, totals = (np.stack(each, axis=1) for each in zip(*parts, strict=True))
             return self.report(products, totals, edges, self.clips(windows), windows)
+
+    def cuts(self, antennas: int, learn: int) -> bool:
+        """Whether windows of this size are cut into pieces."""
+        return self.pieces != "none" and antennas * learn <= MOST_SAMPLES
+
+    def cut(self, windows: Array) -> Pieces:
+        """The pieces of whole windows, [frame, antenna, time]."""
+        frames, antennas, learn = windows.shape
+        if not self.cuts(antennas, learn):
+            return Pieces.none(frames)
+        with np.errstate(all="ignore"):
+            return cut(windows, self.subbands, self.pieces, self.remove_dc)
 
     def edges(self, antennas: int, learn: int) -> list[int]:
         """Where the segments of a window start, and where the last one ends."""
@@ -92,7 +106,7 @@ class Listener:
 
 
 class Window:
-    """One listen window that arrives in pieces. A flat one keeps only a run of its samples.
+    """One listen window that arrives in pieces. It keeps only the samples that it must.
 
     The runs are those of a whole window however the pieces fall, so the rounding is the same too.
     Beams among equally quiet directions would else follow the rounding, and so the scheduler.
@@ -104,7 +118,7 @@ class Window:
         self._products = np.zeros((1, len(self._edges) - 1, antennas, antennas), complex)
         self._totals = np.zeros(self._products.shape[:-1], complex)
         self._run = run_length(antennas)
-        self._keeps_all = listener.subbands > 1
+        self._keeps_all = listener.subbands > 1 or listener.cuts(antennas, learn)
         kept = learn if self._keeps_all else min(learn, self._run)
         self._samples = np.empty((1, antennas, kept), np.complex64)
         self._clips = False
@@ -136,6 +150,12 @@ class Window:
             self._clips |= any(self._listener.clips(row[None]) for row in run)
         self._summed, self._pending = self._summed + self._pending, 0
         self._segment += self._summed == self._edges[self._segment + 1]
+
+    def cut(self, *later: "Window") -> Pieces:
+        """The pieces of this window, and of any `later` ones of its length."""
+        if not self._keeps_all:
+            return Pieces.none(1 + len(later))
+        return joined([self._listener.cut(each._samples) for each in (self, *later)])
 
     def finish(self, *later: "Window") -> Heard:
         """What this window held, and any `later` ones of its length, as a batch."""

@@ -1,1 +1,1 @@
-"""Stage 5: turns data into the samples of a burst."""
+"""Stage 7: turns data into the samples of a burst."""

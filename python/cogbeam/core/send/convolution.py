@@ -27,14 +27,19 @@ class Convolver:
 
     def __init__(self, taps: Array) -> None:
         self.tail = len(taps) - 1
-        self._taps = taps.astype(np.complex64)
         _, self._antennas, self._streams = taps.shape
         if self.tail:
             self._size = max(1 << int(np.ceil(np.log2(8 * len(taps)))), 256)
             self._step = self._size - self.tail
+            self._past = np.zeros((self._streams, self.tail), np.complex64)
+        self.retap(taps)
+
+    def retap(self, taps: Array) -> None:
+        """Go on with other `taps` of the same shape."""
+        self._taps = taps.astype(np.complex64)
+        if self.tail:
             turned = self._taps.transpose(1, 2, 0)[:, :, None, :]
             self._response = fft.fft(turned, self._size, norm="forward")
-            self._past = np.zeros((self._streams, self.tail), np.complex64)
 
     def apply(self, data: Sequence[Array], outputs: Sequence[Array]) -> None:
         """Filter the next samples of each stream into `outputs`, which are as long."""

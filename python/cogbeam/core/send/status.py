@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..audit.alarm import Cause
 from ..reasons import Limit, Reason
 
 _REASONS = {int(reason): reason.name.lower() for reason in Reason}
@@ -36,6 +37,18 @@ def frame_status(item: Any) -> dict[str, Any]:
         "leakage_bound_db": _level(item["leakage_bound"]) if sending else None,
         "limited_by": _LIMITS[item["limited_by"] if sending else 0],
         "rate_bits": rate_bits if sending and item["steered"] else None,
+        "audit_db": _level(max(item["audit"], 1e-20)),
+        "audit_alarm": Cause(item["alarm"]).name.lower() if item["alarm"] else None,
+        "terminals": [_terminal(*row) for row in item["terminals"][: item["listed"]].tolist()],
+    }
+
+
+def _terminal(level: float, share: float, age: float, doppler_hz: float) -> dict[str, Any]:
+    return {
+        "level_db": _level(level),
+        "share": share,
+        "age": int(age),
+        "doppler_hz": doppler_hz if math.isfinite(doppler_hz) else None,
     }
 
 

@@ -1,1 +1,1 @@
-"""Stage 4: chooses the beams and their power, within the bound."""
+"""Stage 6: chooses the beams and their power, within the bound."""

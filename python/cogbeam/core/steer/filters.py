@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, energy, hermitian
+from ..arrays import Array, energy, hermitian, nearest_unitary
 from .beams import Beams
 
 _ALIGNMENTS = 3
@@ -47,7 +47,7 @@ def _curve(inner: Array, streams: int) -> Array:
     typical = (inner @ hermitian(inner)).mean(axis=1, keepdims=True)
     curve = np.linalg.eigh(typical)[1][..., : -streams - 1 : -1]
     for _ in range(_ALIGNMENTS):
-        turned = inner @ _nearest_unitary(hermitian(inner) @ curve)
+        turned = inner @ nearest_unitary(hermitian(inner) @ curve)
         curve = fft.fft(fft.ifft(turned, axis=1) * _short_lags(inner.shape[1]), axis=1)
     return curve
 
@@ -62,15 +62,6 @@ def response(taps: Array, points: int) -> Array:
         spare = [(0, 0)] * (taps.ndim - 3) + [(0, -count % points), (0, 0), (0, 0)]
         taps = np.pad(taps, spare).reshape(*taps.shape[:-3], -1, points, *taps.shape[-2:]).sum(-4)
     return taps if points == 1 else fft.fft(taps, points, axis=-3)
-
-
-def _nearest_unitary(matrix: Array) -> Array:
-    """The polar factor; a direction that the matrix all but lacks is left out."""
-    if matrix.shape[-1] == 1:
-        return matrix / np.sqrt(energy(matrix).sum(axis=-2, keepdims=True) + 1e-100)
-    values, vectors = np.linalg.eigh(hermitian(matrix) @ matrix)
-    scale = (np.maximum(values, 0) + 1e-8 * values[..., -1:] + 1e-100) ** -0.5
-    return matrix @ (vectors * scale[..., None, :]) @ hermitian(vectors)
 
 
 @functools.lru_cache(maxsize=16)

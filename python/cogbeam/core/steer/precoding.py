@@ -1,29 +1,24 @@
-"""Designs each frame's precoder from its estimate, within the settings."""
+"""Designs each frame's precoder from its estimate, within the budget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
 from ...errors import CogbeamError, number
 from ...settings import Settings
-from ..arrays import Array, compose, energy, from_db
-from ..bound import (
-    ageing,
-    audible,
-    bound_values,
-    floor_is_missing,
-    miscalibration,
-    needs_strict,
-    primary_power,
-)
+from ..arrays import Array, energy, from_db
+from ..bound import audible, primary_power
 from ..estimate.record import Estimate
 from ..hear.covariance import lag_spectrum
 from ..reasons import Limit, Reason, silence
+from ..track.outlook import Outlook
 from .beams import rate_nats, spent
 from .channel import check_channel
 from .filters import band_mask, response, smooth_filters
-from .steering import Problem, even_beams, steered_beams
+from .following import follow
+from .problem import Chains, Problem, pose
+from .steering import even_beams, steered_beams
 
 _CREST = 16.0  # Gaussian I or Q exceeds full scale in one sample of 10^8 at this back-off
 
@@ -35,9 +30,12 @@ class Precoding:
     Attributes:
         reason: [frame] why the frame is silent, or 0.
         weights: [frame, tap, antenna, stream], for independent white data of unit power.
+        ends: [frame, 2, tap, antenna, stream] the weights at the first and the last of `KNOTS`, and
+        moving: [frame] whether there are any. `weights` are then those of the middle one.
         streams: [frame] how many of them are used.
         power: [frame] the total over antennas.
         leakage_bound: [frame] interference over noise at any primary; NaN where none is known.
+        filter_leak: [frame] what unit power lets through between the sub-bands, as Tr(S R).
         limited_by: [frame] a `Limit`.
         steered: [frame] whether a secondary channel was used.
         rate_nats: [frame] for each sample of the burst, on that channel; else NaN.
@@ -45,9 +43,12 @@ class Precoding:
 
     reason: Array
     weights: Array
+    ends: Array
+    moving: Array
     streams: Array
     power: Array
     leakage_bound: Array
+    filter_leak: Array
     limited_by: Array
     steered: Array
     rate_nats: Array
@@ -91,6 +92,30 @@ class Precoder:
         ratio *= np.sqrt((1 / energy(ratio)).mean(axis=1, keepdims=True))
         self._ratio = _resampled(ratio, 2 * self.subbands if self.subbands > 1 else 1)
 
+    @property
+    def chains(self) -> Array:
+        """[subband, antenna] each receive chain over its transmit chain."""
+        return np.ones((self.subbands, self.antennas)) if self._ratio is None else self._ratio[::2]
+
+    @property
+    def primary_power(self) -> float:
+        """p: the least that a primary sends."""
+        return primary_power(self.settings, self._assumed_power_db)
+
+    @property
+    def limit(self) -> float:
+        """L: the most leakage."""
+        return from_db(self.settings.limit_db)
+
+    @property
+    def allowance(self) -> float:
+        """L a p: the most that a burst may meet of a whole window's covariance."""
+        return self.limit * self.settings.primary_duty * self.primary_power
+
+    def as_heard(self, taps: Array) -> Array:
+        """[..., subband, antenna, stream] beams b, such that a channel heard as h gets b^H h."""
+        return (response(taps, self.subbands) / self.chains[..., None]).conj()
+
     def design(
         self,
         estimate: Estimate,
@@ -98,7 +123,9 @@ class Precoder:
         burst: Array | int,
         channel: Array | None = None,
         *,
+        outlook: Outlook | None = None,
         hard: bool = False,
+        follows: bool = True,
         streams: int | None = None,
     ) -> Precoding:
         """The precoders of a batch of frames.
@@ -108,37 +135,34 @@ class Precoder:
             burst: [frame] the samples of it that are sent.
             channel: [frame or 1, tap, receiver antenna, antenna] to our own receiver, in place
                 of the setting.
+            outlook: of one frame under `audited`. Without it that policy designs as `guarded`.
             hard: never soften the null.
+            follows: the weights may change within the burst.
             streams: use no more than this many.
         """
-        count = len(estimate.reason)
-        frame, burst = np.full(count, frame), np.full(count, burst)
-        streams = min(streams or self.streams, self.streams)
+        settings, count = self.settings, len(estimate.reason)
+        waiting = settings.require_calibration and self._ratio is None
+        estimate = replace(estimate, reason=silence(estimate.reason, waiting, Reason.UNCALIBRATED))
+        chains = Chains(self.chains, self._ratio_error, self.limit * self.primary_power)
+        timing = np.full(count, frame), np.full(count, burst)
+        problem = pose(estimate, outlook, settings, chains, *timing)
+        mask = self.mask[None]
+        if self.subbands > 1 and settings.policy != "paper":
+            mask = mask * audible(estimate)
+        free, may_soften = problem.free & (mask > 0)[..., None], problem.may_soften & (not hard)
+        problem = replace(problem, free=free, may_soften=may_soften)
+        reason = problem.reason
         if channel is None and self._channel is not None:
             channel = self._channel[None]
-        if channel is not None and len(channel) != count:
+        if channel is not None:
             channel = np.broadcast_to(channel, (count, *channel.shape[1:]))
-        mask = self.mask[None]
-        if self.subbands > 1 and self.settings.policy != "paper":
-            mask = mask * audible(estimate)
-        problem = self._pose(estimate, frame, burst, hard, mask > 0)
-        reason = problem.reason
-        if channel is None:
-            beams = even_beams(problem, streams if self.subbands == 1 else self.antennas)
-        else:
             channel, usable = self._spectrum(channel, estimate, mask > 0)
             reason = silence(reason, ~usable, Reason.NO_CHANNEL)
-            allowance = None if self.settings.policy == "paper" else self.allowance
-            beams = steered_beams(problem, channel, streams, allowance, mask > 0)
-        if self.subbands == 1:
-            taps = spectrum = beams.weights * problem.alive[..., None]
-            power, load = spent(taps), spent(taps, problem.bound)
-        else:
-            taps = smooth_filters(beams, mask, streams) * problem.alive[..., None]
-            spectrum = response(taps, self.subbands)
-            power, load = self._judge(taps, spectrum, problem, estimate)
 
-        scale, limit = self._scale(problem, taps, power, load)
+        taps = self._taps(problem, channel, mask, min(streams or self.streams, self.streams))
+        knots = self._follow(taps, outlook, problem) if outlook and follows else taps[:, None]
+        power, loads, leak = self._judge(knots, problem, estimate, outlook)
+        scale, limit = self._scale(problem, knots, power, loads)
         full = ~problem.free.any(axis=(1, 2))
         reason = silence(reason, full & ~(power > 0), Reason.NO_FREE_DIMENSION)
         scale = np.where(np.isfinite(scale), scale, 0)
@@ -146,91 +170,47 @@ class Precoder:
         sending = reason == 0
         scale = np.where(sending, scale, 0)
         amplitude = np.sqrt(scale)[:, None, None, None]
-        weights = np.zeros((len(scale), self.subbands, self.antennas, self.streams), np.complex64)
-        weights[..., : taps.shape[-1]] = taps * amplitude
-        unknown = self.settings.policy == "paper" and self.settings.primary_power_db is None
+        weights = np.zeros((*knots.shape[:-1], self.streams), np.complex64)
+        weights[..., : taps.shape[-1]] = knots * amplitude[:, None]
+        moving = knots.shape[1] > 1
+        leakage = (scale[:, None] * loads + problem.floors.sum(axis=2)).max(axis=1)
+        unknown = settings.policy == "paper" and settings.primary_power_db is None
         return Precoding(
             reason=reason,
-            weights=weights,
-            streams=weights.any(axis=(1, 2)).sum(axis=-1),
+            weights=weights[:, int(moving)],
+            ends=weights[:, ::2] if moving else weights[:, :0],
+            moving=np.full(count, moving),
+            streams=weights.any(axis=(1, 2, 3)).sum(axis=-1),
             power=scale * power,
-            leakage_bound=scale * load / (np.nan if unknown else self._strength),
+            leakage_bound=leakage / (np.nan if unknown else self.primary_power),
+            filter_leak=leak,
             limited_by=limit * sending,
-            steered=np.full(len(scale), channel is not None),
+            steered=np.full(count, channel is not None),
             rate_nats=(
-                np.full(len(scale), np.nan)
+                np.full(count, np.nan)
                 if channel is None
-                else rate_nats(spectrum * amplitude, channel)
+                else rate_nats(response(taps, self.subbands) * amplitude, channel)
             ),
         )
 
-    @property
-    def _strength(self) -> float:
-        return self.settings.primary_duty * primary_power(self.settings, self._assumed_power_db)
-
-    @property
-    def allowance(self) -> float:
-        """L a p: the most that Tr(S R) may be."""
-        return from_db(self.settings.limit_db) * self._strength
-
-    def _pose(
-        self, estimate: Estimate, frame: Array, burst: Array, hard: bool, in_band: Array
-    ) -> Problem:
-        settings, paper = self.settings, self.settings.policy == "paper"
-        waiting = settings.require_calibration and self._ratio is None
-        reason = silence(estimate.reason, waiting, Reason.UNCALIBRATED)
-        reason = silence(reason, burst < self.subbands, Reason.NO_TIME)
-        strict = needs_strict(estimate, settings.policy)
-        missing = floor_is_missing(estimate, settings.policy, strict)
-        reason = silence(reason, missing, Reason.UNKNOWN_NOISE_FLOOR)
-        power = np.full(len(reason), from_db(settings.tx_power_db))
-        if settings.constraint == "average":
-            power *= frame / np.maximum(burst, 1)
-
-        # The air reverses a channel by transposing it, so we send along the conjugate of what
-        # we hear.
-        reference = estimate.reference_noise[:, None, None]
-        gain = np.sqrt(estimate.noise / reference)
-        if self._ratio is not None:
-            gain = gain / self._ratio[::2]
-        vectors = estimate.vectors.conj()
-        basis = vectors[..., ::-1]
-        if (gain != gain[..., :1]).any():
-            basis = np.linalg.qr(basis / gain[..., None])[0]
-        free = np.arange(self.antennas) < self.antennas - estimate.rank[..., None]
-
-        capped = np.zeros(len(reason), bool)
-        if paper:
-            bound = np.eye(self.antennas) / estimate.samples[:, None, None, None]
-            if settings.gamma is not None or settings.primary_power_db is not None:
-                cap = (settings.gamma or self.allowance) * estimate.samples
-                power, capped = np.minimum(power, cap), cap < power
+    def _taps(self, problem: Problem, channel: Array | None, mask: Array, streams: int) -> Array:
+        """[frame, tap, antenna, stream] for the middle of the burst, at about the right power."""
+        if channel is None:
+            beams = even_beams(problem, streams if self.subbands == 1 else self.antennas)
         else:
-            axes = vectors * gain.conj()[..., None]
-            bound = compose(axes, bound_values(estimate, settings, strict))
-            if self._ratio_error or settings.doppler_hz:
-                bound += self._drift(estimate, frame)[..., None] * np.eye(self.antennas)
-        return Problem(
-            reason=reason,
-            basis=basis,
-            free=free & in_band[..., None],
-            bound=bound,
-            alive=~estimate.dead[:, None, :],
-            power=power,
-            capped=capped,
-            may_soften=~estimate.firm & (reason == 0) & (not hard),
-            strict=strict,
-        )
+            allowance = None if self.settings.policy == "paper" else self.limit * self.primary_power
+            beams = steered_beams(problem, channel, streams, allowance, mask > 0)
+        taps = beams.weights if self.subbands == 1 else smooth_filters(beams, mask, streams)
+        return taps * problem.alive[..., None]
 
-    def _drift(self, estimate: Estimate, frame: Array) -> Array:
-        """What calibration error and ageing add to the diagonal of R."""
-        drift = miscalibration(estimate, self.settings, self._ratio_error)
-        if self.settings.doppler_hz and self.settings.sample_rate_hz:
-            age_s = (frame - estimate.learn / 2) / self.settings.sample_rate_hz
-            drift = drift + ageing(estimate, self.settings, age_s)[..., None]
-        if self._ratio is not None:
-            drift = drift / energy(self._ratio[::2])
-        return drift / estimate.reference_noise[:, None, None]
+    def _follow(self, taps: Array, outlook: Outlook, problem: Problem) -> Array:
+        """[1, knot, tap, antenna, stream], with one knot unless the terminals move enough."""
+        if 0 < sum(path.shape[-1] for path in outlook.paths) < self.antennas:
+            paths = (np.concatenate(outlook.paths, axis=-1) / self.chains[..., None]).conj()
+            affordable = self.limit * self.primary_power / problem.power[0]
+            if energy(paths[2] - paths[0]).sum() / self.subbands > affordable / 10:
+                return follow(taps[0], paths, affordable / 10)[None]
+        return taps[:, None]
 
     def _spectrum(self, channel: Array, estimate: Estimate, in_band: Array) -> tuple[Array, Array]:
         """The channel in each sub-band, in units of the receiver's noise, and if it is usable."""
@@ -253,45 +233,76 @@ class Precoder:
         return channel, usable
 
     def _judge(
-        self, taps: Array, spectrum: Array, problem: Problem, estimate: Estimate
-    ) -> tuple[Array, Array]:
-        """The power and Tr(S R) of a filter, with what it lets through between the sub-bands."""
+        self, knots: Array, problem: Problem, estimate: Estimate, outlook: Outlook | None
+    ) -> tuple[Array, Array, Array]:
+        """The [frame] power of `knots`, each [frame, limit] Tr(S R), and the `filter_leak`."""
+        settings = self.settings
+        spectra = response(knots, self.subbands)[:, None]
+        loads = (spectra.conj() * (problem.limits @ spectra)).real.sum(axis=(3, 4, 5)).max(axis=2)
+        loads /= self.subbands
+        if self.subbands == 1:
+            return energy(knots).sum(axis=(2, 3, 4)).max(axis=1), loads, np.zeros(len(knots))
         points = 2 * self.subbands
-        fine = response(taps, points)
-        in_band = np.abs(fft.fftfreq(points)) <= self.settings.data_bandwidth / 2
-        power = spent(fine[:, in_band])
-        load = spent(spectrum, problem.bound) / self.settings.data_bandwidth
-        if self.settings.policy == "paper":
-            return power, load
-        # The filter is tried on what was heard. Whatever comes out beyond what the sub-bands
-        # predict is a primary that they missed.
+        fine = response(knots, points)
+        in_band = np.abs(fft.fftfreq(points)) <= settings.data_bandwidth / 2
+        power = energy(fine[:, :, in_band]).sum(axis=(2, 3, 4)).max(axis=1) / in_band.sum()
+        leak = np.zeros(len(knots))
+        if settings.policy != "paper":
+            missed = self._missed(fine[:, knots.shape[1] // 2], problem, estimate)
+            missed /= settings.primary_duty if outlook is None else outlook.duty
+            leak = missed / np.maximum(power, 1e-100)
+            loads += np.maximum(missed, power * (outlook.filter_leak if outlook else 0))[:, None]
+        return power, loads / settings.data_bandwidth, leak
+
+    def _missed(self, fine: Array, problem: Problem, estimate: Estimate) -> Array:
+        """[frame] what a filter lets through between the sub-bands.
+
+        The filter is tried on what was heard. Whatever comes out beyond what the sub-bands
+        predict is a primary that they missed.
+        """
         if self._ratio is not None:
             fine = fine / self._ratio[..., None]
         quiet = np.arange(self.antennas) >= estimate.detected[..., None]
         fitted = 1 - estimate.detected[..., None] / estimate.samples[:, None, None]
         model = np.where(quiet & ~problem.strict[:, None, None], fitted, estimate.eigenvalues)
-        heard = spent(fine.conj(), lag_spectrum(estimate.lags, points))
+        heard = spent(fine.conj(), lag_spectrum(estimate.lags, fine.shape[1]))
         predicted = spent(fine[:, ::2].conj(), estimate.covariance(model))
-        missed = np.maximum(heard - predicted, 0) / estimate.reference_noise
-        return power, load + missed / self.settings.data_bandwidth
+        return np.maximum(heard - predicted, 0) / estimate.reference_noise
 
     def _scale(
-        self, problem: Problem, taps: Array, power: Array, load: Array
+        self, problem: Problem, knots: Array, power: Array, loads: Array
     ) -> tuple[Array, Array]:
         """The largest factor on the power that keeps every constraint, and the one that binds."""
+        settings, limit = self.settings, problem.capped_by
+        antennas = energy(knots).sum(axis=(2, 4)).max(axis=1)
         with np.errstate(all="ignore"):
             scale = problem.power / power
-            limit = np.where(problem.capped, int(Limit.LEAKAGE), int(Limit.POWER))
-            if self.settings.policy != "paper":
-                safe = self.allowance / np.maximum(load, 0)
-                limit = np.where(safe < 1.02 * scale, int(Limit.LEAKAGE), limit)
+            if settings.policy != "paper":
+                allowance = self.limit * self.primary_power
+                each = (allowance - problem.floors.sum(axis=2)) / np.maximum(loads, 0)
+                safe = each.min(axis=1)
+                culprit = _culprit(problem, each, loads, antennas)
+                limit = np.where(safe < 1.02 * scale, culprit, limit)
                 scale = np.minimum(scale, safe)
-            if self.settings.full_scale is not None:
-                loudest = energy(taps).sum(axis=(1, 3)).max(axis=-1) / self.settings.data_bandwidth
-                clear = self.settings.full_scale**2 / (_CREST * loudest)
+            if settings.full_scale is not None:
+                loudest = antennas.max(axis=-1) / settings.data_bandwidth
+                clear = settings.full_scale**2 / (_CREST * loudest)
                 limit = np.where(clear < scale, int(Limit.FULL_SCALE), limit)
                 scale = np.minimum(scale, clear)
         return scale, limit
+
+
+def _culprit(problem: Problem, scales: Array, loads: Array, antennas: Array) -> Array | int:
+    """[frame] the `Limit` that takes the most of the allowance, at the tightest of the limits."""
+    if not (problem.distortion.any() or problem.floors.any()):
+        return int(Limit.LEAKAGE)
+    tightest = np.arange(len(scales)), scales.argmin(axis=1)
+    distorted = (problem.distortion[tightest] * antennas).sum(axis=1)
+    varying = np.stack([loads[tightest] - distorted, distorted], axis=1) * scales[tightest][:, None]
+    parts = np.concatenate([varying, problem.floors[tightest]], axis=1)
+    return np.array([Limit.LEAKAGE, Limit.TX_EVM, Limit.TX_CARRIER, Limit.TX_NOISE])[
+        parts.argmax(1)
+    ]
 
 
 def _resampled(ratio: Array, points: int) -> Array:

@@ -1,40 +1,12 @@
 """Chooses each frame's beams: even over the free directions, or towards our own receiver."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array, hermitian, taken
 from .beams import Beams, fill, modes, rate_nats, soft_null, spent
+from .problem import Problem
 
 _WORTH_SOFTENING = 1.05  # the gain in rate for which a hard null at full power is given up
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A batch of frames as the transmit chains see it: conjugated, and calibrated.
-
-    Attributes:
-        reason: [frame] why the frame is silent, or 0.
-        basis: [frame, subband, antenna, antenna] orthonormal columns, the free directions first.
-        free: [frame, subband, antenna] which of those may be used.
-        bound: [frame, subband, antenna, antenna] R; the leakage is at most Tr(S R) / (a p).
-        alive: [frame, 1, antenna] the antennas that may send.
-        power: [frame] the most that Tr(S) may be.
-        capped: [frame] whether the paper's cap is what sets `power`.
-        may_soften: [frame] whether the null may be a soft one.
-        strict: [frame] whether `bound` is the strict one.
-    """
-
-    reason: Array
-    basis: Array
-    free: Array
-    bound: Array
-    alive: Array
-    power: Array
-    capped: Array
-    may_soften: Array
-    strict: Array
 
 
 def even_beams(problem: Problem, streams: int) -> Beams:

@@ -1,0 +1,1 @@
+"""Stage 3: judges the last burst on what is heard after it."""

@@ -1,0 +1,1 @@
+"""Stage 4, under the policy `audited`: follows each terminal from window to window."""

@@ -1,0 +1,100 @@
+"""The policy `audited`: what the next burst must allow for, from all the windows so far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...settings import Settings
+from ..arrays import Array, diagonal, energy, hermitian
+from ..estimate.record import Estimate
+from .margin import Margin, Start
+from .rest import Rest
+from .tracker import Finding, Tracker
+
+_UNHEARD = 4.0  # A terminal not heard yet may couple to a beam this much more than the loudest.
+_OFTEN = 0.35
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The primaries during one burst, as heard: in units of our noise, and while they send.
+
+    Attributes:
+        paths: for each terminal, [knot, subband, antenna, rank] its predicted channel.
+        errors: for each, [subband, antenna, antenna] the margin for that prediction's error.
+        rest: [subband, antenna, antenna] a bound on whatever is not followed.
+        policy: also keep this policy's bound on the last window alone; or "".
+        duty: the least share of that window in which one of its terminals sent.
+        caution: 1 at the start, when a terminal may be anywhere, and later 0.
+        unheard: what a beam of unit power might bring to a terminal that nobody has heard.
+        filter_leak: what it may bring between the sub-bands to one that this window missed.
+    """
+
+    paths: list[Array]
+    errors: list[Array]
+    rest: Array
+    policy: str
+    duty: float
+    caution: float
+    unheard: float
+    filter_leak: float
+
+
+class Watch:
+    """Holds all that `audited` remembers, and turns it into each frame's `Outlook`."""
+
+    def __init__(self) -> None:
+        self.tracker, self.rest, self.margin, self.start = Tracker(), Rest(), Margin(), Start()
+        self.filter_leak = 0.0
+
+    def learn(self, estimate: Estimate, findings: list[Finding], beams: list[Array]) -> None:
+        """Take in a window's `findings`, and the last burst's `beams` at the time of each."""
+        explained = sum(each.seen.basis.shape[-1] for each in findings)
+        self.rest.hear(estimate, explained, bool(self.tracker.present))
+        ratios = []
+        for found, weights in zip(findings, beams, strict=False):
+            if found.missed is not None and found.expected is not None:
+                noise = found.seen.noise / max(found.seen.spare, 1) * energy(weights).sum()
+                expected = (weights.conj() * (found.expected @ weights)).real.sum() + noise
+                ratios.append(float(energy(hermitian(weights) @ found.missed).sum() / expected))
+        if ratios and not self.tracker.redrawn:
+            self.margin.note(max(ratios))
+
+    def outlook(
+        self,
+        estimate: Estimate,
+        findings: list[Finding],
+        knots: Array,
+        end: float,
+        settings: Settings,
+    ) -> Outlook:
+        """What to expect at the times `knots`, the last of which is the next window's.
+
+        The burst lasts from the first of them to `end`.
+        """
+        present, antennas = self.tracker.present, settings.antennas
+        shares = [each.seen.share for each in findings]
+        gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0])
+        rest = self.rest.bound * (gain[:, :, None] * gain[:, None, :]) / settings.primary_duty
+        duty = 0.9 * min(shares) if shares else settings.primary_duty
+        if self.rest.heard.any():
+            duty = min(duty, settings.primary_duty)
+        loudest = max([each.level for each in present] + [diagonal(rest).sum() / len(rest)])
+        directions = antennas - int(estimate.dead.sum())
+        policy = "" if 0 < sum(each.rank for each in present) < directions else "guarded"
+        if self.tracker.redrawn:
+            present, rest = [], 0 * rest
+            policy = "strict" if self.rest.marginal > _OFTEN else "guarded"
+        factor = self.margin.factor(settings.risk)
+        return Outlook(
+            paths=[each.path(knots) for each in present],
+            errors=[
+                factor * each.level * each.rank * each.burst_error(knots, end) for each in present
+            ],
+            rest=rest + self.tracker.crowded_out,
+            policy=policy,
+            duty=duty,
+            caution=self.start.caution(shares, settings.risk),
+            unheard=_UNHEARD * loudest / antennas,
+            filter_leak=self.filter_leak * any(each.silent_for for each in present),
+        )

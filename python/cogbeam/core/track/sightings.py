@@ -1,0 +1,158 @@
+"""Finds the terminals in one listen window, by grouping its pieces by direction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, diagonal, energy, hermitian
+from ..estimate.subspace import decompose
+from ..quantiles import mean_power_quantile, noise_edge
+
+_CLEAR = 3.0  # times the noise, in its own direction, from which a terminal can be followed
+_SPREAD = 3e-3  # of a terminal's power, that may stray from its direction within one window
+_MOST_GROUPS = 12
+_CHANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """One terminal while it sent, or several that always sent together.
+
+    Attributes:
+        basis: [subband, antenna, rank] orthonormal directions, in units of each antenna's noise.
+        strengths: [subband, rank] its power over the noise in each.
+        samples: independent samples of it in each sub-band.
+        share: of the window in which it sent.
+        centre: the middle of its sending, from 0 at the window's start to 1 at its end.
+        turn: the square of the angle by which its direction turns in one window's time.
+        turn_noise: what noise adds to that figure on average; it has been taken off.
+    """
+
+    basis: Array
+    strengths: Array
+    samples: float
+    share: float
+    centre: float
+    turn: float
+    turn_noise: float
+
+
+@dataclass(frozen=True)
+class _Group:
+    members: Array
+    vectors: Array
+    values: Array
+    rank: int
+    stray: float  # the share of its power that lies outside its directions
+
+    @property
+    def basis(self) -> Array:
+        return self.vectors[..., : self.rank]
+
+
+def find_terminals(pieces: Array, samples: float) -> list[Sighting]:
+    """The terminals in [piece, subband, antenna, antenna] covariances, in units of the noise.
+
+    The purest piece that is left names a direction, and takes all pieces that lie in it. A piece
+    in which one packet ends and the next begins lies between two such directions, and is dropped.
+
+    Args:
+        samples: independent samples in each sub-band of a piece.
+    """
+    count, subbands, antennas = pieces.shape[:3]
+    total = diagonal(pieces).sum(axis=(1, 2)) / subbands
+    strongest = np.sqrt(energy(pieces).sum(axis=(2, 3))).sum(axis=1) / subbands
+    purity = strongest / (np.maximum(total - strongest, 0) + antennas)
+    left = total > antennas * mean_power_quantile(antennas * subbands * samples, _CHANCE / 10)
+    flat = pieces.reshape(count, -1)
+
+    def inside(basis: Array, slack: float) -> Array:
+        """[piece] whether only noise, and the share `slack` of its power, lies outside `basis`."""
+        free = antennas - basis.shape[-1]
+        outside = total - (flat @ (basis @ hermitian(basis)).conj().ravel()).real / subbands
+        noise = free * mean_power_quantile(max(free, 1) * subbands * samples, _CHANCE)
+        return outside <= noise + (slack + _SPREAD) * total
+
+    groups: list[_Group] = []
+    mixed = np.zeros(count, bool)
+    for _ in range(2 * _MOST_GROUPS):
+        if not left.any() or len(groups) == _MOST_GROUPS:
+            break
+        seed = np.arange(count) == np.where(left, purity, -1).argmax()
+        group = _fit(pieces, seed, samples)
+        if group.rank > 1 and len(groups) > 1:
+            span = np.linalg.qr(np.concatenate([each.basis for each in groups], axis=-1))[0]
+            between = left & inside(span, max(_slack(each, samples) for each in groups))
+            if between[seed].all():
+                mixed, left = mixed | between, left & ~between
+                continue
+        for _ in range(2):
+            members = seed | left & inside(group.basis, _slack(group, samples))
+            if (members != group.members).any():
+                group = _fit(pieces, members, samples)
+        left &= ~group.members
+        by_chance = noise_edge(antennas, samples * group.members.sum(), _CHANCE**3)
+        clear = group.values[:, 0].max() > max(1 + _CLEAR, by_chance)
+        # A few pieces of several terminals at once do not show which of them is which.
+        if clear and (group.rank == 1 or group.members.sum() > min(2, count // 8)):
+            groups.append(group)
+    return [_sighting(group, pieces, samples, mixed) for group in _distinct(groups, samples)]
+
+
+def _fit(pieces: Array, members: Array, samples: float) -> _Group:
+    antennas, heard = pieces.shape[-1], samples * members.sum()
+    found = decompose(pieces[members].mean(axis=0)[None], np.array([max(heard, antennas + 2)]))
+    sure = found.for_detection(1.0)[0].mean(axis=0)
+    edge = max(noise_edge(antennas, heard, _CHANCE), 2, 1 + _SPREAD * sure[0])
+    rank = max(int((sure > edge).sum()), 1)
+    raw = found.values[0].mean(axis=0)
+    stray = max(float((raw[rank:] - 1).sum()), 0) / raw.sum()
+    return _Group(members, found.vectors[0], found.values[0], rank, stray)
+
+
+def _slack(group: _Group, samples: float) -> float:
+    """The share of a terminal's power that may lie outside the directions that `group` found."""
+    antennas = group.vectors.shape[-1]
+    weakest = group.values[:, group.rank - 1].mean()
+    return 2 * group.stray + 4 * antennas / (samples * group.members.sum() * weakest)
+
+
+def _distinct(groups: list[_Group], samples: float) -> list[_Group]:
+    """Without the stragglers of a larger group: pieces that noise put just outside it."""
+    kept: list[_Group] = []
+    for group in sorted(groups, key=lambda each: -each.members.sum()):
+        weights = group.values[:, None, : group.rank]
+        for other in kept:
+            within = (energy(hermitian(other.basis) @ group.basis) * weights).sum() / weights.sum()
+            small = 4 * group.members.sum() < other.members.sum()
+            if small and 1 - within < 2 * (_slack(group, samples) + _SPREAD):
+                break
+        else:
+            kept.append(group)
+    return kept
+
+
+def _sighting(group: _Group, pieces: Array, samples: float, mixed: Array) -> Sighting:
+    members, count = group.members, len(pieces)
+    times = (np.flatnonzero(members) + 0.5) / count
+    lever = times - times.mean()
+    moment = max(float(lever @ lever), 1e-12)
+    slope = np.tensordot(lever / moment, pieces[members], 1)
+    # How fast the strongest direction turns towards the others.
+    first, others = group.values[:, 0], group.values[:, 1:].sum(axis=1)
+    towards = hermitian(group.vectors[..., 1:]) @ slope @ group.vectors[..., :1]
+    scale = float(((first - 1) ** 2).sum())
+    noise = float(first @ others) / (samples * moment * scale)
+    borders = (mixed[1:] & members[:-1]).sum() + (mixed[:-1] & members[1:]).sum()
+    # The pieces at a packet's ends hold only part of it, unless they were dropped as mixed.
+    ends = (members[1:] != members[:-1]).sum() - borders
+    filled = max(len(times) - ends / 2, len(times) / 2)
+    return Sighting(
+        basis=group.basis,
+        strengths=np.maximum(group.values[:, : group.rank] - 1, 1e-3) * len(times) / filled,
+        samples=samples * filled,
+        share=float(filled + borders / 2) / count,
+        centre=float(times.mean()),
+        turn=float(energy(towards).sum()) / scale - noise,
+        turn_noise=noise,
+    )

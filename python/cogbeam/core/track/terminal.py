@@ -1,0 +1,164 @@
+"""What is remembered of one terminal."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, diagonal, energy, hermitian, nearest_unitary
+from .motion import Motion
+from .sightings import Sighting
+
+_LEVEL_MEMORY = 0.97  # A waveform's power varies, so its recent highs are what count.
+_SHAPE_MEMORY = 0.95
+_EVEN_SHARE = 0.3  # of the margin, which covers directions that have shown no error yet
+_LEAST_SHARE = 0.2
+_LEAST_PATIENCE = 50  # windows
+_MISS = 1e-4  # the chance that a terminal which is still there is given up
+
+
+@dataclass(frozen=True)
+class Seen:
+    """A `Sighting` at the antennas, in units of the quietest antenna's noise.
+
+    Attributes:
+        basis: [subband, antenna, rank] orthonormal.
+        root: [subband, rank, rank]; `basis @ root` is its channel, scaled to unit power.
+        level: its power, summed over the antennas.
+        noise: the error of `basis`, as a share of that power.
+        time: in frames.
+        spare: the directions that it leaves free.
+    """
+
+    basis: Array
+    root: Array
+    level: float
+    noise: float
+    share: float
+    time: float
+    spare: int
+
+    @classmethod
+    def of(cls, sighting: Sighting, gain: Array, time: float) -> "Seen":
+        """`gain` is [subband, antenna], the amplitude of each antenna's noise; 0 if it is dead."""
+        strengths = sighting.strengths
+        basis, root = np.linalg.qr(gain[..., None] * sighting.basis * np.sqrt(strengths)[:, None])
+        subbands, rank = len(basis), basis.shape[-1]
+        spare = max(np.count_nonzero(gain[0]) - rank, 0)
+        level = float(energy(root).sum()) / subbands
+        each = float(np.mean(np.minimum(1 + 1 / strengths, sighting.samples * strengths)))
+        noise = max(spare, 0.1) * rank * each * np.mean(gain[gain > 0] ** 2) / sighting.samples
+        return cls(
+            basis, root / math.sqrt(level), level, noise / level, sighting.share, time, spare
+        )
+
+    @property
+    def channel(self) -> Array:
+        """[subband, antenna, rank], of unit power."""
+        return self.basis @ self.root
+
+    def outside(self, basis: Array) -> Array:
+        """The part of `channel` that lies outside `basis`."""
+        channel = self.channel
+        if basis.shape[-1] > 1:
+            basis = np.linalg.qr(basis)[0]
+        return channel - basis @ (hermitian(basis) @ channel)
+
+
+class Terminal:
+    """One terminal's direction, power, movement and habits.
+
+    Attributes:
+        level: its power while it sends, summed over the antennas.
+        share: of the listening time in which it sends.
+        sightings: how often it has been heard.
+        silent_for: listen windows since then.
+        held_for: it stays protected for at least this many silent windows.
+        in_burst: the error expected during the last burst, over that expected at its next window.
+        origin: the terminal that it may have jumped from, and by how much.
+    """
+
+    def __init__(self, seen: Seen, scores: Array | None) -> None:
+        self.motion = Motion(seen.basis, seen.time, seen.noise, scores)
+        self.last, self.level, self.share = seen, seen.level, seen.share
+        self.sightings = self._windows = 1
+        self.silent_for = self.held_for = self._longest_pause = 0
+        self.origin: tuple[Terminal, float] | None = None
+        self._speed = 0.0
+        self.in_burst = 1.0
+        antennas = seen.basis.shape[1]
+        self._errors = np.eye(antennas, dtype=complex) / antennas
+
+    @property
+    def rank(self) -> int:
+        """The directions that it fills."""
+        return int(self.last.basis.shape[-1])
+
+    @property
+    def gone(self) -> bool:
+        """Whether it has been silent for longer than its own pauses call for."""
+        heard = self.sightings / (self._windows - self.silent_for + 10)
+        patience = max(_LEAST_PATIENCE, 4 * self._longest_pause, -math.log(_MISS) / heard)
+        return self.silent_for > max(patience, self.held_for)
+
+    @property
+    def regular(self) -> bool:
+        """Whether it was heard in nearly every window until now, so that a silence is news."""
+        return self.sightings > 3 and self.sightings > 0.9 * (self._windows - self.silent_for)
+
+    @property
+    def doppler(self) -> float:
+        """The Doppler frequency that its movement implies, in cycles a frame."""
+        return math.sqrt(2 * self._speed) / (2 * math.pi)
+
+    def path(self, times: Array) -> Array:
+        """[time, subband, antenna, rank] its channel, at its full power."""
+        # Directions that always come together may be terminals that take very short turns.
+        return self.motion.at(times) @ self.last.root * math.sqrt(self.level * self.rank)
+
+    def error_at(self, time: float) -> Array:
+        """[subband, antenna, antenna] the covariance of the error of `path`, for unit power."""
+        subbands, antennas = self.last.basis.shape[:2]
+        even = np.eye(antennas) / max(self.last.spare, 1)
+        shape = _EVEN_SHARE * even + (1 - _EVEN_SHARE) * self._errors / diagonal(self._errors).sum()
+        spectrum = energy(self.last.root).sum(axis=(1, 2))
+        # Noise errs equally in all sub-bands, and movement in proportion to the power there.
+        spectrum = (spectrum + 1) / 2 if subbands > 1 else spectrum
+        return self.motion.error_at(time) * spectrum[:, None, None] * shape
+
+    def burst_error(self, knots: Array, end: float) -> Array:
+        """`error_at`, as a mean over the burst from the first of the `knots` to `end`.
+
+        An error that builds up smoothly is smaller there than at the last knot, the next window.
+        """
+        early, middle, late = map(self.motion.error_at, (knots[0], (knots[0] + end) / 2, end))
+        share = (early + 4 * middle + late) / 6 / self.motion.error_at(knots[-1])
+        self.in_burst = min(max(share, _LEAST_SHARE), 1.0)
+        return self.in_burst * self.error_at(knots[-1])
+
+    def hear(self, seen: Seen, missed: Array) -> None:
+        """Take in a sighting, of which the part `missed` was not predicted."""
+        # A window gives directions only up to a phase, so they are turned to match the last ones.
+        turn = nearest_unitary(hermitian(seen.basis) @ self.last.basis)
+        basis, root = seen.basis @ turn, hermitian(turn) @ seen.root
+        errors = (missed @ hermitian(missed)).mean(axis=0)
+        size = float(diagonal(errors).sum())
+        if size > 3 * seen.noise:
+            self._errors += (1 - _SHAPE_MEMORY) * (errors / size - self._errors)
+        self.motion.update(basis, root, seen.time, seen.noise)
+        self.last = replace(seen, basis=basis, root=root)
+        kept = _LEVEL_MEMORY * math.exp(-math.sqrt(self._speed))
+        self.level = max(seen.level, seen.level + kept * (self.level - seen.level))
+        self._speed += max(1 / self.sightings, 0.05) * (self.motion.speed(root) - self._speed)
+        self._longest_pause = max(self._longest_pause, self.silent_for)
+        self.sightings, self.silent_for, self.held_for = self.sightings + 1, 0, 0
+        self._count(seen.share)
+
+    def miss(self) -> None:
+        """A window has passed without it."""
+        self.silent_for += 1
+        self._count(0.0)
+
+    def _count(self, share: float) -> None:
+        self._windows += 1
+        self.share += max(1 / self._windows, 0.005) * (share - self.share)
