@@ -6,7 +6,7 @@ include(cmake/FindGnuradioPython.cmake)
 
 set(package_dir ${GR_PYTHON_DIR}/gnuradio/cogbeam)
 set(shipped FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed"
-            PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.sigmf-*"
+            PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.sigmf-*" PATTERN "*.npz"
             PATTERN "__pycache__" EXCLUDE)
 
 # The package holds its own examples and GRC entries, as it does in a wheel.

@@ -232,7 +232,9 @@ def test_a_run_is_known_by_the_content_of_its_files(tmp_path, key):
         world_of(first)
 
 
-@pytest.mark.parametrize("name", ["packets", "moving", "tdl", "recorded_waveform"])
+@pytest.mark.parametrize(
+    "name", ["packets", "moving", "tdl", "recorded_waveform", "measured_channel"]
+)
 def test_each_example_runs_and_the_optimal_baseline_keeps_its_limit(name):
     example = Scenario.load(name, {"frames": 2, "baseline": "optimal"})
     assert config.build(Scenario, config.to_mapping(example)) == example
