@@ -51,14 +51,17 @@ class Watch:
         """Take in a window's `findings`, and the last burst's `beams` at the time of each."""
         explained = sum(each.seen.basis.shape[-1] for each in findings)
         self.rest.hear(estimate, explained, bool(self.tracker.present))
-        ratios = []
+        real = expected = 0.0
         for found, weights in zip(findings, beams, strict=False):
             if found.missed is not None and found.expected is not None:
-                noise = found.seen.noise / max(found.seen.spare, 1) * energy(weights).sum()
-                expected = (weights.conj() * (found.expected @ weights)).real.sum() + noise
-                ratios.append(float(energy(hermitian(weights) @ found.missed).sum() / expected))
-        if ratios and not self.tracker.redrawn:
-            self.margin.note(max(ratios))
+                seen, scale = found.seen, found.seen.level * found.in_burst
+                noise = seen.noise / max(seen.spare, 1) * energy(weights).sum()
+                spread = (weights.conj() * (found.expected @ weights)).real.sum()
+                expected = max(expected, scale * (spread + noise))
+                real = max(real, scale * energy(hermitian(weights) @ found.missed).sum())
+        # Only the terminal that sets the power, and the one that comes off worst, matter.
+        if expected and not self.tracker.redrawn:
+            self.margin.note(real / expected)
 
     def outlook(
         self,

@@ -57,6 +57,13 @@ class Seen:
         """[subband, antenna, rank], of unit power."""
         return self.basis @ self.root
 
+    def narrowed(self, rank: int) -> "Seen":
+        """With only its strongest `rank` directions."""
+        root, spare = self.root[:, :rank, :rank], self.spare + self.basis.shape[-1] - rank
+        kept = float(energy(root).sum()) / len(root)
+        basis, level = self.basis[..., :rank], self.level * kept
+        return replace(self, basis=basis, root=root / math.sqrt(kept), level=level, spare=spare)
+
     def outside(self, basis: Array) -> Array:
         """The part of `channel` that lies outside `basis`."""
         channel = self.channel
@@ -74,6 +81,7 @@ class Terminal:
         sightings: how often it has been heard.
         silent_for: listen windows since then.
         held_for: it stays protected for at least this many silent windows.
+        speed: the mean square of the angle by which it turns in a frame.
         in_burst: the error expected during the last burst, over that expected at its next window.
         origin: the terminal that it may have jumped from, and by how much.
     """
@@ -84,7 +92,7 @@ class Terminal:
         self.sightings = self._windows = 1
         self.silent_for = self.held_for = self._longest_pause = 0
         self.origin: tuple[Terminal, float] | None = None
-        self._speed = 0.0
+        self.speed = 0.0
         self.in_burst = 1.0
         antennas = seen.basis.shape[1]
         self._errors = np.eye(antennas, dtype=complex) / antennas
@@ -109,7 +117,7 @@ class Terminal:
     @property
     def doppler(self) -> float:
         """The Doppler frequency that its movement implies, in cycles a frame."""
-        return math.sqrt(2 * self._speed) / (2 * math.pi)
+        return math.sqrt(2 * self.speed) / (2 * math.pi)
 
     def path(self, times: Array) -> Array:
         """[time, subband, antenna, rank] its channel, at its full power."""
@@ -147,9 +155,9 @@ class Terminal:
             self._errors += (1 - _SHAPE_MEMORY) * (errors / size - self._errors)
         self.motion.update(basis, root, seen.time, seen.noise)
         self.last = replace(seen, basis=basis, root=root)
-        kept = _LEVEL_MEMORY * math.exp(-math.sqrt(self._speed))
+        kept = _LEVEL_MEMORY * math.exp(-math.sqrt(self.speed))
         self.level = max(seen.level, seen.level + kept * (self.level - seen.level))
-        self._speed += max(1 / self.sightings, 0.05) * (self.motion.speed(root) - self._speed)
+        self.speed += max(1 / self.sightings, 0.05) * (self.motion.speed(root) - self.speed)
         self._longest_pause = max(self._longest_pause, self.silent_for)
         self.sightings, self.silent_for, self.held_for = self.sightings + 1, 0, 0
         self._count(seen.share)

@@ -14,6 +14,7 @@ from .terminal import Seen, Terminal
 MOST_TERMINALS = 32
 _JUMP = 100  # times its expected error, beyond which a terminal has jumped rather than moved
 _HELD_AFTER_A_JUMP, _HELD_AFTER_OUR_FAULT = 100, 3000  # windows
+_SMEAR = 0.2  # of its power, at most
 _SAME_GAINS_DB = 1.0
 _EVIDENCE = 16  # sightings that decide whether the air is drawn anew for each frame
 
@@ -33,6 +34,20 @@ class Finding:
     missed: Array | None = None
     expected: Array | None = None
     in_burst: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """A sighting set against one terminal's prediction."""
+
+    seen: Seen
+    missed: Array
+    error: float
+
+    @classmethod
+    def of(cls, terminal: Terminal, seen: Seen) -> "_Pair":
+        missed = seen.outside(terminal.motion.at(np.array([seen.time]))[0])
+        return cls(seen, missed, float(energy(missed).sum()) / len(missed))
 
 
 class Tracker:
@@ -66,23 +81,23 @@ class Tracker:
         heard = [Seen.of(each, gain, start + span * each.centre) for each in sightings]
         self._turns.extend((each.turn / span**2, each.turn_noise / span**2) for each in sightings)
         known = self.present if self.redrawn else self.terminals
-        missed = {
-            (index, terminal): seen.outside(terminal.motion.at(np.array([seen.time]))[0])
+        pairs = {
+            (index, terminal): _Pair.of(terminal, view)
             for index, seen in enumerate(heard)
             for terminal in known
-            if terminal.rank == seen.basis.shape[-1]
+            if (view := _seen_as(terminal, seen))
         }
-        errors = {pair: float(energy(part).sum()) / len(part) for pair, part in missed.items()}
+        errors = {key: pair.error for key, pair in pairs.items()}
         self._judge_the_air(heard, errors)
 
         findings, matched = {}, set()
-        for (index, terminal), error in sorted(errors.items(), key=lambda each: each[1]):
-            seen = heard[index]
-            if index in findings or terminal in matched or error > _reach(terminal, seen):
+        for (index, terminal), pair in sorted(pairs.items(), key=lambda each: each[1].error):
+            seen = pair.seen
+            if index in findings or terminal in matched or pair.error > _reach(terminal, seen):
                 continue
             expected = terminal.error_at(seen.time)
-            findings[index] = Finding(seen, missed[index, terminal], expected, terminal.in_burst)
-            terminal.hear(seen, missed[index, terminal])
+            findings[index] = Finding(seen, pair.missed, expected, terminal.in_burst)
+            terminal.hear(seen, pair.missed)
             matched.add(terminal)
             self._adopt(terminal)
         for terminal in self.terminals:
@@ -128,7 +143,7 @@ class Tracker:
         if terminal.origin is None or terminal.sightings < 4:
             return
         (old, error), terminal.origin = terminal.origin, None
-        moves = 2 * (np.pi * terminal.doppler) ** 2 + terminal.motion.error_at(terminal.last.time)
+        moves = terminal.speed + terminal.motion.error_at(terminal.last.time)
         if old in self.terminals and old.silent_for > 3 and error < 30 * (moves - old.last.noise):
             self.terminals.remove(old)
 
@@ -176,6 +191,16 @@ def _sightings(estimate: Estimate, pieces: Pieces) -> list[Sighting]:
     return find_terminals(white, length * estimate.samples[0] / estimate.learn[0])
 
 
+def _seen_as(terminal: Terminal, seen: Seen) -> Seen | None:
+    """`seen` with the rank of `terminal`, if it can be that. Fast movement smears a direction."""
+    if seen.basis.shape[-1] == terminal.rank:
+        return seen
+    if seen.basis.shape[-1] < terminal.rank or terminal.sightings < 4:
+        return None
+    narrowed = seen.narrowed(terminal.rank)
+    return narrowed if narrowed.level > (1 - min(terminal.speed, _SMEAR)) * seen.level else None
+
+
 def _by_chance(seen: Seen, chance: float) -> float:
     """The error within which an unrelated channel falls with about this `chance`."""
     rank = seen.basis.shape[-1]
@@ -188,7 +213,8 @@ def _reach(terminal: Terminal, seen: Seen) -> float:
     widest = max(_by_chance(seen, 3e-3), 0.05)
     if terminal.sightings > 1:
         widest = max(widest, min(10 * expected, 0.5))
-    return min(_JUMP * expected, widest)
+    # In a fade, a moving channel swings round far faster than it usually does.
+    return max(min(_JUMP * expected, widest), min(20 * terminal.speed, 0.6))
 
 
 def _lies_among(seen: Seen, terminals: list[Terminal]) -> bool:
