@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import runpy
 import shutil
 import signal
 import subprocess
@@ -46,6 +47,11 @@ def standin(tmp_path_factory):
     build = ["g++", "-std=c++17", "-shared", "-fPIC", HERE / "standin.cpp", "-lSoapySDR"]
     subprocess.run([*build, "-o", folder / "libstandin.so"], check=True)
     return folder
+
+
+@pytest.fixture(scope="session")
+def address():
+    return runpy.run_path(HERE / "host.py")["address"]
 
 
 @pytest.fixture(scope="session")

@@ -46,6 +46,10 @@ class Device:
         self.events += [event for event in sender.events if event.time <= now]
         sender.events = [event for event in sender.events if event.time > now]
 
+    def has_news(self):
+        """Whether samples or reports wait for the host."""
+        return self.radio.ready or (self.events and "mute" not in self.quirks)
+
     def prepare(self):
         """Before each step of the air: begin to stream once the time has come."""
         if self.receiving:

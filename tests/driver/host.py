@@ -10,6 +10,11 @@ import socket
 import sys
 
 
+def address(driver, serial):
+    """A stand-in's address. The type keeps UHD from looking for its own devices, also on USB."""
+    return f"{'type=soapy,' * (driver == 'uhd')}driver=standin,serial={serial}"
+
+
 def require_isolation():
     """UHD and SoapySDR search the network for radios, and must find none."""
     if [name for _, name in socket.if_nameindex()] != ["lo"]:

@@ -114,7 +114,7 @@ class Room:
     def at_rest(self):
         """Whether the programs have done all that they will with the samples so far."""
         receiving = [device for device in self.devices.values() if device.receiving]
-        if not receiving or any(device.radio.ready for device in receiving):
+        if not receiving or any(device.has_news() for device in receiving):
             return False
         # Twice, since a thread that has been looked at can be woken by one that has not.
         return all(map(asleep, self.programs * 2)) and not self.serve(0)

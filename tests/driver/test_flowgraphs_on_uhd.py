@@ -22,7 +22,7 @@ SETTINGS = {
 }
 
 
-def test_the_three_flowgraphs_calibrate_and_protect_their_primary(room, root, tmp_path):
+def test_the_three_flowgraphs_calibrate_and_protect_their_primary(room, address, root, tmp_path):
     flowgraphs = [root / f"examples/usrp_{role}.grc" for role in RADIOS]
     subprocess.run(
         [sys.executable, shutil.which("grcc"), "--output", tmp_path, *flowgraphs],
@@ -30,11 +30,7 @@ def test_the_three_flowgraphs_calibrate_and_protect_their_primary(room, root, tm
         check=True,
     )
     programs = {
-        role: [
-            f"usrp_{role}.py",
-            "--transmit=1",
-            f"--device=type=soapy,driver=standin,serial={name}",
-        ]
+        role: [f"usrp_{role}.py", "--transmit=1", f"--device={address('uhd', name)}"]
         for role, name in RADIOS.items()
     }
     # The primary comes first, as it measures its noise for a second. It reports after the next.

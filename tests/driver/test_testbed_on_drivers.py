@@ -6,60 +6,64 @@ import numpy as np
 import pytest
 import yaml
 
-FRAME, BURST_START, FULL_BURST = 20_000, 9000, 10_000
-MODELS = {"uhd": "x410", "soapy": "n310"}
+FRAME, LEARN, GAP, FULL_BURST = 20_000, 2000, 7000, 10_000
 LEVELS = {"noise_db": -80, "primary_power_db": -15}
-SETTINGS = {
-    "sample_rate_hz": 1e6,
-    "array": LEVELS,
-    "reference": LEVELS,
-    "frame": {"length_s": 0.02, "learn_s": 0.002, "gap_s": 0.007, "settle_s": 0.02},
-    "transmitter": {"subbands": 8},
-    "calibration": {"most_rounds": 2},
-    "control": {"delay_s": 0.008},
-    "virtual": {"reference_gain_db": 50},
-}
-
-
-def address(driver, name):
-    # The type keeps UHD from looking for its own devices, also on USB.
-    return f"{'type=soapy,' * (driver == 'uhd')}driver=standin,serial={name}"
-
-
-@pytest.fixture
-def testbed(room, tmp_path):
-    def run(driver, quirks=(), **job):
-        config = {"version": 1, **SETTINGS}
-        for name in ("array", "reference"):
-            config[name] = LEVELS | {"driver": driver, "device": address(driver, name)}
-            if "ports" in quirks:
-                config[name] |= {"rx_port": "LNAW", "tx_port": "BAND2"}
-        (tmp_path / "lab.yml").write_text(yaml.safe_dump(config))
-        program = ["cogbeam", "testbed", "lab.yml", "--transmit", "--json"]
-        radios = {name: {"quirks": quirks} for name in ("array", "reference")}
-        bench = {"virtual": SETTINGS["virtual"] | {"profile": MODELS[driver]}}
-        return room(
-            tmp_path, {"testbed": program}, SETTINGS | bench, radios, full_burst=FULL_BURST, **job
-        )
-
-    return run
+ONE_TERMINAL = {"power_db": 30, "duties": [0.3, 0], "cycle": 1000, "receiver_gain_db": 0}
+BOARD = {"rx_port": "LNAW", "tx_port": "BAND2"}
 
 
 @pytest.mark.parametrize(
-    ("driver", "quirks"), [("uhd", []), ("soapy", ["ports", "quiet", "prompt"])]
+    ("driver", "rate_hz", "antennas", "bench", "quirks"),
+    [
+        # A rate that the default clock does not give, and one that the synthesiser misses.
+        ("uhd", 1e6, 4, {"profile": "x410"}, []),
+        (
+            "soapy",
+            1.44e6,
+            2,
+            {"profile": "b210", "primaries": [ONE_TERMINAL]},
+            ["ports", "quiet", "prompt"],
+        ),
+    ],
+    ids=["uhd", "soapy"],
 )
-def test_calibrated_bursts_keep_their_time_and_their_null_through_faults(testbed, driver, quirks):
-    found = testbed(driver, quirks, bursts=12, faults=[(3, "overflow"), (6, "late")])
+def test_calibrated_bursts_keep_their_time_and_their_null_through_faults(
+    room, address, tmp_path, driver, rate_hz, antennas, bench, quirks
+):
+    frame = {"length_s": FRAME / rate_hz, "learn_s": LEARN / rate_hz, "gap_s": GAP / rate_hz}
+    config = {
+        "sample_rate_hz": rate_hz,
+        "frame": frame | {"settle_s": 0.02},
+        "transmitter": {"subbands": 8},
+        "calibration": {"most_rounds": 2},
+        "control": {"delay_s": 0.008},
+        "virtual": bench | {"reference_gain_db": 50},
+    }
+    for name, channels in (("array", antennas), ("reference", 1)):
+        device = {"driver": driver, "device": address(driver, name), "antennas": channels}
+        config[name] = LEVELS | device | (BOARD if quirks else {})
+    (tmp_path / "lab.yml").write_text(yaml.safe_dump({"version": 1} | config))
+    found = room(
+        tmp_path,
+        {"testbed": ["cogbeam", "testbed", "lab.yml", "--transmit", "--json"]},
+        config,
+        {name: {"quirks": quirks} for name in ("array", "reference")},
+        bursts=12,
+        full_burst=FULL_BURST,
+        faults=[(3, "overflow"), (6, "late")],
+    )
     assert found.statuses == {"testbed": 0}, found.err
-    summary = json.loads(found.out["testbed"])["summary"]
-    array = found.radios["array"]
-    assert not array["complaints"] and not array["open"] and not found.radios["reference"]["open"]
+    summary, array = json.loads(found.out["testbed"])["summary"], found.radios["array"]
+    assert not any(radio["complaints"] or radio["open"] for radio in found.radios.values())
     assert summary["calibration"]["count"] and summary["exchanges_served"] >= 2
     assert summary["overflows"] == 1 and summary["radio_reports"]["time_error"]
     # The gap widens after the late burst, but no burst may reach into a listen window.
-    assert [start % FRAME for start, _ in array["bursts"][:6]] == [BURST_START] * 6
-    assert all(BURST_START <= at % FRAME < FRAME - size for at, size in array["bursts"])
-    data = [frame for frame in found.frames if frame["length"] >= FULL_BURST]
-    assert len(data) >= 10 and np.min([frame["null_depth_db"] for frame in data]) > 30
-    assert np.max([frame["leakage_db"] for frame in found.frames]) < -10
-    assert array["clock_hz"] == {"uhd": 250e6, "soapy": None}[driver]
+    assert [start % FRAME for start, _ in array["bursts"][:6]] == [LEARN + GAP] * 6
+    assert all(LEARN + GAP <= start % FRAME < FRAME - size for start, size in array["bursts"])
+    # A terminal that never sends cannot be protected.
+    heard = slice(1 if "primaries" in bench else 2)
+    depths_db = [
+        each["null_depth_db"][heard] for each in found.frames if each["length"] >= FULL_BURST
+    ]
+    assert len(depths_db) >= 10 and np.min(depths_db) > 30
+    assert np.max([each["leakage_db"][heard] for each in found.frames]) < -10

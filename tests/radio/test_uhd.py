@@ -2,11 +2,14 @@
 
 import inspect
 import re
+from fractions import Fraction
 from types import SimpleNamespace
 
+import pmt
 import pytest
 from gnuradio import cogbeam, uhd
 from gnuradio.cogbeam.blocks.uhd_block import UhdBlock
+from gnuradio.cogbeam.blocks.uhd_tags import time_pair, time_tag
 from gnuradio.cogbeam.radio.soapy_control import SoapyBlock
 from gnuradio.cogbeam.radio.usrp import UhdDriver
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
@@ -129,6 +132,25 @@ def test_a_b210_sends_at_a_rate_that_its_synthesiser_misses(lab):
     testbed = lab(11, changes | {"sample_rate_hz": 1.44e6}).go()
     assert 7e-9 < testbed.usrp.source.get_samp_rate() / 1.44e6 - 1 < 8e-9
     assert testbed.summary()["primaries"][0]["null_depth_db"] > 30  # its peer never sends
+
+
+def test_the_key_error_of_an_rfnoc_device_is_explained(lab, monkeypatch):
+    def lacking(block, rate):
+        raise KeyError("LookupError: KeyError: No radio on channel 2")
+
+    monkeypatch.setattr(VirtualUsrp, "set_samp_rate", lacking)
+    with pytest.raises(cogbeam.CogbeamError, match="array: the device has fewer than 4 channels"):
+        build(lab)
+
+
+@pytest.mark.parametrize("whole", [0, 7, 1_800_000_000])
+@pytest.mark.parametrize("part", [0, Fraction(1, 3), 1 - Fraction(1, 10**18), Fraction(11, 10)])
+def test_times_in_tags_and_commands_are_normalised_as_uhd_does_it(whole, part):
+    theirs = uhd.time_spec(whole, float(part))
+    for made in (time_tag, time_pair):
+        seconds, fraction = pmt.to_python(made(whole + Fraction(part)))
+        assert seconds == theirs.get_full_secs() and 0 <= fraction < 1
+        assert fraction == pytest.approx(theirs.get_frac_secs(), abs=1e-15)
 
 
 @pytest.mark.parametrize("values", [(), ("loud", 0), (1.0, 0.5), (1.0, "PGA", 0, 0)])

@@ -48,6 +48,15 @@ def test_the_sink_raises_on_the_tag_types_that_gr_uhd_does(length, time):
         cogbeam.run(graph, timeout_s=60)
 
 
+def test_a_channel_too_many_stops_a_flowgraph_that_never_set_the_rate():
+    bench, graph = cogbeam.VirtualBench(1e6, 2, 1000, 0.01), gr.top_block()
+    source = cogbeam.virtual_usrp_source(bench, "array", 3)
+    for port in range(3):
+        graph.connect((source, port), blocks.null_sink(8))
+    with pytest.raises(RuntimeError, match="RX channel 2 out of range"):
+        cogbeam.run(graph, timeout_s=60)
+
+
 def burst(arrival, starve=None):
     sender = Sender(2, loop_offset=45, switch=10)
     sender.starve = starve

@@ -1,4 +1,4 @@
-"""Opens radios through SoapySDR's own Python binding, as gr-soapy neither reads nor writes times.
+"""Opens radios through SoapySDR's own Python binding, as gr-soapy's sink cannot time a burst.
 
 None of this has been tried on hardware. docs/drivers.md says what the tests do instead.
 """

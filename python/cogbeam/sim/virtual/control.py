@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from ...blocks.base import guarded
 from ...blocks.uhd_block import Sensor, TimeSpec, UhdBlock
 from ...blocks.uhd_tags import spec_seconds, split_time
 from .chains import Chains
@@ -15,17 +16,25 @@ class VirtualUsrp(UhdBlock):
     def __init__(
         self, name: str, radio: VirtualRadio, chains: Chains, inputs: int, outputs: int
     ) -> None:
-        # gr-uhd notices this only in `set_samp_rate`, which a virtual flowgraph need not call.
-        if max(inputs, outputs) > radio.channels:
-            raise RuntimeError(
-                f"LookupError: IndexError: multi_usrp: {chains.direction} channel "
-                f"{radio.channels} out of range for configured {chains.direction} frontends"
-            )
         super().__init__(name, inputs, outputs)
         self.radio, self._chains = radio, chains
         self._frequency_hz, self._gain_db = list(chains.frequency_hz), list(chains.gain_db)
 
+    def _require_channels(self) -> None:
+        """As in gr-uhd, a channel too many shows when it is first used, not in the constructor."""
+        if self._ports > self.radio.channels:
+            raise RuntimeError(
+                f"LookupError: IndexError: multi_usrp: {self._direction} channel "
+                f"{self.radio.channels} out of range for configured {self._direction} frontends"
+            )
+
+    @guarded
+    def start(self) -> bool:
+        self._require_channels()
+        return True
+
     def _tune(self, frequency_hz: float, channel: int) -> None:
+        self._require_channels()
         low, high = self.radio.profile.band_hz
         self._frequency_hz[channel] = frequency_hz = min(max(frequency_hz, low), high)
         when = self._command_time
@@ -35,6 +44,7 @@ class VirtualUsrp(UhdBlock):
 
     def set_all(self, frequency_hz: float, gain_db: float) -> None:
         """Give every channel these settings. It serves GRC's callback, and gr-uhd lacks it."""
+        self._require_channels()
         for channel in range(self._ports):
             if frequency_hz != self.get_center_freq(channel):
                 self.set_center_freq(frequency_hz, channel)
@@ -53,6 +63,7 @@ class VirtualUsrp(UhdBlock):
         return self._gain_db[chan]
 
     def set_samp_rate(self, rate: float) -> None:
+        self._require_channels()
         self.radio.sample_rate_hz = self.radio.profile.nearest_rate(rate, self.radio.clock_hz)
         self._tag_next = True
 
@@ -60,6 +71,7 @@ class VirtualUsrp(UhdBlock):
         return self.radio.sample_rate_hz
 
     def set_antenna(self, ant: str, chan: int = 0) -> None:
+        self._require_channels()
         if ant not in self.get_antennas(chan):
             raise RuntimeError(f"ValueError: invalid antenna {ant}")
         self._chains.antenna[chan] = ant
