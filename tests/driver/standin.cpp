@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <cstring>
 #include <iterator>
+#include <map>
 #include <mutex>
 #include <sstream>
 #include <stdexcept>
@@ -91,7 +92,7 @@ public:
     string getDriverKey() const override { return "standin"; }
     string getHardwareKey() const override { return air.ask("model").words.at(0); }
     Kwargs getHardwareInfo() const override { return {{"serial", radio}}; }
-    size_t getNumChannels(int) const override { return air.ask("channels").whole(); }
+    size_t getNumChannels(int) const override { return known("channels"); }
     bool getFullDuplex(int, size_t) const override { return true; }
 
     Words listAntennas(int way, size_t) const override { return air.ask("ports", way).words; }
@@ -106,11 +107,11 @@ public:
     Range getGainRange(int, size_t, const string&) const override { return {0, 100, 0.25}; }
     void setGain(int way, size_t channel, const string&, double gain) override
     {
-        air.ask("set_gain", way, channel, gain);
+        change("set_gain", way, channel, gain);
     }
     double getGain(int way, size_t channel, const string&) const override
     {
-        return air.ask("gain", way, channel).number();
+        return known("gain", way, channel);
     }
 
     Words listFrequencies(int, size_t) const override { return {"RF"}; }
@@ -118,18 +119,19 @@ public:
     {
         return {part == "RF" ? Range(1e6, 8e9) : Range(0, 0)};
     }
-    void setFrequency(int way, size_t channel, const string& part, double hz, const Kwargs&) override
+    void setFrequency(int way, size_t channel, const string& part, double hz,
+                      const Kwargs&) override
     {
-        if (part == "RF") air.ask("tune", way, channel, hz);
+        if (part == "RF") change("tune", way, channel, hz);
     }
     double getFrequency(int way, size_t channel, const string& part) const override
     {
-        return part == "RF" ? air.ask("frequency", way, channel).number() : 0;
+        return part == "RF" ? known("frequency", way, channel) : 0;
     }
 
     RangeList getSampleRateRange(int, size_t) const override { return {Range(1e3, 250e6)}; }
-    void setSampleRate(int way, size_t, double rate) override { air.ask("set_rate", way, rate); }
-    double getSampleRate(int way, size_t) const override { return air.ask("rate", way).number(); }
+    void setSampleRate(int way, size_t, double rate) override { change("set_rate", way, rate); }
+    double getSampleRate(int way, size_t) const override { return known("rate", way); }
     RangeList getBandwidthRange(int, size_t) const override { return {Range(1e3, 250e6)}; }
     double getBandwidth(int, size_t) const override { return 250e6; }
 
@@ -208,8 +210,26 @@ public:
     }
 
 private:
+    // UHD answers from what the host knows, and our blocks ask it in every frame.
+    template <class... Indices> double known(const string& word, Indices... indices) const
+    {
+        std::lock_guard<std::mutex> lock(mutex);
+        const string key = (word + ... + std::to_string(indices));
+        if (!answers.count(key)) answers[key] = air.ask(word, indices...).number();
+        return answers[key];
+    }
+
+    template <class... Values> void change(const Values&... values)
+    {
+        std::lock_guard<std::mutex> lock(mutex);
+        answers.clear();
+        air.ask(values...);
+    }
+
     string radio;
     mutable Line air;
+    mutable std::map<string, double> answers;
+    mutable std::mutex mutex;
 };
 
 SoapySDR::KwargsList find(const Kwargs& args)

@@ -18,7 +18,7 @@ SETTINGS = {
     "primary": {"noise_db": -80, "rx_gain_db": 20, "tx_power_db": -15},
     "frame": {"length_s": 0.08, "learn_s": 0.008, "gap_s": 0.03, "lead_s": 0.005},
     "control": {"delay_s": 0.02},
-    "virtual": {"profile": "n310", "partner_profile": "b210", "reference_gain_db": 50},
+    "virtual": {"profile": "x410", "partner_profile": "b210", "reference_gain_db": 50},
 }
 
 
@@ -33,6 +33,7 @@ def test_the_three_flowgraphs_calibrate_and_protect_their_primary(room, address,
         role: [f"usrp_{role}.py", "--transmit=1", f"--device={address('uhd', name)}"]
         for role, name in RADIOS.items()
     }
+    programs["transmitter"][-1] += ",master_clock_rate=250e6"
     # The primary comes first, as it measures its noise for a second. It reports after the next.
     radios = {"array": {"begin_s": 1.1}, "reference": {"begin_s": 1.1}, "primary": {}}
     found = room(

@@ -1,7 +1,8 @@
-"""Our use of gr-uhd, against the signatures of its installed bindings. No device is opened."""
+"""Our use of gr-uhd, against its bindings' signatures. tests/driver runs its blocks."""
 
 import inspect
 import re
+import sys
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -10,8 +11,9 @@ import pytest
 from gnuradio import cogbeam, uhd
 from gnuradio.cogbeam.blocks.uhd_block import UhdBlock
 from gnuradio.cogbeam.blocks.uhd_tags import time_pair, time_tag
+from gnuradio.cogbeam.radio.settings import RadioSettings
 from gnuradio.cogbeam.radio.soapy_control import SoapyBlock
-from gnuradio.cogbeam.radio.usrp import UhdDriver
+from gnuradio.cogbeam.radio.usrp import UhdDriver, real_driver
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
 from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
@@ -132,6 +134,18 @@ def test_a_b210_sends_at_a_rate_that_its_synthesiser_misses(lab):
     testbed = lab(11, changes | {"sample_rate_hz": 1.44e6}).go()
     assert 7e-9 < testbed.usrp.source.get_samp_rate() / 1.44e6 - 1 < 8e-9
     assert testbed.summary()["primaries"][0]["null_depth_db"] > 30  # its peer never sends
+
+
+def test_the_settings_of_a_soapy_radio_run_on_a_virtual_one(lab):
+    board = {"driver": "soapy", "device": "driver=lime", "rx_port": "LNAW", "tx_port": "BAND2"}
+    heard = lab(2, {"reference": board}).go().summary()["heard"]["reference"]
+    assert heard["mean_db"][0] > -70  # over the noise, so its antenna is connected
+
+
+def test_a_missing_binding_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "SoapySDR", None)
+    with pytest.raises(cogbeam.CogbeamError, match="apt-get install python3-soapysdr"):
+        real_driver(RadioSettings(driver="soapy"))
 
 
 def test_the_key_error_of_an_rfnoc_device_is_explained(lab, monkeypatch):

@@ -116,7 +116,8 @@ class RadioClock:
             if not same_rate(rate, self.sample_rate_hz):
                 raise CogbeamError(
                     f"the radio runs at {rate:.12g} S/s, but sample_rate_hz is "
-                    f"{self.sample_rate_hz:.12g}"
+                    f"{self.sample_rate_hz:.12g}: choose a rate that divides its master clock, or "
+                    "add another clock to its address, such as master_clock_rate=250e6 on an X410"
                 )
             self._rate = Fraction(rate)
         before = dict(self._frequencies)

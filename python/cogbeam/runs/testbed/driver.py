@@ -38,9 +38,8 @@ class VirtualDriver:
         for name in ("array", "reference", "primary"):
             stated, radio = getattr(settings, name), self.bench.radio(name)
             power = "tx_power" if name == "primary" else "primary_power"
-            blanks: dict[str, Any] = {}
-            if stated.driver != "uhd":  # Its ports are not those of a USRP.
-                blanks |= {"rx_port": "TX/RX", "tx_port": "TX/RX"}
+            # Whatever joins a real radio's ports to its antenna, a virtual one has it on TX/RX.
+            blanks: dict[str, Any] = {"rx_port": "TX/RX", "tx_port": "TX/RX"}
             if stated.noise_db is None:
                 blanks["noise_db"] = NOISE_DB
             if stated.level_db(power) is None:
