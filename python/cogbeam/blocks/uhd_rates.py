@@ -40,7 +40,8 @@ def stated_clock(device: str) -> float | None:
 def good_rates(clocks_hz: tuple[float, ...], rate_hz: float) -> list[float]:
     """The two round rates on each side of `rate_hz` that these clocks give with a flat band."""
     # An odd divisor leaves out the half-band filters, and the band's edges droop.
-    rates = {clock / by for clock in clocks_hz for by in range(2, _MOST_DIVISOR + 1, 2)}
+    # Large ones are left out too, as a device has only some of them.
+    rates = {clock / by for clock in clocks_hz for by in range(2, _MOST_DIVISOR // 2, 2)}
     whole = sorted(rate for rate in rates if rate % 1e3 == 0)
     below, above = [r for r in whole if r < rate_hz], [r for r in whole if r >= rate_hz]
     return below[-2:] + above[:2]
