@@ -21,7 +21,7 @@ _DRAGS = np.stack(
     [0 * _SPEEDS, _SPEEDS**2 / 2, 2 * _SPEEDS], axis=1
 )  # A fading channel turns back.
 _TAILS = 3.0  # Student's law for the errors: one wild one must not upset the scores.
-_MEMORY = 0.85  # of each filter's score, from one sighting to the next
+_MEMORY, _CALM_MEMORY = 0.85, 0.995  # of each filter's score, from one sighting to the next
 _LEAST_SCORE = -14.0  # No filter is ruled out for good, so a change is believed at once.
 _POWERS = 5 - np.add.outer(np.arange(3), np.arange(3))
 _DIVISORS = _POWERS * np.outer([2, 1, 1], [2, 1, 1])
@@ -80,10 +80,15 @@ class Motion:
         guesses = state[:, 0].reshape(-1, *self._shape).transpose(1, 2, 0, 3)
         guesses = guesses.reshape(subbands, -1, rank) @ root
         guesses = guesses.reshape(subbands, antennas, -1)
-        outside = energy(guesses - basis @ (hermitian(basis) @ guesses))
-        missed = outside.reshape(-1, len(_SPEEDS), rank).sum(axis=(0, 2)) / subbands
+        whole, inside = (
+            energy(part).reshape(-1, len(_SPEEDS), rank).sum(axis=(0, 2))
+            for part in (guesses, hermitian(basis) @ guesses)
+        )
+        missed = np.maximum(1 - inside / (whole + 1e-100), 0)
         surprise = np.log(expected) + (1 + _TAILS) * np.log1p(missed / expected / _TAILS)
-        scores = _MEMORY * self.scores - (1 + (subbands > 1)) * surprise
+        # Only a long calm can show that a channel will also hold through a long pause.
+        calm = self._weights @ expected < 3 * noise
+        scores = (_CALM_MEMORY if calm else _MEMORY) * self.scores - (1 + (subbands > 1)) * surprise
 
         gain = spread[:, :, :1] / expected[:, None, None]
         self._state = state + gain * (basis.ravel() - state[:, 0])[:, None]

@@ -79,8 +79,9 @@ class Watch:
         shares = [each.seen.share for each in findings]
         gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0])
         rest = self.rest.bound * (gain[:, :, None] * gain[:, None, :]) / settings.primary_duty
-        duty = 0.9 * min(shares) if shares else settings.primary_duty
-        if self.rest.heard.any():
+        ranks = [each.seen.basis.shape[-1] for each in findings]
+        duty = 0.9 * min(np.divide(shares, ranks)) if findings else settings.primary_duty
+        if self.rest.heard.any() or not all(each.seen.spare for each in findings):
             duty = min(duty, settings.primary_duty)
         loudest = max([each.level for each in present] + [diagonal(rest).sum() / len(rest)])
         directions = antennas - int(estimate.dead.sum())

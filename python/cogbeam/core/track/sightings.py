@@ -62,7 +62,10 @@ def find_terminals(pieces: Array, samples: float) -> list[Sighting]:
     count, subbands, antennas = pieces.shape[:3]
     total = diagonal(pieces).sum(axis=(1, 2)) / subbands
     strongest = np.sqrt(energy(pieces).sum(axis=(2, 3))).sum(axis=1) / subbands
-    purity = strongest / (np.maximum(total - strongest, 0) + antennas)
+    others = np.maximum(total - strongest, 0)
+    # A piece of one faint terminal must come before one that a loud terminal shares with it.
+    pure = others < antennas + _SPREAD * total
+    purity = strongest / (others + antennas) + pure * total.max()
     left = total > antennas * mean_power_quantile(antennas * subbands * samples, _CHANCE / 10)
     flat = pieces.reshape(count, -1)
 
@@ -118,16 +121,17 @@ def _slack(group: _Group, samples: float) -> float:
 
 
 def _distinct(groups: list[_Group], samples: float) -> list[_Group]:
-    """Without the stragglers of a larger group: pieces that noise put just outside it."""
+    """Without the stragglers of larger groups: pieces that noise or a neighbour put outside."""
     kept: list[_Group] = []
     for group in sorted(groups, key=lambda each: -each.members.sum()):
-        weights = group.values[:, None, : group.rank]
-        for other in kept:
-            within = (energy(hermitian(other.basis) @ group.basis) * weights).sum() / weights.sum()
-            small = 4 * group.members.sum() < other.members.sum()
-            if small and 1 - within < 2 * (_slack(group, samples) + _SPREAD):
-                break
-        else:
+        larger = [each.basis for each in kept if 3 * group.members.sum() < each.members.sum()]
+        spans = list(larger)
+        if len(larger) > 1 and sum(each.shape[-1] for each in larger) < group.vectors.shape[-1]:
+            spans = [np.linalg.qr(np.concatenate(larger, axis=-1))[0]]
+        weights = group.values[:, None, : group.rank] / group.values[:, : group.rank].sum()
+        within = [(energy(hermitian(span) @ group.basis) * weights).sum() for span in spans]
+        noise = 4 * group.vectors.shape[-1] / (samples * group.members.sum() * group.values[:, 0])
+        if 1 - max(within, default=0) > 2 * (noise.min() + group.stray + _SPREAD):
             kept.append(group)
     return kept
 

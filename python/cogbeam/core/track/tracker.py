@@ -14,6 +14,7 @@ from .terminal import Seen, Terminal
 MOST_TERMINALS = 32
 _JUMP = 100  # times its expected error, beyond which a terminal has jumped rather than moved
 _HELD_AFTER_A_JUMP, _HELD_AFTER_OUR_FAULT = 100, 3000  # windows
+_FAST = 5e-3  # a speed at which a fade can look like a jump
 _SMEAR = 0.2  # of its power, at most
 _SAME_GAINS_DB = 1.0
 _EVIDENCE = 16  # sightings that decide whether the air is drawn anew for each frame
@@ -133,7 +134,7 @@ class Tracker:
         # our own receiver has probably slipped, and the old direction is still the true one.
         for old in self.terminals:
             if old.silent_for and not old.gone and old.sightings > 3:
-                ours = _same_gains(old.last, seen)
+                ours = old.speed < _FAST and _same_gains(old.last, seen)
                 held = _HELD_AFTER_OUR_FAULT if ours else _HELD_AFTER_A_JUMP * (old in lost)
                 old.held_for = max(old.held_for, held)
         self.terminals.append(terminal)
@@ -144,7 +145,9 @@ class Tracker:
             return
         (old, error), terminal.origin = terminal.origin, None
         moves = terminal.speed + terminal.motion.error_at(terminal.last.time)
-        if old in self.terminals and old.silent_for > 3 and error < 30 * (moves - old.last.noise):
+        explained = error < 30 * (moves - old.last.noise)
+        explained |= min(old.speed, terminal.speed) > _FAST
+        if explained and old in self.terminals and old.silent_for > 2:
             self.terminals.remove(old)
 
     def _make_room(self) -> None:
@@ -224,7 +227,7 @@ def _lies_among(seen: Seen, terminals: list[Terminal]) -> bool:
         return False
     span = np.concatenate([each.motion.at(np.array([seen.time]))[0] for each in terminals], -1)
     expected = seen.noise + max(each.motion.error_at(seen.time) for each in terminals)
-    return float(energy(seen.outside(span)).sum()) / len(span) < min(10 * expected, 0.01)
+    return float(energy(seen.outside(span)).sum()) / len(span) < min(10 * expected, 0.05)
 
 
 def _same_gains(first: Seen, second: Seen) -> bool:
