@@ -17,6 +17,8 @@ from .resources import grc_blocks_dir
 
 _PYTHON = shlex.quote(sys.executable)
 _PIP = f"{_PYTHON} -m pip"
+# Unpinned, pip may replace NumPy to suit the newest release of a package.
+_PIN = f"numpy==$({_PYTHON} -c 'import numpy; print(numpy.__version__)')"
 
 # Module, its name for pip and for apt, and what needs it.
 _PACKAGES = (
@@ -83,7 +85,7 @@ def diagnose() -> list[Finding]:
     if gnuradio.ok or "failed" not in (pmt.state, numpy.state):
         findings.insert(0, _gnuradio(gnuradio))
     if numpy.state == "ok":
-        findings.append(_blas())
+        findings += [_blas(), _kernels()]
     if gnuradio.ok:
         findings += [_tricks(), _grc_blocks(), _grc_python()]
     return findings + [_package(*package) for package in _PACKAGES]
@@ -179,6 +181,18 @@ def _blas() -> Finding:
     return Finding("BLAS", "warning", f"the slow reference library, {detail}", cure)
 
 
+def _kernels() -> Finding:
+    """Whether the loops of core/compiled.py run compiled, or on NumPy."""
+    package = f"import sys; sys.path.insert(0, {str(Path(__file__).parents[1])!r})"
+    answer = _probe(f"{package}\nfrom cogbeam.core import compiled; print(*compiled.status())")
+    active, _, detail = answer.lines[-1].partition(" ") if answer.ok else ("", "", answer.cause)
+    if active == "True":
+        return Finding("Kernels", "ok", f"compiled by {detail}")
+    switched_off = "COGBEAM_NUMBA" in detail
+    cure = "unset COGBEAM_NUMBA" if switched_off else f"{_PIP} install --upgrade numba {_PIN}"
+    return Finding("Kernels", "warning", f"on NumPy, which is slower: {detail}", cure)
+
+
 def _tricks() -> Finding:
     """Which of those in blocks/insides.py apply here."""
     insides = str(Path(__file__).parent / "blocks/insides.py")
@@ -225,10 +239,8 @@ def _grc_python() -> Finding:
 def _package(module: str, pip: str, apt: str | None, use: str | None) -> Finding:
     if find_spec(module) is not None:
         return Finding(module, "ok", "installed")
-    # Unpinned, pip may replace NumPy to suit the newest release of the package.
-    pin = f"numpy==$({_PYTHON} -c 'import numpy; print(numpy.__version__)')"
     cure = f"apt-get install {apt}, or: " if apt else ""
     detail = f"missing; needed for {use}" if use else "missing"
     return Finding(
-        module, "warning" if use else "failed", detail, f"{cure}{_PIP} install {pip} {pin}"
+        module, "warning" if use else "failed", detail, f"{cure}{_PIP} install {pip} {_PIN}"
     )

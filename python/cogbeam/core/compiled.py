@@ -19,6 +19,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 SWITCH = "COGBEAM_NUMBA"
@@ -29,6 +30,17 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 
 _lock = threading.Lock()
 _paused = False
+
+
+class _Lanes(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(import_module(".lanes", __package__), name)
+
+
+lanes: Any = _Lanes("lanes")
+"""Stands for the module `lanes`, which is imported only with Numba."""
 
 
 class Kernel:
@@ -100,6 +112,7 @@ def _numba() -> tuple[Any, str]:
         return None, f"{SWITCH} is 0"
     try:
         numba = import_module("numba")
+        import_module(".lanes", __package__)
     except Exception as error:  # One that was built for another NumPy fails in many ways.
         return None, f"Numba does not import: {error}"
     if numba.config.DISABLE_JIT:
