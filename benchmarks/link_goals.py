@@ -13,8 +13,9 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, cogbeam
 from gnuradio.cogbeam.core.arrays import energy, to_db
-from gnuradio.cogbeam.link import ofdm
+from gnuradio.cogbeam.link import equaliser
 from gnuradio.cogbeam.link.demodulator import Demodulator
+from gnuradio.cogbeam.link.spectra import spectra
 from gnuradio.cogbeam.link.transfer import PACKET_BYTES
 from gnuradio.cogbeam.link.waveform import Waveform
 from gnuradio.cogbeam.runs.link import LinkSimulation
@@ -60,9 +61,10 @@ def children_cpu_s():
     return usage.ru_utime + usage.ru_stime
 
 
-def saturate(changes, frames, record=False):
+def saturate(changes, frames, record=False, code="ldpc"):
     """The summary of a run with a full queue; and with `record`, what the array sent."""
-    flowgraph = LinkSimulation(cogbeam.Scenario.load("link", changes | {"frames": frames}))
+    scenario = cogbeam.Scenario.load("link", changes | {"frames": frames})
+    flowgraph = LinkSimulation(scenario, code=code)
     flowgraph.transmitter.send_all(itertools.repeat(bytes(PACKET_BYTES)))
     sinks = [blocks.vector_sink_c() for _ in range(DEFAULT.antennas * record)]
     for antenna, sink in enumerate(sinks):
@@ -94,11 +96,11 @@ def cancellation_db(ours, theirs, noise):
         ours + theirs + noise
     ):
         lock = found.lock
-        white, weights = lock.whitener, ofdm.mmse(lock.channel)[0]
+        white, weights = lock.whitener, equaliser.design(lock.channel)[0][0, :, None]
         powers = []
         for part in (theirs, noise):
-            filtered = white(part.T[lock.start - white.order :] + white.offset)
-            grid = ofdm.spectra(form, filtered, lock.header.symbols, lock.frequency)
+            filtered = white(part[:, lock.start - white.order :] + white.offset[:, None])
+            grid = spectra(form, filtered, lock.header.symbols, lock.frequency)
             powers.append(energy(weights @ grid[form.data]).mean())
         left.append((len(lock.header.rates), powers[0] / powers[1]))
     # A burst that sounds two streams with one free dimension has no equaliser for both.
@@ -137,6 +139,8 @@ def at_20_db(seed, frames):
         "goodput": summary["goodput_bits"],
         "Shannon": summary["rate_bits"],
         "share %": 100 * summary["goodput_share"],
+        "convolutional %": 100
+        * saturate(changes, frames, code="convolutional")[0]["goodput_share"],
         "lost at first try %": 100 * summary["packet_loss"],
     }
 
@@ -145,6 +149,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--frames", type=int, default=100, help="in each run with a full queue")
+    parser.add_argument("--only", default="", help="the cases with this text in their title")
     args = parser.parse_args()
     cases = {
         "A 1 MB file": lambda seed: transfer(seed, 0),
@@ -155,6 +160,8 @@ def main():
         "At 20 dB SINR, in bit/s/Hz": lambda seed: at_20_db(seed, args.frames),
     }
     for title, measure in cases.items():
+        if args.only not in title:
+            continue
         print(f"\n{title}")
         for seed in range(args.seeds):
             row = {"seed": seed} | measure(seed)

@@ -11,7 +11,7 @@ import numpy as np
 from gnuradio.cogbeam.link.demodulator import Demodulator
 from gnuradio.cogbeam.link.header import Header, seal
 from gnuradio.cogbeam.link.modulator import Modulator
-from gnuradio.cogbeam.link.rates import CELL_BYTES, RATES
+from gnuradio.cogbeam.link.rates import CELL_BYTES, CODES
 from gnuradio.cogbeam.link.waveform import Waveform
 from scipy.optimize import minimize
 
@@ -34,11 +34,11 @@ def trials(rate, count, rng):
         gain = (abs(np.fft.fft(taps, form.subcarriers)) ** 2).sum(axis=0)[form.carriers]
         scales = np.geomspace(1e-2, 1e4, 300)
         margins = rate.margin_db(scales[:, None] * gain / form.bandwidth)
-        taps *= np.sqrt(np.interp(rng.uniform(-3, 0.5), margins, scales))
+        taps *= np.sqrt(np.interp(rng.uniform(-1.5 if rate.ldpc else -3, 0.5), margins, scales))
         heard = np.array([np.convolve(sent, row) for row in taps])
         heard += rng.normal(size=(2, 2 * heard.shape[1])).view(complex) / np.sqrt(2)
         for reception in demodulator.feed(heard):
-            sinr.append(reception.gram[:, 0, 0].real)
+            sinr.append(reception.gram()[:, 0, 0].real)
             lost.append(reception.cells.count(None))
     return np.array(sinr), np.array(lost)
 
@@ -59,13 +59,14 @@ def fit(rate, sinr, lost):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bursts", type=int, default=400, help="for each rate")
+    parser.add_argument("--code", choices=CODES, default="ldpc")
     args = parser.parse_args()
     rng = np.random.default_rng(0)
-    print("rate        needs_db (table)  spread (table)")
-    for rate in RATES:
+    print("rate         needs_db (table)  spread (table)")
+    for rate in CODES[args.code]:
         level, spread = fit(rate, *trials(rate, args.bursts, rng))
         print(
-            f"{rate.name:<11} {level:5.1f} ({rate.needs_db:4.1f})     {spread:5.1f} ({rate.spread})"
+            f"{rate.name:<13}{level:5.1f} ({rate.needs_db:4.1f})     {spread:5.1f} ({rate.spread})"
         )
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 from gnuradio.cogbeam.link.header import Header, seal
 from gnuradio.cogbeam.link.modulator import Modulator
-from gnuradio.cogbeam.link.rates import CELL_BYTES, RATES
+from gnuradio.cogbeam.link.rates import CELL_BYTES, LDPC_RATES, RATES
 from gnuradio.cogbeam.link.waveform import Waveform
 from scipy.signal import oaconvolve
 
 FORM = Waveform()
 QUIET = 3000
-RATE = {rate.name: rate for rate in RATES}
+RATE = {rate.name: rate for rate in RATES} | {f"ldpc {r.name}": r for r in LDPC_RATES}
 
 
 def gaussian(rng, *shape):

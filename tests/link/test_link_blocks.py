@@ -10,10 +10,12 @@ from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import Block, guarded
 from gnuradio.cogbeam.blocks.pdus import make_pdu, read_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
+from gnuradio.cogbeam.link import sender
 from gnuradio.cogbeam.link.feedback import Feedback
 from gnuradio.cogbeam.link.lockstep import unpack_progress
+from gnuradio.cogbeam.link.transfer import PACKET_BYTES
 from gnuradio.cogbeam.runs.link import LinkSimulation
-from link_air import gaussian
+from link_air import QUIET, bursts, gaussian, received
 
 SHORT = {"transmitter.frame": 24_000, "transmitter.learn": 6000, "transmitter.subbands": 32}
 
@@ -73,6 +75,58 @@ def test_the_default_link_carries_40_percent_of_shannon_and_spares_the_primaries
         assert primary["sinr_db"]["off"] - primary["sinr_db"]["on"] <= 0.5
         assert primary["symbol_error_rate"]["on"] < 1e-4
         assert primary["symbol_error_rate"]["without_nulls"] > 0.02
+
+
+def test_ldpc_carries_60_percent_of_shannon_and_spares_the_primaries():
+    flowgraph = link(60, {}, code="ldpc")
+    flowgraph.transmitter.send_all(itertools.repeat(bytes(PACKET_BYTES)))
+    cogbeam.run(flowgraph, timeout_s=120)
+    summary = flowgraph.summary()
+    assert 0.6 <= summary["goodput_share"] < 1
+    assert summary["packet_loss"] < 0.01
+    assert flowgraph.result().leakage_db.max() < -10
+
+
+def test_an_automatic_window_carries_more_than_a_long_one_and_loses_no_burst():
+    fixed, auto = (
+        saturated(link(20, SHORT | {"transmitter.learn": learn})) for learn in (10_000, "auto")
+    )
+    assert auto["learn"] < 5000
+    assert auto["goodput_bits"] > 1.2 * fixed["goodput_bits"]
+    assert auto["receiver"]["bursts_received"] == 20
+    assert auto["frames_over_limit"] == 0
+
+
+@pytest.mark.filterwarnings("ignore:audits find")
+def test_beams_follow_a_moving_channel_better_than_with_a_fixed_rhythm_of_sounding(monkeypatch):
+    changes = {"transmitter.antennas": 8, "receiver.antennas": 2, "receiver.gain_db": -5}
+    flat = {"transmitter.subbands": 1, "channel.delay_spread_s": 0}
+    moving = {
+        "channel.fading": "jakes",
+        "channel.doppler_hz": 5,
+        "primaries.receiver_gain_db": None,
+    }
+    shares = []
+    for rhythm in (sender._SOUNDING_FRAMES, (16, 16)):
+        monkeypatch.setattr(sender, "_SOUNDING_FRAMES", rhythm)
+        saturated(flowgraph := link(70, SHORT | changes | flat | moving))
+        result = flowgraph.result()
+        shares.append(result.rate_bits[30:].mean() / result.perfect_rate_bits[30:].mean())
+    assert shares[0] > max(0.8, shares[1])
+
+
+def test_every_burst_is_delivered_in_order_when_the_stream_ends_with_it():
+    rng, flowgraph, store = np.random.default_rng(0), gr.top_block(), blocks.message_debug()
+    sent, bodies = bursts(rng, ["ldpc 64qam-3/4"], count=9)
+    heard = received(rng, sent[:, :-5950], np.ones((1, 2, 1)), 25)
+    receiver = cogbeam.link_receiver(2, QUIET)
+    for antenna, samples in enumerate(heard):
+        flowgraph.connect(blocks.vector_source_c(samples.tolist()), (receiver, antenna))
+    flowgraph.msg_connect(receiver, "status", store, "store")
+    cogbeam.run(flowgraph, timeout_s=120)
+    told = [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+    assert [status["burst"] for status in told] == list(range(9))
+    assert (receiver.counts["cells_received"], receiver.counts["cells_corrupt"]) == (len(bodies), 0)
 
 
 def test_under_1_percent_is_lost_with_a_primary_10_db_above_our_signal():
@@ -152,7 +206,9 @@ def test_a_link_without_feedback_or_lockstep_delivers_at_a_fixed_rate():
     ("changes", "cause"),
     [
         ({"frame": 5000}, "make the frame at least 12872 samples"),
-        ({"learn": "auto"}, "learn cannot be auto"),
+        ({"learn": "auto", "min_learn": 9000}, "make the frame at least"),
+        ({"code": "turbo"}, "code must be one of convolutional, ldpc"),
+        ({"rate": "256qam-3/4"}, "rate must be one of"),
         ({"streams": 5}, r"streams \(5\) must be from 1 to 4"),
         ({"channel_source": "stream"}, "channel_source cannot be given"),
         ({"feedback_frames": 0}, "feedback_frames"),

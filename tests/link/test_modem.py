@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from gnuradio.cogbeam import CogbeamError
-from gnuradio.cogbeam.link import ofdm
+from gnuradio.cogbeam.link import equaliser
 from gnuradio.cogbeam.link.demodulator import Demodulator
 from gnuradio.cogbeam.link.header import Header, seal
 from gnuradio.cogbeam.link.modulator import Modulator
-from gnuradio.cogbeam.link.rates import CELL_BYTES, RATES
+from gnuradio.cogbeam.link.rates import CELL_BYTES
+from gnuradio.cogbeam.link.spectra import spectra
 from gnuradio.cogbeam.link.waveform import PREAMBLE, Waveform
-from gnuradio.cogbeam.link.whitening import space_time_covariance
 from link_air import FORM, QUIET, RATE, bursts, gaussian, multipath, primaries, received
 from scipy.signal import resample, welch
 
@@ -29,10 +29,10 @@ def cells(receptions):
     return [cell for reception in receptions for cell in reception.cells]
 
 
-@pytest.mark.parametrize("rate", RATES, ids=lambda rate: rate.name)
-def test_each_rate_works_above_its_threshold_and_fails_well_below(rng, rate):
-    sent, bodies = bursts(rng, [rate.name], symbols=66)
-    threshold_db = rate.needs_db + 10 * np.log10(FORM.bandwidth)
+@pytest.mark.parametrize("name", RATE)
+def test_each_rate_works_above_its_threshold_and_fails_well_below(rng, name):
+    sent, bodies = bursts(rng, [name], symbols=66)
+    threshold_db = RATE[name].needs_db + 10 * np.log10(FORM.bandwidth)
     assert cells(demodulate(received(rng, sent, DIRECT, threshold_db + 1.5))) == bodies
     assert not any(cells(demodulate(received(rng, sent, DIRECT, threshold_db - 5))))
 
@@ -83,10 +83,10 @@ def test_a_primary_40_db_above_the_noise_is_cancelled_by_33_db(rng):
     lock = found.lock
 
     def output_power(samples):
-        white = lock.whitener(samples.T[lock.start - lock.whitener.order :] + lock.whitener.offset)
-        return np.mean(
-            abs(ofdm.mmse(lock.channel)[0] @ ofdm.spectra(FORM, white, 40, 0)[FORM.data]) ** 2
-        )
+        whitener = lock.whitener
+        white = whitener(samples[:, lock.start - whitener.order :] + whitener.offset[:, None])
+        weights = equaliser.design(lock.channel)[0].swapaxes(0, 1)
+        return np.mean(abs(weights @ spectra(FORM, white, 40, 0)[FORM.data]) ** 2)
 
     left = output_power(interference) / output_power(gaussian(rng, *interference.shape))
     assert 10 * np.log10(np.mean(abs(interference) ** 2) / left) > 33
@@ -162,12 +162,6 @@ def test_streams_have_unit_power_and_are_uncorrelated_whatever_the_payload(symbo
     assert np.linalg.eigvalsh(burst @ burst.conj().T / burst.shape[1]) == pytest.approx(1, abs=0.06)
     frequencies, density = welch(burst[0], nperseg=256, return_onesided=False, detrend=False)
     assert density[abs(frequencies) > 0.43].sum() < 0.003 * density.sum()
-
-
-def test_the_fast_covariance_is_the_sum_over_windows(rng):
-    samples = gaussian(rng, 60, 2)
-    windows = np.array([samples[start : start + 5].ravel() for start in range(56)])
-    assert space_time_covariance(samples, 4) == pytest.approx(windows.T @ windows.conj() / 56)
 
 
 @pytest.mark.parametrize(

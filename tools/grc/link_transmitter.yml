@@ -20,13 +20,23 @@ parameters:
   category: Link
   dtype: int
   default: '2'
+- id: code
+  label: Code
+  category: Link
+  dtype: enum
+  default: convolutional
+  options: [convolutional, ldpc]
+  option_labels: [Convolutional, LDPC]
 - id: rate
   label: Rate
   category: Link
   dtype: string
   default: auto
   options: [auto, bpsk-1/2, qpsk-1/2, qpsk-2/3, qpsk-3/4, qpsk-5/6, 16qam-1/2, 16qam-3/5,
-    16qam-2/3, 16qam-3/4, 16qam-5/6, 64qam-3/5, 64qam-2/3, 64qam-3/4, 64qam-5/6]
+    16qam-2/3, 16qam-3/4, 16qam-5/6, 64qam-3/5, 64qam-2/3, 64qam-3/4, 64qam-5/6,
+    qpsk-3/5, qpsk-6/7, 16qam-12/17, 16qam-4/5, 16qam-6/7, 64qam-12/17, 64qam-24/31, 64qam-4/5,
+    64qam-24/29, 64qam-6/7, 256qam-2/3, 256qam-12/17, 256qam-3/4, 256qam-24/31, 256qam-4/5,
+    256qam-24/29, 256qam-6/7, 256qam-8/9, 256qam-12/13]
 - id: retries
   label: Retries
   category: Link
@@ -104,9 +114,9 @@ outputs:
 
 asserts:
 @asserts@
-- ${ learn >= antennas * subbands }
+- ${ learn == 'auto' or learn >= antennas * subbands }
 - ${ gap >= 0 and guard >= 0 }
-- ${ learn + gap + guard + subbands < frame }
+- ${ learn == 'auto' or learn + gap + guard + subbands < frame }
 - ${ isinstance(settings, dict) }
 - ${ 1 <= streams <= min(antennas, 4) }
 - ${ retries >= 0 }
@@ -124,6 +134,7 @@ templates:
         @arguments@
         timing=${timing},
         streams=${streams},
+        code='${code}',
         rate=${rate},
         retries=${retries},
         queue_packets=${queue_packets},
@@ -149,8 +160,10 @@ documentation: |-
   Message status: the Cognitive Transmitter's, a dict for each frame.
 
   Other Settings: any further arguments of cogbeam.transmitter, such as {'risk': 0.001}.
+  With Learn 'auto', the window is at least a twentieth of the frame, or min_learn in Other Settings. The Link Receiver's Quiet must count that least window.
   Streams: the most that carry data, up to 4 and the receiver's antennas.
-  Rate*: auto, or a fixed modulation and code rate.
+  Code: LDPC carries about 45% more. The Link Receiver decodes both, but without Numba it is slow at LDPC.
+  Rate*: auto, or a fixed modulation and code rate that the Code has.
   Retries: how often a lost part of a packet is sent again.
   Queue: the most packets that wait. More are dropped and counted.
   Feedback Age: after this many frames without feedback, the power is spread evenly and the rate is the slowest.

@@ -22,6 +22,9 @@ _PROBE_SNR = 1e6
 _STEP_DB = 0.25
 _MOST_STEP_DB = 1.0
 _MOST_BACKOFF_DB = 15.0
+_BOLDEST_DB = -0.4
+"""The least margin of an LDPC rate. Its table is cautious, as it serves all kinds of channel."""
+
 _TARGET_LOSS = 1e-3
 _RECOVERY = 0.01
 
@@ -63,6 +66,16 @@ class Adapter:
         gains, basis = np.linalg.eigh(known + hermitian(inverse) @ surprise @ inverse)
         self.gram = compose(basis, np.maximum(gains, 0))
 
+    def gain_over(self, earlier: Array, power: float) -> float:
+        """The share of the rate that the best beams of an `earlier` picture would now lose."""
+        assert self.gram is not None
+        rates = []
+        for picture in (earlier, self.gram):
+            beams = np.linalg.eigh(picture)[1][..., -self._streams :]
+            gram = power / self._streams * hermitian(beams) @ self.gram @ beams
+            rates.append(np.log1p(successive_sinr(gram)).sum())
+        return float(1 - rates[0] / rates[1])
+
     def count(self, arrived: Array) -> None:
         """Move the margin by the fate of a burst's cells."""
         lost = int((~arrived).sum())
@@ -70,7 +83,8 @@ class Adapter:
             change = min(_STEP_DB * lost, _MOST_STEP_DB)
         else:
             change = -_STEP_DB * _TARGET_LOSS * len(arrived) - _RECOVERY * self.backoff_db
-        self.backoff_db = min(max(self.backoff_db + change, 0), _MOST_BACKOFF_DB)
+        least = _BOLDEST_DB if self.choices[0].ldpc else 0
+        self.backoff_db = min(max(self.backoff_db + change, least), _MOST_BACKOFF_DB)
 
     def rates(self, response: Array) -> tuple[Rate | None, ...]:
         """The rate of each stream, or None to leave it empty, that carries most in all."""

@@ -1,24 +1,23 @@
 """Finds and decodes bursts in a stream of samples, with no knowledge of their timing."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core import compiled
+from ..core.arrays import Array, scratch
 from ..errors import CogbeamError, whole
 from . import preamble
 from .decoder import Decoder, Lock, Reception
 from .waveform import PREAMBLE, SEGMENT, Waveform
-from .whitening import Whitener
+from .whitening import KERNELS, Whitener, erase_absurd, noise_floor
 
 _SEARCH = 4096
 """Starts tried in one step. Steps are fixed, so the cutting of the stream changes nothing."""
 
-_FLOOR = 1e-7
-"""Noise that is assumed at least, relative to the power heard: single precision has no more."""
-
-_LARGEST = 1e12
-_LARGEST_WHITE = 1e6
+MOST_WAITING = 2
+"""Bursts that may still await decoding when the next is found."""
 
 
 class Demodulator:
@@ -49,31 +48,38 @@ class Demodulator:
         affordable = (self._quiet - unused) // (16 * self._antennas) - 1
         self._order = min(waveform.prefix // 2, affordable)
         self._decoder = Decoder(waveform)
+        compiled.load(*KERNELS, preamble.lagged_products)
         self._history = self._quiet + waveform.subcarriers
         # The stream is taken to follow silence, so that a look backwards is always in range.
-        self._buffer = np.zeros((2 * self._history, self._antennas), np.complex64)
+        self._buffer = np.zeros((self._antennas, 2 * self._history), np.complex64)
         self._first, self._end = -self._history, 0
         self._position = 0
         self._candidate: tuple[int, float] | None = None
         self._lock: Lock | None = None
         self._whitener: Whitener | None = None
-        self.bad_headers = 0
+        self.bad_headers = self._found = 0
 
     def feed(self, samples: Sequence[Array] | Array) -> list[Reception]:
         """Take the next [antenna, time] samples, and return the bursts that they complete."""
+        return [decode() for decode in self.find(samples)]
+
+    def find(self, samples: Sequence[Array] | Array) -> Iterator[Callable[[], Reception]]:
+        """As `feed`, but give for each burst a function that decodes it, in any thread."""
         self._append(samples)
-        form, receptions = self._form, []
+        form = self._form
         while True:
             if self._lock:
                 lock = self._lock
                 end = lock.start + form.samples(lock.header.symbols) - PREAMBLE
                 if end > self._end:
                     break
-                receptions.append(
-                    self._decoder.data(self._white(lock.whitener, lock.start, end), lock)
+                self._found += 1
+                white = self._white(
+                    lock.whitener, lock.start, end, self._found % (MOST_WAITING + 1)
                 )
                 # No burst begins in the quiet time after this one, so it need not be searched.
                 self._position, self._lock = end + max(self._quiet - 2 * PREAMBLE, 0), None
+                yield functools.partial(self._decoder.data, white, lock)
             elif self._candidate:
                 if self._candidate[0] + form.samples(0) + form.subcarriers > self._end:
                     break
@@ -83,7 +89,6 @@ class Demodulator:
                 self._candidate = self._search()
             else:
                 break
-        return receptions
 
     def _search(self) -> tuple[int, float] | None:
         """Look for a preamble in the next step, and move on."""
@@ -107,8 +112,8 @@ class Demodulator:
         slack, length = form.subcarriers // 2, form.head_symbols * form.symbol
         start += PREAMBLE - form.prefix // 2
         white = self._white(whitener, start - slack, start + length + slack)
-        delay, frequency = self._decoder.align(white[slack:], frequency)
-        header, frequency, channel = self._decoder.head(white[slack + delay :], frequency)
+        delay, frequency = self._decoder.align(white[:, slack:], frequency)
+        header, frequency, channel = self._decoder.head(white[:, slack + delay :], frequency)
         if header is None:
             self.bad_headers += 1
             return None
@@ -116,35 +121,29 @@ class Demodulator:
         return Lock(header, start + delay, frequency, whitener, channel[..., : len(header.rates)])
 
     def _learn(self, start: int, end: int, heard_until: int) -> Whitener:
-        heard = self._samples(start, heard_until)
-        power = float(np.vdot(heard, heard).real) / heard.size
-        return Whitener.learn(heard[: end - start], self._order, _FLOOR * power + 1e-30)
+        floor = noise_floor(self._samples(start, heard_until))
+        return Whitener.learn(self._samples(start, end), self._order, floor)
 
-    def _white(self, whitener: Whitener, start: int, end: int) -> Array:
-        return _erase_above(whitener(self._samples(start - whitener.order, end)), _LARGEST_WHITE)
+    def _white(self, whitener: Whitener, start: int, end: int, slot: int = -1) -> Array:
+        out = scratch(f"link white {slot}", self._antennas, end - start)
+        return whitener(self._samples(start - whitener.order, end), out)
 
     def _samples(self, start: int, end: int) -> Array:
-        return self._buffer[start - self._first : end - self._first]
+        return self._buffer[:, start - self._first : end - self._first]
 
     def _append(self, samples: Sequence[Array] | Array) -> None:
-        count = len(samples[0])
-        if self._end + count - self._first > len(self._buffer):
+        count, room = len(samples[0]), self._buffer.shape[1]
+        if self._end + count - self._first > room:
             first = self._position - self._history
             kept = self._samples(first, self._end)
-            if 2 * (len(kept) + count) > len(self._buffer):
-                self._buffer = np.empty((3 * (len(kept) + count), self._antennas), np.complex64)
-            self._buffer[: len(kept)] = kept
+            needed = kept.shape[1] + count
+            if 2 * needed > room:
+                self._buffer = np.empty((self._antennas, 3 * needed), np.complex64)
+            for row, old in zip(self._buffer, kept, strict=True):
+                row[: len(old)] = old
             self._first = first
         fresh = self._samples(self._end, self._end + count)
-        for antenna, stream in enumerate(samples):
-            fresh[:, antenna] = stream
-        _erase_above(fresh, _LARGEST)
+        for row, stream in zip(fresh, samples, strict=True):
+            row[:] = stream
+        erase_absurd(fresh)
         self._end += count
-
-
-def _erase_above(samples: Array, largest: float) -> Array:
-    """Zero NaN, infinity and absurd values in place, so that they cost only their own burst."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        if not np.vdot(samples, samples).real < largest**2:
-            samples[~(np.abs(samples) < largest)] = 0
-    return samples

@@ -5,16 +5,18 @@ import zlib
 from dataclasses import dataclass
 
 from ..core.arrays import Array
-from .rates import RATES, Rate
+from .rates import LDPC_RATES, RATES, Rate
 from .waveform import MAX_STREAMS, known_bits
 
-VERSION = 1
 CHECK_BYTES = 4
 MAX_SYMBOLS = 4095
 """Data symbols in a burst; this bounds what a receiver has to hold."""
 
-_LAYOUT = struct.Struct(">BHIIBHH")
-_IDLE = 15
+_LAYOUT = struct.Struct(">BHII3sH")
+"""Version, link, session, burst, streams with their rates, and symbols."""
+
+_VERSIONS = {1: (RATES, 4), 2: (LDPC_RATES, 5)}
+"""Each version's rates, and the bits that name one. All ones mean a stream without data."""
 
 
 def seal(body: bytes) -> bytes:
@@ -25,7 +27,7 @@ def seal(body: bytes) -> bytes:
 def unseal(word: bytes) -> bytes | None:
     """The body of `word`, or None if its CRC-32 is wrong."""
     body = word[:-CHECK_BYTES]
-    return body if seal(body) == word else None
+    return body if zlib.crc32(body).to_bytes(CHECK_BYTES, "big") == word[-CHECK_BYTES:] else None
 
 
 @dataclass(frozen=True)
@@ -55,22 +57,27 @@ class Header:
         return known_bits(f"data {self.session} {self.burst} {stream}", count)
 
     def pack(self) -> bytes:
-        codes = [RATES.index(rate) if rate else _IDLE for rate in self.rates]
-        rates = sum(code << 4 * stream for stream, code in enumerate(codes))
-        fields = (self.link_id, self.session, self.burst, len(codes), rates, self.symbols)
-        return seal(_LAYOUT.pack(VERSION, *fields))
+        version = 2 if any(rate and rate.ldpc for rate in self.rates) else 1
+        table, width = _VERSIONS[version]
+        packed = len(self.rates) << width * MAX_STREAMS
+        for stream, rate in enumerate(self.rates):
+            packed |= (table.index(rate) if rate else 2**width - 1) << width * stream
+        fields = (self.link_id, self.session, self.burst, packed.to_bytes(3, "big"), self.symbols)
+        return seal(_LAYOUT.pack(version, *fields))
 
     @classmethod
     def unpack(cls, word: bytes) -> "Header | None":
-        """The header in `word`, or None if it is corrupt or of another version."""
+        """The header in `word`, or None if it is corrupt or of a later version."""
         body = unseal(word)
         if body is None:
             return None
-        version, link_id, session, burst, streams, packed, symbols = _LAYOUT.unpack(body)
-        codes = [packed >> 4 * stream & 15 for stream in range(streams)]
-        if version != VERSION or not 1 <= streams <= MAX_STREAMS or symbols > MAX_SYMBOLS:
+        version, link_id, session, burst, field, symbols = _LAYOUT.unpack(body)
+        if version not in _VERSIONS or symbols > MAX_SYMBOLS:
             return None
-        if any(len(RATES) <= code < _IDLE for code in codes):
+        table, width = _VERSIONS[version]
+        packed, idle = int.from_bytes(field, "big"), 2**width - 1
+        codes = [packed >> width * stream & idle for stream in range(packed >> width * MAX_STREAMS)]
+        if not 1 <= len(codes) <= MAX_STREAMS or any(len(table) <= code < idle for code in codes):
             return None
-        rates = tuple(None if code == _IDLE else RATES[code] for code in codes)
+        rates = tuple(None if code == idle else table[code] for code in codes)
         return cls(link_id, session, burst, symbols, rates)

@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.fft
 
+from ..core import compiled
 from ..core.arrays import Array
-from . import qam
-from .convolutional import Code
+from .convolutional import Code, convolve
 from .header import Header
-from .rates import CELL_BYTES, Rate, interleaver, time_spread
+from .mapping import Mapping, add_points
 from .waveform import HEADER_BYTES, MAX_STREAMS, PREAMBLE, TRAINING, Waveform, known_bits
 
 
@@ -16,8 +16,7 @@ class Modulator:
 
     def __init__(self, waveform: Waveform) -> None:
         self.waveform = waveform
-        self._header_code = Code(HEADER_BYTES)
-        self._cell_code = Code(CELL_BYTES)
+        compiled.load(add_points, convolve)
 
     def burst(self, header: Header, cells: list[bytes]) -> Array:
         """[stream, time] samples. `cells` fill the streams in order, as `header.cells` counts."""
@@ -33,8 +32,8 @@ class Modulator:
         for stream, count in enumerate(header.cells(len(data))):
             rate = header.rates[stream]
             if rate and count:
-                own = cells[first : first + count]
-                grid[stream, data, head:] = self.points(header, stream, rate, own)
+                coded = rate.coder.encode(cells[first : first + count])
+                grid[stream, data, head:] = Mapping(header, stream, len(data)).points(coded)
                 first += count
 
         body = scipy.fft.ifft(grid.swapaxes(1, 2), norm="forward")
@@ -47,21 +46,9 @@ class Modulator:
     def _bpsk(self, header: Header) -> Array:
         """[carrier, symbol] the coded header, repeated to fill its symbols."""
         order = header_order(self.waveform)
-        coded = self._header_code.encode([header.pack()])[0]
+        coded = Code(HEADER_BYTES).encode([header.pack()])[0]
         bits = coded[order % len(coded)] ^ header_scrambler(self.waveform)
         return 2 * bits.astype(np.float32) - 1
-
-    def points(self, header: Header, stream: int, rate: Rate, cells: list[bytes]) -> Array:
-        """[carrier, symbol] points of one stream."""
-        carriers = len(self.waveform.data)
-        total = carriers * header.symbols
-        forward, _ = interleaver(rate, carriers)
-        planes = header.scrambler(stream, rate.bits * total).reshape(rate.bits, total)
-        coded = self._cell_code.encode(cells).take(forward, axis=1)
-        planes[:, : len(cells) * rate.points] ^= coded.swapaxes(0, 1).reshape(rate.bits, -1)
-        grid = np.empty(total, np.complex64)
-        grid[time_spread(carriers, header.symbols)] = qam.to_points(planes)
-        return grid.reshape(carriers, header.symbols)
 
 
 def header_order(waveform: Waveform) -> Array:

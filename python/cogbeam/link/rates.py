@@ -1,13 +1,13 @@
-"""The modulations and code rates, and where each puts a cell's coded bits."""
+"""The modulations and code rates."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Array, from_db, to_db
-from .convolutional import coded_bits
+from .convolutional import Code
+from .ldpc import Ldpc, ldpc
 
 CELL_BYTES = 384
 """A cell is one codeword: the unit that is checked, acknowledged and sent again."""
@@ -19,7 +19,7 @@ _PUNCTURES = {
     "3/4": (1, 1, 1, 0, 0, 1),
     "5/6": (1, 1, 1, 0, 0, 1, 1, 0, 0, 1),
 }
-_MODULATIONS = {1: "bpsk", 2: "qpsk", 4: "16qam", 6: "64qam"}
+_MODULATIONS = {1: "bpsk", 2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}
 
 
 @dataclass(frozen=True)
@@ -31,21 +31,28 @@ class Rate:
         code: the code rate.
         needs_db: the SINR at which a flat channel loses one cell in 1000.
         spread: how far strong subcarriers make up for weak ones, in `margin_db`.
+        ldpc: whether the code is LDPC, and not the convolutional one.
     """
 
     bits: int
     code: str
     needs_db: float
     spread: float
+    ldpc: bool = False
 
     @property
     def name(self) -> str:
         return f"{_MODULATIONS[self.bits]}-{self.code}"
 
+    @property
+    def coder(self) -> Code | Ldpc:
+        return ldpc(self.code) if self.ldpc else Code(CELL_BYTES)
+
     @functools.cached_property
     def kept(self) -> Array:
         """The coded bits of a cell that puncturing leaves."""
-        return np.flatnonzero(np.resize(_PUNCTURES[self.code], coded_bits(CELL_BYTES)))
+        pattern = (1,) if self.ldpc else _PUNCTURES[self.code]
+        return np.flatnonzero(np.resize(pattern, self.coder.coded_bits))
 
     @property
     def points(self) -> int:
@@ -75,38 +82,39 @@ RATES = (
     Rate(6, "3/4", 20.2, 45.1),
     Rate(6, "5/6", 21.1, 40.2),
 )
-"""In rising order of speed. A header names a rate by its place here."""
 
+LDPC_RATES = (
+    Rate(1, "1/2", -0.6, 0.8, True),
+    Rate(2, "1/2", 2.2, 1.6, True),
+    Rate(2, "3/5", 3.2, 1.6, True),
+    Rate(2, "2/3", 4.1, 1.7, True),
+    Rate(2, "3/4", 5.0, 1.7, True),
+    Rate(2, "6/7", 6.5, 1.8, True),
+    Rate(4, "1/2", 7.3, 5.3, True),
+    Rate(4, "3/5", 8.8, 6.0, True),
+    Rate(4, "2/3", 9.8, 6.7, True),
+    Rate(4, "12/17", 10.3, 7.0, True),
+    Rate(4, "3/4", 11.0, 7.3, True),
+    Rate(4, "4/5", 11.8, 7.8, True),
+    Rate(4, "6/7", 12.8, 8.3, True),
+    Rate(6, "3/5", 13.7, 17.7, True),
+    Rate(6, "2/3", 14.7, 21.5, True),
+    Rate(6, "12/17", 15.5, 23.6, True),
+    Rate(6, "3/4", 16.3, 24.9, True),
+    Rate(6, "24/31", 16.8, 27.0, True),
+    Rate(6, "4/5", 17.3, 30.4, True),
+    Rate(6, "24/29", 17.9, 32.0, True),
+    Rate(6, "6/7", 18.5, 34.9, True),
+    Rate(8, "2/3", 19.5, 61.5, True),
+    Rate(8, "12/17", 20.5, 77.9, True),
+    Rate(8, "3/4", 21.5, 85.6, True),
+    Rate(8, "24/31", 22.0, 95.0, True),
+    Rate(8, "4/5", 22.6, 104.7, True),
+    Rate(8, "24/29", 23.3, 110.0, True),
+    Rate(8, "6/7", 24.0, 115.6, True),
+    Rate(8, "8/9", 24.9, 128.0, True),
+    Rate(8, "12/13", 25.8, 140.5, True),
+)
 
-@functools.cache
-def interleaver(rate: Rate, carriers: int) -> tuple[Array, Array]:
-    """Where a cell's bits go, so that neighbours in the code are far apart in frequency.
-
-    Returns:
-        [bit of a point, point] the coded bit at each place; and [coded bit] the place of each,
-        flattened, or one past the last place for a punctured bit.
-    """
-    points = rate.points
-    stride = round(0.382 * carriers)
-    while math.gcd(stride, points) > 1:
-        stride += 1
-    lap, step = np.divmod(np.arange(len(rate.kept)), points)
-    # Neighbours also take turns on the well and the poorly protected bits of a point.
-    places = (lap + step) % rate.bits * points + step * stride % points
-    forward = np.zeros(rate.bits * points, np.intp)
-    forward[places] = rate.kept
-    back = np.full(coded_bits(CELL_BYTES), len(forward))
-    back[rate.kept] = places
-    return forward.reshape(rate.bits, points), back
-
-
-@functools.lru_cache(maxsize=8)
-def time_spread(carriers: int, symbols: int) -> Array:
-    """The place in a flattened [carrier, symbol] grid of each point of a stream.
-
-    Consecutive points take consecutive carriers, each at a different time, so that a primary's
-    slot touches a few bits of every cell and not all the bits of a few.
-    """
-    row, carrier = np.divmod(np.arange(carriers * symbols), carriers)
-    shift = (carrier * 0.7549 % 1 * symbols).astype(np.intp)
-    return carrier * symbols + (row + shift) % symbols
+CODES = {"convolutional": RATES, "ldpc": LDPC_RATES}
+"""The rates of each code, in rising order of speed. A header names a rate by its place here."""

@@ -1,6 +1,8 @@
 """The link's receiving block."""
 
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -10,18 +12,22 @@ from ..blocks.base import Block
 from ..blocks.pdus import make_pdu
 from ..blocks.status import STATUS
 from ..core.arrays import Array
+from .decoder import Reception
+from .demodulator import MOST_WAITING
 from .lockstep import pack_progress
-from .recipient import Arrival, Recipient
+from .recipient import Recipient
 from .waveform import Waveform
 
 _PDUS, _FEEDBACK = pmt.intern("pdus"), pmt.intern("feedback")
+_GLANCE_S = 3e-4
+"""How long to wait for a burst's decoding before looking for new samples again."""
 
 
 class link_receiver(Block):
     """Finds the link's bursts in its antennas' samples, cancels the primaries, and decodes.
 
     Messages out: each packet on `pdus`; and for each burst, `feedback` for the transmitter and a
-    `status` dict.
+    `status` dict. A second thread decodes each burst while the next is sought.
 
     Args:
         quiet: samples of silence before each burst: the transmitter's guard, learn and gap.
@@ -49,6 +55,9 @@ class link_receiver(Block):
             self.message_port_register_out(port)
         self.listeners: list[Callable[[bytes], object]] = []
         self._lockstep = bool(lockstep)
+        self._worker = ThreadPoolExecutor(1, "link_decoder")
+        self._waiting: deque[Future[Reception]] = deque()
+        self._kept = 0
 
     @property
     def counts(self) -> dict[str, int]:
@@ -56,15 +65,29 @@ class link_receiver(Block):
         return dict(self._recipient.counts)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        count = min(map(len, inputs))
-        for arrival in self._recipient.feed([stream[:count] for stream in inputs]):
-            self._publish(arrival)
+        count, waiting = min(map(len, inputs)), self._waiting
+        if count == self._kept:
+            wait([waiting[0]], _GLANCE_S)
+        for decode in self._recipient.find([stream[self._kept : count] for stream in inputs]):
+            if self._lockstep:
+                self._publish(decode())
+                continue
+            waiting.append(self._worker.submit(decode))
+            if len(waiting) > MOST_WAITING:
+                self._publish(waiting.popleft().result())
+        while waiting and waiting[0].done():
+            self._publish(waiting.popleft().result())
         if self._lockstep:
             self.message_port_pub(_FEEDBACK, make_pdu(pack_progress(self.nitems_read(0) + count)))
-        self.consume_each(count)
+        # A sample that is left unread brings the scheduler back, even after the stream has ended.
+        self._kept = int(bool(waiting))
+        self.consume_each(count - self._kept)
         return 0
 
-    def _publish(self, arrival: Arrival) -> None:
+    def _publish(self, reception: Reception) -> None:
+        arrival = self._recipient.answer(reception)
+        if arrival is None:
+            return
         if self._connected(_FEEDBACK):
             self.message_port_pub(_FEEDBACK, make_pdu(arrival.feedback))
         if self._connected(STATUS):

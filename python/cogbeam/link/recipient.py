@@ -1,7 +1,7 @@
 """The receiving end of the link, without GNU Radio's runtime: samples in, packets out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,20 +62,25 @@ class Recipient:
 
     def feed(self, samples: Sequence[Array] | Array) -> list[Arrival]:
         """Take the next [antenna, time] samples."""
-        receptions = self._demodulator.feed(samples)
-        ours = [each for each in receptions if each.lock.header.link_id == self._link_id]
-        self.counts["bursts_received"] += len(ours)
-        self.counts["bursts_foreign"] += len(receptions) - len(ours)
-        self.counts["bursts_corrupt"] = self._demodulator.bad_headers
-        return [self._answer(reception) for reception in ours]
+        return [found for decode in self.find(samples) if (found := self.answer(decode()))]
 
-    def _answer(self, reception: Reception) -> Arrival:
+    def find(self, samples: Sequence[Array] | Array) -> Iterator[Callable[[], Reception]]:
+        """The first half of `feed`: see `Demodulator.find`."""
+        yield from self._demodulator.find(samples)
+        self.counts["bursts_corrupt"] = self._demodulator.bad_headers
+
+    def answer(self, reception: Reception) -> Arrival | None:
+        """The second half. None means a burst of another link."""
         header, cells = reception.lock.header, reception.cells
+        ours = header.link_id == self._link_id
+        self.counts["bursts_received" if ours else "bursts_foreign"] += 1
+        if not ours:
+            return None
         self.counts["cells_received"] += len(cells)
         self.counts["cells_corrupt"] += cells.count(None)
         whole_ones = (self._inbox.put(header.session, cell) for cell in cells if cell)
         packets = [packet for packet in whole_ones if packet]
         arrived = np.array([cell is not None for cell in cells], bool)
-        gram = reception.gram[self._bands]
+        gram = reception.gram(self._bands)
         feedback = Feedback(header.link_id, header.session, header.burst, arrived, gram)
         return Arrival(reception, packets, feedback.pack())

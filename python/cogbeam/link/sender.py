@@ -12,14 +12,17 @@ from .feedback import BadFeedback, Feedback
 from .header import MAX_SYMBOLS, Header
 from .modulator import Modulator
 from .packets import MAX_PACKET_BYTES, Cell, Outbox
-from .rates import RATES, Rate
+from .rates import CODES, Rate
 from .waveform import MAX_STREAMS, Waveform
 
 WINDOW = 256
 """Bursts that can await feedback. When one more is sent, the oldest counts as lost."""
 
-_SOUNDING_FRAMES = 16
+_SOUNDING_FRAMES = (4, 16)
 """A burst measures only its own beams, so one in so many goes in all directions of the null."""
+
+_WORTH_SOUNDING = 0.03
+"""Soundings come so often that each gains about this share of the rate."""
 
 COUNTS = (
     *("packets_accepted", "packets_overflowed", "packets_malformed", "packets_sent"),
@@ -37,6 +40,7 @@ class _Flight:
     cells: list[Cell]
     response: Array
     frame: int
+    sounding: bool
 
 
 class Sender:
@@ -60,6 +64,7 @@ class Sender:
         retries: int,
         queue_packets: int,
         feedback_frames: int,
+        code: str = "convolutional",
     ) -> None:
         self._form = waveform
         self._link_id = whole("link_id", link_id, 0, 2**16 - 1)
@@ -70,6 +75,7 @@ class Sender:
             whole("queue_packets", queue_packets, 1), whole("retries", retries), self.counts
         )
         self.adapter = Adapter(waveform, streams)
+        self._rates = CODES[choice("code", code, CODES)]
         self.set_rate(rate)
         self.measured_frame = 0
         self._modulator = Modulator(waveform)
@@ -77,10 +83,11 @@ class Sender:
         self._rng = np.random.default_rng(self._session)
         self._frame = self._sounded_frame = 0
         self._sounding, self._power = True, 1.0
+        self._sounding_frames = float(_SOUNDING_FRAMES[1])
 
     def set_rate(self, rate: str) -> None:
         """Use the rate of this name from the next burst on, or adapt it if "auto"."""
-        rates = {"auto": RATES} | {each.name: (each,) for each in RATES}
+        rates = {"auto": self._rates} | {each.name: (each,) for each in self._rates}
         self.adapter.choices = rates[choice("rate", rate, rates)]
 
     @property
@@ -121,7 +128,7 @@ class Sender:
         number = self.counts["bursts_sent"] % 2**32
         header = Header(self._link_id, self._session, number, self._symbols(rates, fitting), rates)
         cells = self.outbox.take(sum(header.cells(len(self._form.data))))
-        self._flights[number] = _Flight(cells, response, frame)
+        self._flights[number] = _Flight(cells, response, frame, self._sounding)
         self.counts["bursts_sent"] += 1
         self.counts["bursts_too_short"] += bool(self.outbox.waiting and not cells)
         return header, self._modulator.burst(header, [cell.word for cell in cells])
@@ -139,7 +146,12 @@ class Sender:
             self._give_up_oldest()
         del self._flights[feedback.burst]
         self.outbox.settle(flight.cells, feedback.arrived.tolist())
+        earlier = self.adapter.gram
         self.adapter.learn(flight.response, feedback.gram)
+        if flight.sounding and earlier is not None:
+            gain = max(self.adapter.gain_over(earlier, self._power), 1e-6)
+            change = np.clip(np.sqrt(_WORTH_SOUNDING / gain), 0.5, 1.25)
+            self._sounding_frames = np.clip(self._sounding_frames * change, *_SOUNDING_FRAMES)
         self.adapter.count(feedback.arrived)
         self.measured_frame = flight.frame
         self.counts["feedback_used"] += 1
@@ -147,7 +159,7 @@ class Sender:
 
     def steering(self, taps: int) -> tuple[Array, int]:
         """After feedback: the channel that the precoder should steer by, and its most streams."""
-        self._sounding = self._frame + 1 - self._sounded_frame >= _SOUNDING_FRAMES
+        self._sounding = self._frame + 1 - self._sounded_frame >= self._sounding_frames
         if self._sounding:
             return self.adapter.probe(self._power, self._rng), MAX_STREAMS
         channel = self.adapter.impulse_response(taps)

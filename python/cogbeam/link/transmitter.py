@@ -2,13 +2,15 @@
 
 import secrets
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from gnuradio import gr
 
 from ..blocks.timing import BurstTiming
 from ..blocks.transmitter import transmitter
 from ..core.frames import Frame, check_array, check_frame
+from ..core.learning.planning import learn_range
 from ..errors import CogbeamError, whole
 from ..settings import Stage, takes
 from .framer import Framer
@@ -18,6 +20,8 @@ from .waveform import MAX_STREAMS, Waveform
 
 _FIXED = ("frame", "learn", "segments", "pieces")
 _OWN = ("channel", "channel_source", "channel_age", "receiver_noise_db", "data_bandwidth")
+_LEAST_QUIET = 20
+"""With `learn="auto"`, one part in so many of the frame is the least window, unless given."""
 
 
 @takes(Stage.ALL, but=_FIXED + _OWN)
@@ -30,6 +34,7 @@ class link_transmitter(gr.hier_block2):
     Args:
         streams: the most streams that carry data.
         link_id: tells this link from others; the receiver's must be the same.
+        code: "ldpc" carries far more than "convolutional". A receiver decodes both.
         rate: "auto", or a fixed modulation and code rate such as "16qam-3/4".
         retries: how often a lost part of a packet is sent again.
         queue_packets: the most packets that wait; more are dropped and counted.
@@ -40,6 +45,7 @@ class link_transmitter(gr.hier_block2):
         settings: those of `transmitter`. Its `set_` methods are here, but for the frame's.
 
     Attributes:
+        quiet: what to give the `link_receiver`: the least silence before a burst.
         transmitter: the `transmitter` inside.
         lockstep: the `Lockstep` block, or None.
     """
@@ -48,13 +54,14 @@ class link_transmitter(gr.hier_block2):
         self,
         antennas: int,
         frame: int,
-        learn: int,
+        learn: int | str,
         *,
         streams: int = 2,
         subbands: int = 1,
         gap: int = 0,
         guard: int = 0,
         link_id: int = 0,
+        code: str = "convolutional",
         rate: str = "auto",
         retries: int = 16,
         queue_packets: int = 1024,
@@ -68,15 +75,23 @@ class link_transmitter(gr.hier_block2):
         **settings: Any,
     ) -> None:
         antennas, subbands = check_array(antennas, subbands)
+        shape = Frame(frame, cast(int, learn), gap, guard)
         if learn == "auto":
-            raise CogbeamError("learn cannot be auto in a link: the receiver learns in that window")
-        shape = check_frame(Frame(frame, learn, gap, guard), antennas, subbands)
+            # The receiver learns in that window too, and cannot tell when it is a longer one.
+            least = settings.get("min_learn")
+            if least is None:
+                least = max(learn_range(shape, antennas, subbands)[0], frame // _LEAST_QUIET)
+            settings["min_learn"] = learn_range(shape, antennas, subbands, least)[0]
+            shape = replace(shape, learn=settings["min_learn"])
+        shape = check_frame(shape, antennas, subbands)
+        self.quiet = shape.length - shape.burst
         form, sounded = Waveform(subcarriers, prefix, bandwidth), min(antennas, MAX_STREAMS)
         self._sender = Sender(
             form,
             streams=whole("streams", streams, 1, sounded),
             link_id=link_id,
             session=secrets.randbits(32) if session is None else session,
+            code=code,
             rate=rate,
             retries=retries,
             queue_packets=queue_packets,

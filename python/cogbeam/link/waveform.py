@@ -8,7 +8,7 @@ precoder's budget assumes of its data, so the budget holds for pilots too.
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -134,6 +134,7 @@ class Waveform:
         return np.tile(TRAINING, _PILOTS // MAX_STREAMS) * known_phases("pilots", 1, _PILOTS)
 
     @staticmethod
+    @lru_cache(maxsize=16)
     def pilot_turns(symbols: int) -> Array:
         """[symbol] phases that keep the tracking tones from being spectral lines."""
         return known_phases("turns", 1, symbols)[0]

@@ -43,7 +43,7 @@ class LinkSimulation(Simulation):
             **own | settings,
         )
         super().__init__(scenario, transmitter=transmitter)
-        quiet = blind.guard + int(blind.learn) + blind.gap
+        quiet = transmitter.quiet
         shared = {name: settings[name] for name in _BOTH_ENDS if name in settings}
         self.receiver = link_receiver(scenario.receiver.antennas, quiet, lockstep=True, **shared)
         blockage = _Blockage(scenario, number("lose", lose, 0, 1))
