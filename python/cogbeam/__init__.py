@@ -43,6 +43,7 @@ _HOMES = {
     "dashboard": "gui.dashboard",
     "link_transmitter": "link.transmitter",
     "link_receiver": "link.receiver",
+    "canceller": "link.canceller",
 }
 
 __all__ = list(_HOMES)

@@ -17,6 +17,7 @@ from .core.items import item_bytes as item_bytes
 from .errors import CogbeamError as CogbeamError
 from .errors import try_set as try_set
 from .gui.dashboard import dashboard as dashboard
+from .link.canceller import canceller as canceller
 from .link.receiver import link_receiver as link_receiver
 from .link.transmitter import link_transmitter as _link_transmitter
 from .radio.calibrator import calibrator as calibrator
@@ -295,13 +296,14 @@ class link_transmitter(_link_transmitter):
         self,
         antennas: int,
         frame: int,
-        learn: int,
+        learn: int | str,
         *,
         streams: int = 2,
         subbands: int = 1,
         gap: int = 0,
         guard: int = 0,
         link_id: int = 0,
+        code: str = 'convolutional',
         rate: str = 'auto',
         retries: int = 16,
         queue_packets: int = 1024,
