@@ -1,6 +1,6 @@
 """Measures the testbed on virtual radios, and this computer's turnaround time.
 
-python benchmarks/testbed.py [null] [reference] [faults] [underflow] [turnaround]
+python benchmarks/testbed.py [models] [null] [reference] [weak] [faults] [underflow] [turnaround]
 """
 
 import argparse
@@ -24,11 +24,11 @@ SLOW = {
 """Frames of 10 ms in a tenth of the samples, for long runs."""
 
 
-def trial(seed, changes):
-    """The summary of `cogbeam testbed --virtual --seed SEED`, cut short after 5 bursts of data."""
-    settings = TestbedSettings.load(None, {"virtual.seed": seed, "duration_s": 0.5} | changes)
-    testbed = VirtualTestbed(settings)
-    testbed.on_status.append(lambda _: testbed.reasons["ok"] > 5 and testbed.bench.finish())
+def trial(seed, changes, version=1, bursts=5):
+    """The summary of a virtual testbed, cut short after so many `bursts` of data."""
+    changes = {"virtual.seed": seed, "duration_s": 0.5} | changes
+    testbed = VirtualTestbed(TestbedSettings.load(None, changes, version))
+    testbed.on_status.append(lambda _: testbed.reasons["ok"] > bursts and testbed.bench.finish())
     try:
         cogbeam.run(testbed)
     except cogbeam.CogbeamError as error:
@@ -64,6 +64,39 @@ def reference(args):
     }
     busy = {"power_db": 30, "duties": 0.5, "cycle": 10_000, "receiver_gain_db": 0}
     nulls(cases | {"primaries never pause": {"virtual.primaries": [busy]}}, args.seeds // 4)
+
+
+def weak(args):
+    patient = {"virtual.reference_gain_db": 10, "calibration.integrate": 32, "duration_s": 12}
+    nulls({"10 dB, integrated": patient}, args.seeds // 4)
+
+
+def models(args):
+    """Each model with all its flaws, and the defaults of the latest version."""
+    alone = {"power_db": 30, "terminals": 1, "duties": 0.3, "cycle": 2000, "receiver_gain_db": 0}
+    shared_clock = {"clock_source": "external", "time_source": "external"}
+    cases = {
+        "b210": {"array.antennas": 2, "virtual.primaries": [alone]},
+        "x310": {"virtual.boards": 2, "array": shared_clock},
+        "n310": {"sample_rate_hz": 2.5e6},
+        "x410": {},
+    }
+    print("model  null (dB): least  median  most  over/bursts  sent  peak (dB)  power (dB)  silent")
+    for name, changes in cases.items():
+        changes = {"sample_rate_hz": 2e6, "duration_s": 3, "virtual.profile": name} | changes
+        seeds = range(100, 100 + args.seeds // 4)
+        found = [trial(seed, changes, TestbedSettings.VERSION, 75) for seed in seeds]
+        sending = [each for each in found if each["frames_sent"]]
+        least, median, most = np.percentile([s["null_depth_db"] for s in sending], [0, 50, 100])
+        bursts = [s["frames_sent"] + s["silent_frames"].get("calibrating", 0) for s in found]
+        over = np.nansum([s["frames_over_limit"] * s["frames"] for s in found])
+        print(
+            f"{name}{least:19.1f}{median:8.1f}{most:6.1f}{over:8.0f}/{sum(bursts):<4}"
+            f"{sum(s['frames_sent'] for s in found) / sum(s['frames'] for s in found):6.0%}"
+            f"{max(s['peak_leakage_db'] for s in sending):11.1f}"
+            f"{np.median([s['tx_power_db'] for s in sending]):12.1f}{len(found) - len(sending):8}",
+            flush=True,
+        )
 
 
 def inject(kinds, spacing, frames):
@@ -145,7 +178,10 @@ def turnaround(args):
 
 
 def main():
-    parts = {each.__name__: each for each in (null, reference, faults, underflow, turnaround)}
+    parts = {
+        each.__name__: each
+        for each in (models, null, reference, weak, faults, underflow, turnaround)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     parser.add_argument("--seeds", type=int, default=40)

@@ -1,6 +1,6 @@
 # What `cogbeam testbed --virtual` runs. docs/testbed.md describes every setting.
 # For real radios, start from testbed_hardware.yml.
-version: 1
+version: 2
 frequency_hz: 2.45 GHz
 sample_rate_hz: 10 MS/s
 
@@ -21,12 +21,14 @@ transmitter:
 
 calibration:
   interval_s: 10
+  check_every: 25           # frames; the most that a jump of phase can spoil
 
 virtual:
   seed: 0
   profile: x410             # b210, x310, n310 or x410
   reference_gain_db: 40     # how much better the array hears the reference than a primary
   flaws:
+    of_model: true          # distortion, carrier, images and phase noise
     gain_db: 2
     delay_s: 5 ns
     latency_s: 0.3 ms

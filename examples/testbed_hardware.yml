@@ -1,7 +1,7 @@
 # A first cabled trial: two X310s as the array, and a B210 each as the reference and the primary.
-# Copy this file, and fill in the empty values as docs/testbed.md explains.
+# Copy this file, and enter the devices. `cogbeam checkout` measures the rest: see docs/checkout.md.
 # It has not been tried on hardware. `--virtual` tries it on virtual radios.
-version: 1
+version: 2
 frequency_hz: 2.45 GHz
 sample_rate_hz: 1 MS/s      # start slowly: the host must answer within the gap
 transmit: false             # true only with cables, or with the right to send in the band
@@ -12,26 +12,26 @@ array:
   clock_source: external    # both boards need the same 10 MHz and PPS
   time_source: external
   rx_gain_db: 20
-  tx_gain_db: 15
-  noise_db:                 # from `cogbeam testbed FILE --listen`, with the primary off
-  full_scale_dbm: 5         # measure it: a full-scale tone on one antenna, at tx_gain_db
-  tx_power_dbm: -15
-  primary_power_dbm: -10    # the least that a primary sends
+  tx_gain_db: 0             # low, since the carrier leaks whatever the samples are
+  noise_db:                 # from `cogbeam checkout FILE`
+  full_scale_dbm: -10       # measure it: a full-scale tone on one antenna, at tx_gain_db
+  tx_power_dbm: -18
+  primary_power_dbm: 5      # the least that a primary sends
 
 reference:
   device: ""                # such as serial=31ABCDE
   rx_gain_db: 30
-  tx_gain_db: 80
+  tx_gain_db: 75
   noise_db:
-  full_scale_dbm: 5
-  primary_power_dbm: -10
+  full_scale_dbm: 0
+  primary_power_dbm: 5
 
 primary:                    # used with --role primary
   device: ""
   rx_gain_db: 30
-  tx_gain_db: 80
-  full_scale_dbm: 5
-  tx_power_dbm: -10
+  tx_gain_db: 85
+  full_scale_dbm: 10
+  tx_power_dbm: 5
   cycle_s: 8 ms             # no longer than learn_s
   duty: 0.3
 

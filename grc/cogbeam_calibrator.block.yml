@@ -66,6 +66,11 @@ parameters:
   label: Charge Flaws
   dtype: bool
   default: 'False'
+- id: integrate
+  label: Integrate
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - label: in
@@ -92,6 +97,7 @@ asserts:
 - ${ interval_s >= 0.001 }
 - ${ most_rounds >= 2 }
 - ${ phase_drift >= 0 }
+- ${ 1 <= integrate <= 1000 }
 - ${ check_every is None or check_every >= 1 }
 - ${ 0.001 <= timeout_s <= 60 }
 - ${ 0 <= control_delay_s <= 0.5 }
@@ -112,6 +118,7 @@ templates:
         control_delay_s=${control_delay_s},
         check_every=${check_every},
         charge_flaws=${charge_flaws},
+        integrate=${integrate},
     % if source_id().isidentifier() and sink_id().isidentifier():
         radio=lambda: (self.${source_id()}, self.${sink_id()}),
     % endif
@@ -130,7 +137,8 @@ documentation: |-
   File: from `cogbeam calibrate`. It is used if one exchange bears it out.
   Check Every: after this many frames, no data goes out until an exchange has borne the calibration out, so a jump of phase spoils no more bursts. Give 25 on a real radio; None never checks.
   Charge Flaws: count the distortion, carrier and noise of the radio's model against the leakage limit, and take the transmit images out. Turn it on for a real radio.
-  Target, Most Rounds: exchanges are averaged until the error is this low, or this many are done.
+  Integrate: where the pilots are weak, up to this many exchanges are added into one round. 32 serves a reference that is 10 dB louder than the primaries.
+  Target, Most Rounds: rounds are averaged until the error is this low, or this many are done.
   Drift: how fast the chains' phases may move apart. It is added to the error.
   Timeout: how long to wait for the reference.
   Control Delay: the longest that a message takes to the other radio.

@@ -23,9 +23,18 @@ STATE = calibration_file.RadioState(("X310 A", "X310 A"), 1e9, 1e6, (5, 5), (0, 
 
 
 def test_the_virtual_testbed_reports_its_null(cli):
-    summary = cli.json("testbed", "--virtual", "--seed", 3, "--duration", "0.15")["summary"]
+    (cli.folder / "old.yml").write_text("duration_s: 0.15")
+    summary = cli.json("testbed", "old.yml", "--virtual", "--seed", 3)["summary"]
     assert summary["null_depth_db"] >= 35 and summary["leakage_db"] < -10
     assert summary["frames_over_limit"] == 0 and summary["rate_bits"] > 1
+
+
+def test_without_a_file_the_radios_have_their_flaws_and_are_audited(cli):
+    report = cli.json("testbed", "--virtual", "--set", "sample_rate_hz=2M", "--duration", 0.7)
+    summary, used = report["summary"], report["settings"]
+    assert used["virtual"]["flaws"]["of_model"] and used["transmitter"]["policy"] == "audited"
+    assert summary["frames_over_limit"] == 0 and summary["null_depth_db"] > 25
+    assert summary["calibration"]["checks"] >= 1
 
 
 def test_a_saved_calibration_is_used_only_if_the_air_bears_it_out(cli):
@@ -71,7 +80,7 @@ def test_an_app_runs_its_role_on_the_virtual_twin_of_the_hardware_example(root, 
 
 
 def test_the_example_spells_out_the_defaults():
-    assert settings.TestbedSettings.load("testbed") == settings.TestbedSettings()
+    assert settings.TestbedSettings.load("testbed") == settings.TestbedSettings.load(version=2)
 
 
 @pytest.mark.parametrize(

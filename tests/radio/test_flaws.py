@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from gnuradio import cogbeam
+from gnuradio import blocks, cogbeam
 from gnuradio.cogbeam.core.calibration.models import Model, model_of
+from gnuradio.cogbeam.core.calibration.ratio import Calibration, distance
 from gnuradio.cogbeam.sim.virtual.flaws import Flaws, Mistakes
 from gnuradio.cogbeam.sim.virtual.front_end import Cabling, ModelFrontEnd
 
@@ -86,3 +87,60 @@ def test_an_unknown_radio_is_taken_to_have_an_error_of_30_db():
 def test_flaws_that_cannot_be_are_refused(settings, cause):
     with pytest.raises(cogbeam.CogbeamError, match=cause):
         cogbeam.VirtualBench(1e6, 4, 10_000, settings=settings)
+
+
+FLAWED = {"virtual.flaws.of_model": True, "calibration.charge_flaws": True}
+ALONE = {"power_db": 30, "terminals": 1, "duties": 0.3, "cycle": 1000, "receiver_gain_db": 0}
+NOBODY = {"virtual.primaries": [{"active": False, "power_db": 30}], "virtual.reference_gain_db": 40}
+
+
+@pytest.mark.parametrize("profile", ["n310", "x410"])
+def test_a_model_with_all_its_flaws_keeps_the_limit(lab, profile):
+    bench = {"profile": profile, "primaries": [ALONE], "reference_gain_db": 40}
+    given = FLAWED | {"virtual": bench}
+    summary = lab(12, given | {"sample_rate_hz": 1.25e6}).go().summary()
+    assert summary["frames_sent"] and summary["frames_over_limit"] == 0
+    assert summary["primaries"][0]["null_depth_db"] > 28
+
+
+def test_distortion_is_over_the_limit_unless_it_is_charged(lab):
+    bad = FLAWED | {"virtual.flaws.evm_db": -20}
+    assert lab(12, bad).go().summary()["frames_over_limit"] > 0.2
+    told = lab(12, bad | {"transmitter.tx_evm_db": -20}).go()
+    assert told.frames[-1] == "ok" and told.summary()["frames_over_limit"] == 0
+
+
+def test_pilots_show_a_distortion_above_the_models_and_not_the_shared_phase_noise(lab):
+    bad = {"virtual.flaws.evm_db": -27, "virtual.flaws.phase_noise_deg": 4}
+    testbed = lab(8, FLAWED | NOBODY | bad | {"virtual.profile": "b210", "array.antennas": 2})
+    with pytest.warns(UserWarning, match="the pilots show an error of -27 dB"):
+        testbed.go()
+    assert testbed.transmitter.precoder.budget.tx_evm_db == pytest.approx(-27, abs=0.5)
+
+
+@pytest.mark.parametrize(("offset_ppm", "taken_out"), [(2, True), (0, False)])
+def test_the_transmit_image_is_taken_out_if_the_radios_clocks_differ(lab, offset_ppm, taken_out):
+    given = {"virtual.profile": "x310", "array.antennas": 2, "virtual.flaws.coupling_db": -200}
+    testbed = lab(10, FLAWED | NOBODY | given | {"virtual.reference_offset_ppm": offset_ppm})
+    tone = np.exp(2j * np.pi * np.arange(8) / 8)
+    for stream, data in enumerate(testbed.data):
+        testbed.disconnect(data, (testbed.transmitter, 2 + stream))
+        testbed.connect(blocks.vector_source_c(tone, True), (testbed.transmitter, 2 + stream))
+    sent = []
+    testbed.bench.air.observers.append(lambda _, samples: sent.append(samples))
+    assert testbed.go().frames[-1] == "ok"
+    lines = np.fft.fft(np.concatenate(sent, axis=1)[:, -4500:-500])
+    image_db = db(lines[:, -500]) - db(lines[:, 500])
+    assert image_db < -45 if taken_out else image_db == pytest.approx(-30, abs=1)
+
+
+@pytest.mark.filterwarnings("ignore:calibration failed at the reference")
+def test_pilots_too_weak_to_use_one_by_one_are_added_up(lab):
+    weak = {"virtual.reference_gain_db": 15, "virtual.primaries": [ALONE | {"cycle": 2000}]}
+    with pytest.raises(cogbeam.CogbeamError, match="bring the reference closer"):
+        lab(60, weak).go()
+    testbed = lab(200, weak | {"calibration.integrate": 12})
+    testbed.on_status.append(lambda status: status["reason"] == "ok" and testbed.bench.finish())
+    rx, tx = (np.fft.fft(each._taps, 256).T for each in (testbed.array.rx, testbed.array.tx))
+    found = testbed.go().calibrator.latest
+    assert distance(Calibration(rx / tx, 0), found) < 1.5 * found.error < 0.1

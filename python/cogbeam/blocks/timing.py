@@ -67,6 +67,7 @@ class BurstTiming:
         rx_rise_db, tx_rise_db: how far the radio's gains have risen since the start. The noise
             floor and the budget are in the levels of the start, so both rises are taken off.
         gaps: how often samples were lost.
+        heard_power: the mean at an antenna in the latest listen window.
         image: [antenna] the transmit chains' IQ images, which bursts of data cancel; or None.
     """
 
@@ -92,6 +93,7 @@ class BurstTiming:
         self._pilots: PilotBurst | None = None
         self.rx_rise_db = self.tx_rise_db = 0.0
         self.gaps = 0
+        self.heard_power = 0.0
         self.image: Array | None = None
         self.probation = Probation()
         self._loudness: deque[float] = deque(maxlen=16)  # of the last windows, over the noise
@@ -159,6 +161,7 @@ class BurstTiming:
         for item in items:
             if not (item["reason"] or self._permits(item["frame"])):
                 item["reason"] = Reason.UNCALIBRATED
+            self.heard_power = float(item["frame"]["heard_power"])
             self._edge = int(item["frame"]["start"] + item["frame"]["length"])
         with self._lock:
             self._heard = heard
@@ -190,7 +193,7 @@ class BurstTiming:
 
     def idle_power(self, *names: str) -> float:
         """The sum of the transmitter's levels of these `names`, such as "tx_carrier_db"."""
-        levels_db = [getattr(self.precoder.budget, name, None) for name in names if self.precoder]
+        levels_db = [getattr(self.precoder.budget, name) for name in names if self.precoder]
         return float(sum(from_db(level_db) for level_db in levels_db if level_db is not None))
 
     def take_image(self, image: Array | None) -> None:
@@ -220,6 +223,7 @@ class BurstTiming:
     def too_late(self, frame: Any) -> bool:
         """Whether the burst of this frame could no longer reach the radio in time."""
         short_by = self.clock.now() + self.turnaround.lead - _burst_start(frame)
+        self.turnaround.ready(self.clock.now() - int(frame["start"] + frame["learn"]))
         if short_by > 0:
             self.turnaround.withheld(short_by)
         return short_by > 0

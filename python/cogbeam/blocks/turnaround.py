@@ -19,12 +19,13 @@ class Turnaround:
     Attributes:
         reports: how many of each of the `FAULTS` the radio has reported.
         room: the most that the gap widens. As much of the burst is always left.
+        slowest: the longest that a burst took to be ready, from the end of its listen window.
     """
 
     def __init__(self, lead: int) -> None:
         self.reports: Counter[str] = Counter()
         self._least_lead = lead
-        self._more_lead = self._more_gap = self.room = self._calm = 0
+        self._more_lead = self._more_gap = self.room = self.slowest = self._calm = 0
         self._answered = -1  # Faults up to this position have had their widening.
 
     @property
@@ -40,6 +41,10 @@ class Turnaround:
             self._more_lead, self._more_gap = 3 * self._more_lead // 4, 3 * self._more_gap // 4
             self._calm = 0
         return shape.gap + min(self._more_gap + self._more_lead, self.room)
+
+    def ready(self, after: int) -> None:
+        """A burst is ready, this long `after` its listen window."""
+        self.slowest = max(self.slowest, after)
 
     def withheld(self, short_by: int) -> None:
         """A burst was ready `short_by` samples too late. No gap could cure a long stall."""

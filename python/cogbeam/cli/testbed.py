@@ -27,19 +27,20 @@ EXAMPLES = """\
 _VIRTUAL_FRAMES = 50
 
 
-def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
-    """The options that `testbed` and `calibrate` share."""
+def add_radio_arguments(parser: argparse.ArgumentParser, roles: bool = True) -> None:
+    """The options that the commands for radios share."""
     parser.add_argument("config", nargs="?", metavar="CONFIG.yml", help="a file or an example")
     parser.add_argument("--virtual", action="store_true", help="use virtual radios")
     parser.add_argument("--seed", metavar="N", help="of the virtual radios and their channels")
     parser.add_argument("--transmit", action="store_true", help="allow real radios to send")
-    parser.add_argument(
-        "--role",
-        action="append",
-        choices=("transmitter", "receiver", "primary"),
-        help="what this computer runs; repeatable (default: transmitter and receiver, which "
-        "--virtual always runs)",
-    )
+    if roles:
+        parser.add_argument(
+            "--role",
+            action="append",
+            choices=("transmitter", "receiver", "primary"),
+            help="what this computer runs; repeatable (default: transmitter and receiver, which "
+            "--virtual always runs)",
+        )
     parser.add_argument(
         "--set",
         action="append",
@@ -67,7 +68,7 @@ def load_settings(args: argparse.Namespace, **changes: Any) -> Any:
         raise CogbeamError("--seed needs --virtual")
     changes |= {"virtual.seed": args.seed, "transmit": args.transmit or None}
     given = {key: value for key, value in changes.items() if value is not None}
-    return TestbedSettings.load(args.config, settings(args.set) | given)
+    return TestbedSettings.load(args.config, settings(args.set) | given, TestbedSettings.VERSION)
 
 
 def roles(args: argparse.Namespace) -> list[str]:

@@ -39,7 +39,7 @@ class calibrator(Sounder):
     Args:
         noise_db: the array's noise floor.
         interval_s: how long a calibration is used.
-        target_db: exchanges are averaged until the error is this low, or `most_rounds` are done.
+        target_db: rounds are averaged until the error is this low, or `most_rounds` are done.
         phase_drift: the degrees a second by which chains may drift apart; added to the error.
         file: a calibration from `cogbeam calibrate`, used if one exchange bears it out.
         radio: returns the USRP source and sink, whose settings are then checked in each frame.
@@ -49,6 +49,7 @@ class calibrator(Sounder):
             calibration out. So a jump of phase that nothing announces spoils no more bursts.
         charge_flaws: give the transmitter the flaws of the radio's model where it was told of
             none, measure what pilots can show of them, and take the transmit images out.
+        integrate: where the pilots are weak, up to this many exchanges are added into one round.
 
     Attributes:
         latest: the last calibration, as measured, or None.
@@ -75,9 +76,12 @@ class calibrator(Sounder):
         control_delay_s: float = 5e-3,
         check_every: int | None = None,
         charge_flaws: bool = False,
+        integrate: int = 1,
     ) -> None:
         antennas, _ = check_array(antennas)
-        super().__init__(timing, antennas, noise_db, timeout_s, control_delay_s, charge_flaws)
+        super().__init__(
+            timing, antennas, noise_db, timeout_s, control_delay_s, charge_flaws, integrate
+        )
         self.latest: Calibration | None = None
         self.count = self.checks = self.jumps = 0
         self.used_saved: bool | None = None
@@ -188,7 +192,7 @@ class calibrator(Sounder):
     def _round(self) -> Steps:
         # A retune through the radio's own command port leaves no tag.
         tuned = self._read("get_center_freq")
-        return self._exchange(tuned[0][0] if tuned else self.clock.frequency_hz, self.count > 0)
+        return self._sound(tuned[0][0] if tuned else self.clock.frequency_hz, self.count > 0)
 
     def _gather(self, rounds: list[Round], least: int, target: float) -> Steps:
         """Add to `rounds`, and return their average, once they are enough or as many as may be."""

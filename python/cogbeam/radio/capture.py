@@ -49,9 +49,9 @@ class Capture:
         """The mean power at an antenna, without its DC offset."""
         return float(self.samples().var(axis=1).mean())
 
-    def find(self, period: int, senders: int, repeats: int) -> sounding.Sounding:
+    def find(self, period: int, senders: int, repeats: int, faint: bool) -> sounding.Sounding:
         """Measure the pilots in the capture, or say why that cannot be done."""
-        found = sounding.measure(self.samples(), period, senders, repeats)
+        found = sounding.measure(self.samples(), period, senders, repeats, faint)
         if found is None and self._broken:
             raise CogbeamError(f"the {self._who} lost samples while the pilots were on the air")
         if found is None:

@@ -33,7 +33,7 @@ class Charges:
             "tx_noise_db": model.tx_noise_db(timing.clock.sample_rate_hz),
         }
         for name, level_db in self._levels_db.items():
-            if getattr(precoder.budget, name, 0) is None:
+            if getattr(precoder.budget, name) is None:
                 getattr(precoder, f"set_{name}")(level_db)
         self._rise_db = 0.0
 
@@ -54,10 +54,7 @@ class Charges:
         self._timing.take_image(self.image.factor if images else None)
         if bounds := [each.evm for each in rounds if each.evm]:
             least, most = np.median(bounds, axis=0)
-            self.evm_db, charged_db = (
-                float(to_db(most)),
-                getattr(self._precoder.budget, "tx_evm_db", None),
-            )
+            self.evm_db, charged_db = float(to_db(most)), self._precoder.budget.tx_evm_db
             # Weak pilots cannot show what loud bursts suffer, so the charge is never lowered.
             if charged_db is not None and to_db(least) > charged_db + 1:
                 self._precoder.set_tx_evm_db(min(self.evm_db, 0.0))

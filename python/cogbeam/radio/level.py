@@ -1,30 +1,45 @@
 """Measures what a radio hears while nothing of ours sends."""
 
+from collections import deque
+
 import numpy as np
 
 from ..blocks.base import Block
 from ..blocks.host import Host
 from ..core.arrays import Array, to_db
+from ..core.estimate.noise import NoiseFloor
 from ..core.send.limiter import peak
 
 _PIECE = 4096  # samples in one reading, from which the DC offset is taken out
+_KEPT = 64  # of the latest pieces, for the noise floor
 
 
 class level_meter(Block):
-    """Takes the power of each input in short pieces, so that a busy band shows."""
+    """Takes the power of each input in short pieces, so that a busy band shows.
 
-    def __init__(self, antennas: int, host: Host) -> None:
+    Args:
+        skip: samples at the start, in which a radio settles.
+    """
+
+    def __init__(self, antennas: int, host: Host, skip: int = 0) -> None:
         super().__init__("level_meter", ["complex64"] * antennas, [])
         self.samples = 0
-        self._host = host
+        self._host, self._skip = host, skip
         self._rest: Array = np.zeros((antennas, 0), np.complex64)
         self._pieces = 0
+        self._kept: deque[Array] = deque(maxlen=_KEPT)
         self._total, self._loudest, self._peak = np.zeros((3, antennas))
         host.join(self)
 
+    @property
+    def measured(self) -> int:
+        """The samples that the levels rest on."""
+        return self._pieces * _PIECE
+
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = min(map(len, inputs))
-        heard = np.concatenate([self._rest, [stream[:count] for stream in inputs]], axis=1)
+        first = max(self._skip - self.samples, 0)
+        heard = np.concatenate([self._rest, [stream[first:count] for stream in inputs]], axis=1)
         pieces = heard.shape[1] // _PIECE
         heard, self._rest = np.split(heard, [pieces * _PIECE], axis=1)
         if pieces:
@@ -33,10 +48,15 @@ class level_meter(Block):
             self._loudest = np.maximum(self._loudest, power.max(axis=1))
             self._peak = np.maximum(self._peak, [peak([row]) for row in heard])
             self._pieces += pieces
+            self._kept.extend(np.split(heard, pieces, axis=1))
         self.samples += count
         self.consume_each(count)
         self._host.caught_up(self, self.samples)
         return 0
+
+    def floor(self, name: str) -> NoiseFloor:
+        """The floor in the latest samples, which an error calls `name` if they hold a signal."""
+        return NoiseFloor.measure(np.concatenate([*self._kept, self._rest], axis=1), name)
 
     def levels(self) -> dict[str, Array]:
         """For each antenna: the mean power, that of the loudest piece, and the largest I or Q."""

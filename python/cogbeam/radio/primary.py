@@ -78,6 +78,11 @@ class tdd_primary(Block):
         self.message_port_register_out(pmt.intern("reading"))
         self._host.join(self)
 
+    @property
+    def listened(self) -> int:
+        """The samples that `leakage_db` rests on."""
+        return int(self._overall[1])
+
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         stretch = self._clock.read(self, len(inputs[0]))
         self._hear(inputs[0][: stretch.count], stretch.start)

@@ -11,7 +11,7 @@ from ..core.calibration.sounding import Sounding
 from ..errors import CogbeamError, number
 
 VERSION = 2
-"""In version 2 the reference also reports the pilots' `scatter`. It answers as it is asked."""
+"""In version 2 the reference also reports faint pilots, and their `scatter`. It answers in kind."""
 
 _FORMAT = "cogbeam-calibration-exchange"
 

@@ -133,7 +133,8 @@ class calibration_reference(Party):
         deadline = now + self.clock.samples(_PATIENCE_S)
         if answer := (yield from self._answer(exchange, deadline)):
             capture = yield from self.catch_pilots(answer)
-            found = yield from self.compute(capture.find, period, antennas, repeats)
+            faint = self._version > 1
+            found = yield from self.compute(capture.find, period, antennas, repeats, faint)
             fields: Any = {"response": protocol.pack(found.response), "variance": found.variance[0]}
             if self._version > 1:
                 least = max(found.scatter - 2 * heard / found.power, 0)

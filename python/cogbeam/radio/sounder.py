@@ -1,19 +1,25 @@
-"""The array's end of one exchange of pilots."""
+"""The array's end of the exchange of pilots."""
 
 import secrets
+from collections import deque
 from dataclasses import dataclass
 from functools import partial
+
+import numpy as np
 
 from ..blocks.precoder import precoder
 from ..blocks.timing import BurstTiming, PilotBurst
 from ..core.arrays import Array, energy, from_db, to_db
 from ..core.calibration import image, sounding
 from ..core.calibration.ratio import Calibration, movement, safe_pilot_power, solve
-from ..errors import CogbeamError, decibels, number
+from ..core.calibration.stacking import noise_share, stack
+from ..errors import CogbeamError, decibels, number, whole
 from . import protocol
 from .exchange import CONVERTER_NOISE, MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
 
 _LEAST_TURNS = 2  # of the radios' offset in a pilot, which average the reference's image away
+_MOST_NOISE = 1 / 30  # of a tone, both ways together. A round's error is then about -30 dB.
+_MOST_MISSED = 5  # exchanges in a row, within a round
 
 
 class ChangedError(Exception):
@@ -22,7 +28,7 @@ class ChangedError(Exception):
 
 @dataclass(frozen=True)
 class Round:
-    """What one exchange showed.
+    """What one exchange showed, or several that were added up.
 
     Attributes:
         up, down: what the array heard of the reference, and the reference of the array.
@@ -39,11 +45,25 @@ class Round:
     evm: tuple[float, float] | None
 
 
+@dataclass(frozen=True)
+class _Exchange:
+    up: sounding.Sounding
+    down: sounding.Sounding
+    up_at: float
+    down_at: float
+    length: int
+    evm: tuple[float, float] | None
+
+
 class Sounder(Party):
     """Exchanges pilots with the reference, through the transmitter that has `timing`.
 
     Args:
-        thorough: also measure the chains' flaws, which a reference of version 1 cannot serve.
+        thorough: also measure the chains' flaws.
+        integrate: the most exchanges in a round. Either needs a reference of version 2.
+
+    Attributes:
+        recent: the last two rounds, whether or not they made a calibration.
     """
 
     def __init__(
@@ -54,15 +74,17 @@ class Sounder(Party):
         timeout_s: float,
         delay_s: float,
         thorough: bool,
+        integrate: int,
     ) -> None:
         super().__init__("array", antennas, 0, timing.clock.sample_rate_hz, timing.host, delay_s)
         self._timing, self._permit, self._antennas = timing, timing.permit, antennas
         self._noise = from_db(decibels("noise_db", noise_db))
         self._timeout_s = number("timeout_s", timeout_s, 1e-3, 60)
         self._period = sounding.period_for(antennas)
-        self._thorough = thorough
-        self._version = protocol.VERSION if thorough else 1
+        self._thorough, self._integrate = thorough, whole("integrate", integrate, 1, 1000)
+        self._version = protocol.VERSION if thorough or integrate > 1 else 1
         self._epoch = -1
+        self.recent: deque[Round] = deque(maxlen=2)
         self._last_up: tuple[sounding.Sounding, float] | None = None
 
     def _precoder(self) -> precoder:
@@ -70,8 +92,38 @@ class Sounder(Party):
             raise CogbeamError("no transmitter has the calibrator's timing")
         return self._timing.precoder
 
-    def _exchange(self, frequency_hz: float, known: bool) -> Steps:
+    def _sound(self, frequency_hz: float, known: bool) -> Steps:
         """Return a `Round`. The reference is `known` once it has served a calibration."""
+        parts, up, down = yield from self._add_up(frequency_hz, known)
+        up_at, down_at = np.mean([(each.up_at, each.down_at) for each in parts], axis=0)
+        moved, mirror = self._movement(up, up_at, down_at), None
+        if self._thorough and abs(up.offset) * parts[0].length >= _LEAST_TURNS:
+            up, down, mirror = yield from self.compute(image.separate, up, down)
+        found = yield from self.compute(solve, up, down)
+        self.recent.append(Round(found, up, down, moved, mirror, parts[-1].evm))
+        return self.recent[-1]
+
+    def _add_up(self, frequency_hz: float, known: bool) -> Steps:
+        """Return the exchanges of a round, and the sums of their two halves."""
+        parts: list[_Exchange] = []
+        # Faint pilots are missed now and then, which says little once they have been heard.
+        spare = _MOST_MISSED if self.recent and self._integrate > 1 else 0
+        while True:
+            try:
+                parts.append(new := (yield from self._exchange(frequency_hz, known or bool(parts))))
+            except CogbeamError:
+                if (spare := spare - 1) < 0:
+                    raise
+                continue
+            if len(parts) == 1:
+                up, down = new.up, new.down
+            else:
+                up, down = stack([up, new.up]), stack([down, new.down])
+            if len(parts) >= self._integrate or noise_share(up) + noise_share(down) <= _MOST_NOISE:
+                return parts, up, down
+            spare = _MOST_MISSED
+
+    def _exchange(self, frequency_hz: float, known: bool) -> Steps:
         period, antennas, clock = self._period, self._antennas, self.clock
         repeats = self._repeats()
         span = max(period * repeats, min(self._timing.frame.learn, MOST_LISTENING))
@@ -92,7 +144,7 @@ class Sounder(Party):
         capture = yield from self.catch_pilots(announcement)
         # Until the reference has been heard once, no pilot goes out. Later, the two halves of
         # the exchange are better kept close together than apart by the time of a search.
-        search = partial(self.compute, capture.find, period, 1, repeats)
+        search = partial(self.compute, capture.find, period, 1, repeats, self._version > 1)
         up = None if known else (yield from search())
         samples = self.pilots(period, antennas, repeats, self._pilot_power(heard))
         stop = yield from self._send(samples, heard)
@@ -100,13 +152,9 @@ class Sounder(Party):
         reply = yield from self._reply("heard", exchange)
         down = protocol.read_sounding(reply, sounding.tones(period, antennas))
         up = up or (yield from search())
-        moved = self._movement(up, announcement["arrived"] + announcement["ends_in"], stop)
-        mirror = None
-        if self._thorough and abs(up.offset) * samples.shape[1] >= _LEAST_TURNS:
-            down, mirror = yield from self.compute(image.separate, up, down)
-        found = yield from self.compute(solve, up, down)
+        up_at = announcement["arrived"] + announcement["ends_in"]
         evm = self._evm(protocol.read_scatter(reply), float(energy(samples[:, :period]).mean()))
-        return Round(found, up, down, moved, mirror, evm)
+        return _Exchange(up, down, up_at, stop, samples.shape[1], evm)
 
     def _evm(self, scatter: tuple[float, float] | None, power: float) -> tuple[float, float] | None:
         """The pilots' `scatter`, less what fixed noise explains at this `power` on an antenna."""

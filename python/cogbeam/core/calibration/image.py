@@ -23,22 +23,30 @@ class Image:
     variance: Array
 
 
-def separate(up: Sounding, down: Sounding) -> tuple[Sounding, Image]:
-    """`down` without the images, and the images.
+def separate(up: Sounding, down: Sounding) -> tuple[Sounding, Sounding, Image]:
+    """`up` and `down` without the images of either radio's transmit chains, and the array's.
 
-    The reference's own image is taken for theirs, unless its frequency is offset.
+    The image of the reference's receiver is taken for theirs, unless its frequency is offset.
     """
-    table = tones(*down.response.shape)
-    mirrored = np.roll(table[::-1], 1, axis=0)
+    period, antennas = down.response.shape
+    owned, theirs = tones(period, antennas) != 0, _mirrored(tones(period, 1))
     channel = up.response / quotient(up, down)
-    unit = channel * (mirrored * table.sum(axis=1, keepdims=True)).conj()
-    left = ((down.response - channel) * (table != 0)).sum(axis=1)
-    strength = np.maximum(energy(unit).sum(axis=0), 1e-60)
-    factor = left @ unit.conj() / strength
-    images, hit = unit @ factor, mirrored != 0
-    variance = energy(left - images) @ hit / (hit.sum(axis=0) - 3) / strength
-    cleaned = replace(down, response=down.response - images[:, None] * (table != 0))
-    return cleaned, Image(factor, variance)
+    ours = channel * _mirrored(tones(period, antennas))
+    units = np.hstack([ours, -theirs * (channel * owned).sum(axis=1, keepdims=True)])
+    left = ((down.response - channel) * owned).sum(axis=1)
+    factor = np.linalg.lstsq(units, left, rcond=None)[0]
+    hit = ours != 0
+    variance = energy(left - units @ factor) @ hit / (hit.sum(axis=0) - 3) / energy(ours).sum(0)
+    return (
+        replace(up, response=up.response * (1 - factor[-1] * theirs)),
+        replace(down, response=down.response - (ours @ factor[:-1])[:, None] * owned),
+        Image(factor[:-1], variance),
+    )
+
+
+def _mirrored(table: Array) -> Array:
+    """[tone, sender] the phasor of each sender's image, against the pilot that it falls on."""
+    return (np.roll(table[::-1], 1, axis=0) * table.sum(axis=1, keepdims=True)).conj()
 
 
 def merge(images: Sequence[Image], antennas: int, expected: float) -> Image:

@@ -106,6 +106,19 @@ def movement(first: Sounding, second: Sounding) -> float:
     return float(change.std(ddof=1))
 
 
+def best_delay(spectrum: Array) -> float:
+    """The delay, in samples, that best explains the phases of a `spectrum` in FFT order."""
+    grid = fft.fftfreq(len(spectrum))
+    coarse = fft.fftfreq(8 * len(grid), 1 / len(grid))[np.abs(_delay_profile(spectrum)).argmax()]
+    return float(
+        minimize_scalar(
+            lambda tried: -abs(spectrum @ np.exp(2j * np.pi * grid * tried)),
+            bounds=(coarse - 0.25, coarse + 0.25),
+            method="bounded",
+        ).x
+    )
+
+
 def safe_pilot_power(heard: float, allowance: float, idle: float = 0.0) -> float:
     """The total power that is safe without a null, spread evenly over the antennas.
 
@@ -144,13 +157,7 @@ def _fit(
     """
     grid = fft.fftfreq(len(up))
     used = down != 0
-    product = up * down.conj()
-    coarse = fft.fftfreq(8 * len(up), 1 / len(up))[np.abs(_delay_profile(product)).argmax()]
-    delay = minimize_scalar(
-        lambda tried: -abs(product @ np.exp(2j * np.pi * grid * tried)),
-        bounds=(coarse - 0.25, coarse + 0.25),
-        method="bounded",
-    ).x
+    delay = best_delay(up * down.conj())
     up, down = (up * np.exp(2j * np.pi * grid * delay))[used], down[used]
     every = legvander(np.clip(grid / (BAND / 2), -1, 1), _HIGHEST_ORDER)
     count = len(up)
@@ -173,7 +180,7 @@ def _fit(
     # The delay is half a complex parameter more. What noise cannot explain does not average out.
     noise = residual * spread * (1 + 0.5 / terms) / share
     misfit = max(0.0, residual - 2 * (up_variance + gain * down_variance)) / energy(down).mean()
-    return ripple, float(delay), noise / gain, misfit / gain + (_DOUBT * (1 / share - 1)) ** 2
+    return ripple, delay, noise / gain, misfit / gain + (_DOUBT * (1 / share - 1)) ** 2
 
 
 def _delay_profile(spectrum: Array) -> Array:

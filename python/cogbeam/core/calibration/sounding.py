@@ -20,6 +20,7 @@ LEAST_REPEATS = 8
 
 _OFFSET_TONES = 8  # How many tone spacings of frequency offset are searched, either way.
 _LEAST_SNR = 4.0  # Of a tone after averaging. Noise alone gives about 1.
+_FAINT_SNR = 1.3
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,14 @@ def pilots(period: int, senders: int, repeats: int) -> Array:
     return np.tile(wave / np.sqrt(energy(wave).sum(0).mean()), repeats).astype(np.complex64)
 
 
-def measure(samples: Array, period: int, senders: int, repeats: int) -> Sounding | None:
+def measure(
+    samples: Array, period: int, senders: int, repeats: int, faint: bool = False
+) -> Sounding | None:
     """Find `pilots(period, senders, repeats)` somewhere in `samples`, and measure their channel.
 
     Args:
         samples: [antenna, time]. Either there is one antenna, or one sender.
+        faint: also take pilots that are of use only in a `stack`.
 
     Returns:
         The channel to each antenna or from each sender, or None if there is no pilot.
@@ -94,7 +98,7 @@ def measure(samples: Array, period: int, senders: int, repeats: int) -> Sounding
     variance = np.broadcast_to(period * variance, response.shape[1])
     # A spur is periodic too, but it lifts few tones, and so not the median.
     typical = np.nanmedian(np.where(used, energy(response), np.nan), axis=0)
-    if typical.mean() <= _LEAST_SNR * variance.mean():
+    if typical.mean() <= (_FAINT_SNR if faint else _LEAST_SNR) * variance.mean():
         return None
     scatter = _scatter(rows[0, span], mean[0], offset)
     return Sounding(response, variance.copy(), offset, scatter, float(energy(mean).mean()))
@@ -108,8 +112,8 @@ def _scatter(rows: Array, mean: Array, offset: float) -> float:
         flaw = flaw - flaw.mean(axis=0)
         error -= flaw * (np.vdot(flaw, error) / max(energy(flaw).sum(), 1e-30))
     # A common phase turns the sum, and leaves its size alone. Half of any other error is radial.
-    radial = ((error * mean.conj()).real ** 2).mean(axis=1)
-    return float(2 * np.median(radial) / max(energy(mean).mean() ** 2, 1e-60))
+    radial = ((error * np.exp(-1j * np.angle(mean))).real ** 2).mean(axis=1)
+    return float(2 * np.median(radial) / max(energy(mean).mean(), 1e-30))
 
 
 def _shifted(rows: Array, offset: float) -> Array:

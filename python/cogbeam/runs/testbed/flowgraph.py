@@ -28,6 +28,7 @@ SECONDARY = ("transmitter", "receiver")
 
 _POWER_DB = -20.0
 _NOISE_POOL = 1 << 16
+_SETTLING = 1 << 15  # samples, in which a radio's filters and its removal of DC start up
 
 
 class Testbed(gr.top_block):
@@ -45,6 +46,7 @@ class Testbed(gr.top_block):
         radios, meters: by the name of the radio's section. Without `listen`, only the receiver
             has a meter.
         timing, transmitter, calibrator, reference, primary: None where their role is not here.
+        data: the source of each stream.
         reasons: how many frames had each reason in their status.
         on_status: each is called with every frame's status.
     """
@@ -66,6 +68,7 @@ class Testbed(gr.top_block):
         self.calibrator: Any = None
         self.reference: Any = None
         self.primary: Any = None
+        self.data: list[Any] = []
         self.reasons: Counter[str] = Counter()
         self._power = 0.0  # summed over the bursts of data
         self.on_status: list[Callable[[dict[str, Any]], object]] = []
@@ -76,7 +79,8 @@ class Testbed(gr.top_block):
             try:
                 host = drivers[name].host(name)
                 if listen or name == "reference":
-                    self.meters[name] = level_meter(getattr(settings, name).antennas, host)
+                    skip = 0 if host.simulated else _SETTLING
+                    self.meters[name] = level_meter(getattr(settings, name).antennas, host, skip)
                 if not listen:
                     sending_host(host, settings.transmit)
                     getattr(self, f"_make_{name}")({"transmit": settings.transmit, "host": host})
@@ -209,6 +213,7 @@ class Testbed(gr.top_block):
             data = analog.fastnoise_source_c(
                 analog.GR_GAUSSIAN, float(self._data), 1 + stream, _NOISE_POOL
             )
+            self.data.append(data)
             self.connect(data, (self.transmitter, radio.channels + stream))
         self.msg_connect(radio.sink, "async_msgs", self.transmitter, "async_msgs")
         self.msg_connect(self.transmitter, "status", status_sink(self._note), "status")
@@ -262,7 +267,7 @@ class Testbed(gr.top_block):
 def _noise_db(radio: Any) -> float:
     if radio.noise_db is None:
         raise CogbeamError(
-            "noise_db is not set: `cogbeam testbed --listen` measures it, with the primaries off"
+            "noise_db is not set: `cogbeam checkout` measures it, and so does `testbed --listen`"
         )
     return float(radio.noise_db)
 

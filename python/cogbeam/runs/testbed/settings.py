@@ -1,13 +1,16 @@
 """The settings of a testbed, real or virtual. docs/testbed.md describes each one."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
+import yaml
+
 from ... import config
 from ...errors import CogbeamError, number, whole
-from ...files import PathLike
+from ...files import PathLike, atomic_output
 from ...radio.settings import RadioSettings
 from ...resources import locate
 from ...settings import SETTINGS, Section, section
@@ -100,6 +103,7 @@ class CalibrationSettings:
     timeout_s: float = 0.5
     check_every: int | None = None
     charge_flaws: bool = False
+    integrate: int = 1
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,17 @@ class ControlSettings:
 class TestbedSettings:
     """The radios of a testbed, and what they do."""
 
-    VERSION: ClassVar[int] = 1
+    VERSION: ClassVar[int] = 2
+    DEFAULTS_SINCE: ClassVar[dict[int, dict[str, Any]]] = {
+        2: {
+            "transmitter.policy": "audited",
+            "calibration.check_every": 25,
+            "calibration.charge_flaws": True,
+            "calibration.integrate": 32,
+            "control.require_keys": True,
+            "virtual.flaws.of_model": True,
+        }
+    }
 
     frequency_hz: float = 2.45e9
     sample_rate_hz: float = 10e6
@@ -140,12 +154,39 @@ class TestbedSettings:
 
     @classmethod
     def load(
-        cls, path: PathLike | None = None, changes: Mapping[str, Any] | None = None
+        cls,
+        path: PathLike | None = None,
+        changes: Mapping[str, Any] | None = None,
+        version: int = 1,
     ) -> "TestbedSettings":
-        """The settings in a YAML file or an example, or the defaults, with `changes` by key."""
-        settings = config.load(cls, locate(path)) if path else cls()
+        """Those in a YAML file or an example, or the defaults of `version`, with `changes`."""
+        settings = (
+            config.load(cls, locate(path)) if path else config.build(cls, {"version": version})
+        )
         return config.override(settings, changes) if changes else settings
+
+    def save(self, path: PathLike) -> None:
+        """Write a file of the latest version that `load` reads as these settings."""
+        defaults = self.load(version=self.VERSION)
+        values = {"version": self.VERSION} | _departures(self, defaults, Path(path).parent)
+        with atomic_output(path) as draft:
+            draft.write_text(yaml.safe_dump(values, sort_keys=False), encoding="utf-8")
 
     def samples(self, seconds: float) -> int:
         """A duration in samples."""
         return round(seconds * self.sample_rate_hz)
+
+
+def _departures(section: Any, defaults: Any, folder: Path) -> dict[str, Any]:
+    """The keys in which `section` differs from `defaults`, for a file in `folder`."""
+    found: dict[str, Any] = {}
+    for key, value in vars(section).items():
+        if value == getattr(defaults, key):
+            continue
+        if is_dataclass(value):
+            found[key] = _departures(value, getattr(defaults, key), folder)
+        elif isinstance(value, Path):
+            found[key] = os.path.join(".", os.path.relpath(value.resolve(), folder.resolve()))
+        else:
+            found[key] = config.to_mapping(value)
+    return found

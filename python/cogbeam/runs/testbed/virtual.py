@@ -1,5 +1,6 @@
 """A testbed on virtual radios, with what the meters at the primaries make of it."""
 
+import dataclasses
 import math
 from collections.abc import Collection
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import to_db
+from ...core.calibration.models import DRIVE_DB, model_of
 from ...sim.result import summarise_leakage
 from .driver import VirtualDriver
 from .flowgraph import SECONDARY, Testbed
@@ -15,6 +17,7 @@ from .settings import TestbedSettings
 _OF_DATA = ("null_depth_db", "leakage_db", "limit_db", "primaries")
 _OF_ALL = ("frames_over_limit", "peak_leakage_db")
 _FIGURES = ("null_depth_db", "leakage_db", "frames_over_limit", "pilot_leakage_db", "rate_bits")
+_CARRIER_UNDER_PRIMARY_DB = 70
 
 
 class VirtualTestbed(Testbed):
@@ -28,7 +31,7 @@ class VirtualTestbed(Testbed):
     def __init__(
         self, settings: TestbedSettings, roles: Collection[str] = SECONDARY, **options: bool
     ) -> None:
-        driver = VirtualDriver(settings)
+        driver = VirtualDriver(_with_fitting_gains(settings))
         super().__init__(driver.settings, driver, roles, **options)
         self.bench = driver.bench
         self.frames: list[str] = []
@@ -54,3 +57,18 @@ class VirtualTestbed(Testbed):
             "pilot_leakage_db": round(float(np.nanmax(strays)), 2),
             "rate_bits": round(sum(rates) / len(judged), 3),
         }
+
+
+def _with_fitting_gains(settings: TestbedSettings) -> TestbedSettings:
+    """Where no levels are stated, those of a transmit gain at which the carrier does no harm."""
+    bench, filled = settings.virtual, {}
+    partner = bench.partner_profile or bench.profile
+    for name, model in (("array", bench.profile), ("reference", partner)):
+        radio = getattr(settings, name)
+        if bench.flaws.of_model and radio.level_db("primary_power") is None:
+            level_db = model_of(model).tx_carrier_db() + _CARRIER_UNDER_PRIMARY_DB
+            filled[name] = dataclasses.replace(radio, primary_power_db=level_db)
+    if "array" in filled and settings.array.level_db("tx_power") is None:
+        power_db = DRIVE_DB + float(to_db(settings.array.antennas))
+        filled["array"] = dataclasses.replace(filled["array"], tx_power_db=power_db)
+    return dataclasses.replace(settings, **filled)

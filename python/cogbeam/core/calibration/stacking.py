@@ -1,0 +1,40 @@
+"""Adds up soundings that are each too weak to use.
+
+Averaging their calibrations would not do: noise in a quotient is a bias, which stays.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import energy
+from .ratio import best_delay
+from .sounding import Sounding
+
+
+def noise_share(heard: Sounding) -> float:
+    """The error power of a tone over that tone's own power, as a mean over the antennas."""
+    power = energy(heard.response).sum(axis=0) / (heard.response != 0).sum(axis=0)
+    return float(np.mean(heard.variance / np.maximum(power - heard.variance, heard.variance / 100)))
+
+
+def stack(soundings: Sequence[Sounding]) -> Sounding:
+    """One sounding from several of a channel that stands still.
+
+    Each has a delay, a phase and a level of its own, which all antennas share.
+    """
+    frequency = fft.fftfreq(len(soundings[0].response))
+    total, variance = np.zeros_like(soundings[0].response), np.zeros(len(soundings[0].variance))
+    for each in soundings:
+        response, noise = each.response, each.variance.mean()
+        if total.any():
+            product = (response * total.conj()).sum(axis=1)
+            turn = np.exp(2j * np.pi * frequency * best_delay(product))
+            response = response * (turn * np.exp(-1j * np.angle(product @ turn)))[:, None]
+        # Each counts by its amplitude over its noise, which gives the best sum.
+        weight = np.sqrt(max(energy(response[response != 0]).mean() - noise, 0)) / noise
+        total, variance = total + weight * response, variance + weight**2 * each.variance
+    scale = 1 / np.sqrt(energy(total).mean())
+    return replace(soundings[-1], response=total * scale, variance=variance * scale**2)
