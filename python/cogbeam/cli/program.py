@@ -24,6 +24,7 @@ COMMANDS = (
     "link",
     "testbed",
     "calibrate",
+    "checkout",
     "keys",
     "doctor",
     "completion",

@@ -1,0 +1,203 @@
+"""Runs the testbed three times: to listen, to calibrate, and to send beside the primary."""
+
+import dataclasses
+import math
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks
+
+from .... import config
+from ....blocks.running import run
+from ....blocks.turnaround import FAULTS
+from ....blocks.uhd_tags import read_events
+from ....core.arrays import from_db, to_db
+from ....errors import CogbeamError
+from ..flowgraph import SECONDARY, Testbed
+from ..settings import TestbedSettings
+from ..virtual import VirtualTestbed
+from ..watch import Watch
+from . import verdicts
+from .verdicts import Verdict
+
+_LISTENED = 1 << 17  # the fewest samples in a floor
+_ROUNDED = 0.002  # A floor is kept to 0.01 dB.
+_BURSTS = 10
+_MOST_FRAMES = 400
+_SENDING = ("turnaround", "cables", "alignment", "lock", "calibration", "distortion")
+_BESIDE = ("primary", "null")
+
+
+class Checkout:
+    """Tries the radios of `settings`, all on this computer. It sends only with `transmit`.
+
+    Attributes:
+        verdicts: in the order of the checks.
+        measured: the settings that it has found, by key.
+        radios: what each radio says of itself.
+        warnings: those that came up on the way.
+    """
+
+    def __init__(self, settings: TestbedSettings, *, virtual: bool, transmit: bool) -> None:
+        self.verdicts: list[Verdict] = []
+        self.measured: dict[str, Any] = {}
+        self.radios: dict[str, dict[str, str]] = {}
+        self.warnings: list[str] = []
+        self._virtual, self._transmit = virtual, transmit
+        self._has_primary = virtual or bool(settings.primary.device.strip())
+        afresh = {"enabled": True, "file": None, "check_every": None, "charge_flaws": True}
+        changes: dict[str, Any] = {"duration_s": None, "transmit": transmit, "calibration": afresh}
+        # The quiet start of the policy audited would show no null.
+        changes["transmitter.policy"] = "guarded"
+        self._settings = config.override(settings, changes)
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check has failed."""
+        return all(each.state != "fail" for each in self.verdicts)
+
+    def go(self) -> None:
+        """Make each check for which the earlier ones have cleared the way."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            self._listen()
+            for names, stage in ((_SENDING, self._calibrate), (_BESIDE, self._null)):
+                if not (why_not := self._obstacle(names)):
+                    stage()
+                done = {each.name for each in self.verdicts}
+                why_not = why_not or "an earlier check failed"
+                self.verdicts += [Verdict(n, "skipped", why_not) for n in names if n not in done]
+        self.warnings = list(dict.fromkeys(str(each.message) for each in caught))
+
+    def _obstacle(self, names: tuple[str, ...]) -> str:
+        if not self.passed:
+            return "an earlier check failed"
+        if not self._transmit:
+            return "needs --transmit"
+        return "" if self._has_primary or names != _BESIDE else "needs primary.device"
+
+    def _open(self, primary: bool, **options: bool) -> Testbed:
+        settings = config.override(self._settings, self.measured)
+        roles = [*SECONDARY, *["primary"] * primary]
+        if not self._virtual:
+            return Testbed(settings, None, roles, **options)
+        # On cables there is no primary but ours.
+        link = settings.virtual.links(settings.sample_rate_hz)[0]
+        ours = dataclasses.replace(link, duties=(link.duties[0], 0.0), active=primary)
+        bench = dataclasses.replace(settings.virtual, primaries=(ours,))
+        return VirtualTestbed(dataclasses.replace(settings, virtual=bench), roles, **options)
+
+    def _run(self, testbed: Any, done: Callable[[], bool]) -> str:
+        """Run until `done`, and return the error that ended it sooner, if any."""
+        watch = Watch(testbed)
+        if self._virtual:
+            testbed.bench.before_step.append(lambda _: done() and testbed.bench.finish())
+        try:
+            if not run(testbed, poll=lambda: watch() or bool(done())):
+                raise KeyboardInterrupt
+        except CogbeamError as error:
+            return str(error)
+        return ""
+
+    def _listen(self) -> None:
+        try:
+            testbed = self._open(self._has_primary, listen=True)
+        except CogbeamError as cause:
+            self.verdicts.append(Verdict("radios", "fail", "cannot be opened", str(cause)))
+            return
+        meters = testbed.meters
+        for name, radio in testbed.radios.items():
+            info = radio.source.get_usrp_info(0)
+            self.radios[name] = {key: info.get(key) for key in ("mboard_id", "mboard_serial")}
+        # A real band may hold a sender that is seldom on.
+        enough = _LISTENED + (0 if self._virtual else testbed.settings.samples(1.0))
+        error = self._run(testbed, lambda: all(m.measured >= enough for m in meters.values()))
+        detail = "take their settings, and lock to their clocks"
+        self.verdicts.append(verdicts.judged("radios", error or detail, {error: error}))
+        for name, meter in meters.items() if not error else ():
+            try:
+                meter.floor(f"the {name}'s noise")
+                shared = ""
+            except CogbeamError as cause:
+                shared = f" ({cause})"
+            levels = meter.levels()
+            self.verdicts.append(verdict := verdicts.noise_floor(name, levels, shared))
+            if verdict.state == "pass":
+                level_db = to_db(from_db(levels["mean_db"]).mean())
+                self.measured[f"{name}.noise_db"] = round(float(level_db), 2)
+
+    def _calibrate(self) -> None:
+        try:
+            testbed = self._open(primary=False)
+        except CogbeamError as cause:
+            self.verdicts.append(Verdict("calibration", "fail", "cannot begin", str(cause)))
+            return
+        reports = blocks.message_debug()
+        testbed.msg_connect(testbed.radios["reference"].sink, "async_msgs", reports, "store")
+        error = self._run(testbed, lambda: _has_sent(testbed))
+        calibrator, timing = testbed.calibrator, testbed.timing
+        faults = Counter(overflows=timing.gaps) + timing.turnaround.reports
+        for index in range(reports.num_messages()):
+            faults.update(set(read_events(reports.get_message(index))[0]) & set(FAULTS))
+        if (ready := timing.turnaround.slowest) or faults:
+            times_s = ready / testbed.settings.sample_rate_hz, testbed.settings.frame.gap_s
+            self.verdicts.append(verdicts.turnaround(testbed.reasons, faults, *times_s))
+        if (recent := calibrator.recent) and self.passed:
+            self.verdicts.append(verdicts.cables(recent[-1]))
+        if recent and self.passed:
+            self.verdicts.append(verdicts.alignment(recent[-1]))
+            self.verdicts += [verdicts.lock(*recent)] if len(recent) > 1 else []
+        if found := calibrator.latest:
+            error_db = float(to_db(found.error**2))
+            self.verdicts.append(verdicts.calibration(error_db, len(calibrator.rounds)))
+            self._judge_distortion(testbed)
+        else:
+            cure = error.removeprefix("cannot calibrate: ") or "lower calibration.most_rounds"
+            self.verdicts.append(Verdict("calibration", "fail", "none was found", cure))
+
+    def _judge_distortion(self, testbed: Testbed) -> None:
+        charges = testbed.calibrator.charges
+        charged_db = testbed.transmitter.precoder.budget.tx_evm_db
+        self.verdicts.append(verdicts.distortion(charges.evm_db, charges.image.factor, charged_db))
+        self.measured["transmitter.tx_evm_db"] = round(charged_db, 1)
+
+    def _null(self) -> None:
+        try:
+            testbed = self._open(primary=True)
+        except CogbeamError as cause:
+            self.verdicts.append(Verdict("primary", "fail", "cannot begin", str(cause)))
+            return
+        statuses: list[dict[str, Any]] = []
+        testbed.on_status.append(statuses.append)
+        error = self._run(testbed, lambda: _has_sent(testbed, 2 * _BURSTS))
+        sent = [each for each in statuses if each["reason"] == "ok"]
+        settings, terminal = testbed.settings, testbed.primary
+        level = (testbed.timing.heard_power / from_db(settings.array.noise_db) - 1) / (
+            settings.primary.duty
+        )
+        level_db = float(to_db(max(level, 0)))
+        self.verdicts.append(verdicts.primary(level_db, "clip" in f"{error}{testbed.reasons}"))
+        if self.passed and not sent:
+            reason = testbed.reasons.most_common(1)[0][0] if testbed.reasons else "no_input"
+            cure = error or f"look up the status {reason} in the manual"
+            self.verdicts.append(Verdict("null", "fail", "no burst was sent", cure))
+        elif self.passed:
+            # The primary's reading is a mean over all of its listening, pauses included.
+            share = sum(each["burst_length"] for each in sent) / testbed.timing.clock.newest
+            least = 3 * math.sqrt(1 / terminal.listened + 1 / _LISTENED) + _ROUNDED
+            power_db = to_db(np.mean([from_db(each["tx_power_db"]) for each in sent]))
+            self.verdicts.append(
+                verdicts.null(
+                    terminal.leakage_db - to_db(share),
+                    to_db(least / share),
+                    level_db + power_db - settings.array.level_db("primary_power"),
+                    settings.transmitter.limit_db,
+                )
+            )
+
+
+def _has_sent(testbed: Testbed, bursts: int = _BURSTS) -> bool:
+    return testbed.reasons["ok"] >= bursts or testbed.reasons.total() >= _MOST_FRAMES

@@ -1,0 +1,85 @@
+"""`cogbeam checkout`, with each fault planted in a virtual radio."""
+
+import json
+
+import pytest
+from gnuradio.cogbeam.blocks.uhd_block import Sensor
+from gnuradio.cogbeam.runs.testbed import settings
+from gnuradio.cogbeam.runs.testbed.checkout.stages import Checkout
+from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
+from gnuradio.cogbeam.sim.virtual.radio import VirtualRadio
+
+SLOW = {"sample_rate_hz": 1e6, "transmitter.subbands": 8, "calibration.most_rounds": 2}
+
+
+def checked(changes, transmit=True):
+    given = settings.TestbedSettings.load(None, SLOW | changes, version=2)
+    checkout = Checkout(given, virtual=True, transmit=transmit)
+    checkout.go()
+    return {each.name: each for each in checkout.verdicts}
+
+
+def first_failure(verdicts):
+    return next(each for each in verdicts.values() if each.state == "fail")
+
+
+def test_the_hardware_example_passes_and_its_completed_copy_runs(cli):
+    report = cli.json("checkout", "testbed_hardware", "--virtual", "--transmit")
+    assert [each["state"] for each in report["checks"]] == ["pass"] * 12
+    stored = json.loads((cli.folder / "testbed_hardware-report.json").read_text())
+    assert stored["version"] == 1 and stored["checks"] == report["checks"]
+    completed = settings.TestbedSettings.load(cli.folder / "testbed_hardware-checked.yml")
+    assert completed.array.noise_db == pytest.approx(-80, abs=0.1) and not completed.transmit
+    assert completed.frame == settings.TestbedSettings.load("testbed_hardware").frame
+
+
+@pytest.mark.parametrize(
+    ("changes", "name", "cure"),
+    [
+        ({"virtual.mistakes.loose": [2]}, "cables", "the cable of antenna 2,"),
+        ({"virtual.mistakes.slipped": [3]}, "alignment", "antenna 3 is out of step"),
+        ({"virtual.mistakes.unlocked": [2, 3]}, "lock", "one 10 MHz"),
+        ({"virtual.mistakes.swapped": [0, 1]}, "null", "sends and listens on one cable"),
+        ({"array.noise_db": -35}, "array floor", "lower array.rx_gain_db"),
+        ({"array.primary_power_db": -45}, "calibration", "lower its tx_gain_db"),
+        ({"virtual.reference_gain_db": 80}, "calibration", "lower its rx_gain_db"),
+        ({"virtual.flaws.evm_db": -20}, "distortion", "overdriven"),
+        ({"virtual.flaws.latency_s": 3e-3}, "turnaround", "lengthen frame.lead_s"),
+    ],
+)
+def test_a_planted_fault_is_the_first_failure_and_has_its_cure(changes, name, cure):
+    failure = first_failure(checked(changes))
+    assert failure.name == name and cure in failure.cure
+
+
+def test_a_clock_that_says_it_is_not_locked_ends_the_checkout(monkeypatch):
+    monkeypatch.setattr(VirtualUsrp, "get_mboard_sensor", lambda *_: Sensor(False))
+    verdicts = checked({"array.clock_source": "external"})
+    assert "does not lock" in verdicts.pop("radios").cure
+    assert {each.state for each in verdicts.values()} == {"skipped"}
+
+
+def test_nothing_is_sent_without_the_flag_whatever_the_file_says(monkeypatch):
+    sent, emit = [], VirtualRadio.emit
+    monkeypatch.setattr(VirtualRadio, "emit", lambda *a: sent.append(emit(*a)) or sent[-1])
+    verdicts = checked({"transmit": True}, transmit=False)
+    assert sent and not any(samples.any() for samples in sent)
+    assert verdicts["array floor"].state == "pass" and "--transmit" in verdicts["null"].detail
+
+
+def test_a_failure_is_the_exit_status_and_the_settings_are_never_overwritten(cli):
+    (cli.folder / "lab.yml").write_text("sample_rate_hz: 1M\narray: {noise_db: -35}")
+    done = cli("checkout", "lab.yml", "--virtual")
+    assert done.returncode == 1 and "cure: lower array.rx_gain_db" in done.stdout
+    assert "is an input" in cli.refusal("checkout", "lab.yml", "--virtual", "--out", "lab.yml")
+
+
+def test_saved_settings_keep_the_defaults_of_their_version_their_text_and_their_files(tmp_path):
+    (tmp_path / "old.yml").write_text("array: {device: 'no: #1'}\ncalibration: {file: ./none}")
+    (tmp_path / "other").mkdir()
+    old = settings.TestbedSettings.load(tmp_path / "old.yml", {"virtual.primaries": [{}]})
+    old.save(tmp_path / "other" / "new.yml")
+    new = settings.TestbedSettings.load(tmp_path / "other" / "new.yml")
+    assert new.calibration.file.resolve() == tmp_path / "none"
+    assert (new.array, new.virtual, new.transmitter) == (old.array, old.virtual, old.transmitter)
+    assert new.calibration.check_every is None and not new.control.require_keys
