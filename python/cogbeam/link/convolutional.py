@@ -16,8 +16,6 @@ from ..core.compiled import kernel, lanes
 _MEMORY = 6
 _POLYNOMIALS = [109, 79]
 _TOGETHER = 8
-"""Words that are traced back side by side, since each step must wait for the one before."""
-
 _coders = threading.local()
 
 
@@ -101,28 +99,37 @@ def _viterbi(levels: Array, costs: Array) -> Array:
 
 @kernel("u1[:, ::1](u1[:, ::1], i1[:, :, :, ::1])", instead_of=_viterbi)
 def viterbi(levels: Array, costs: Array) -> Array:
-    """All 64 states take each step at once, with costs that saturate in 8 bits."""
+    """All 64 states take each step at once, with costs that saturate in 8 bits.
+
+    A step must wait for the one before, so two words go forward side by side, and more go back.
+    """
     steps, flat = levels.shape[1] // 2, costs.copy().reshape(-1)  # A copy is aligned.
     result = np.empty((len(levels), (steps - _MEMORY) // 8), np.uint8)
     choices = np.zeros((steps, _TOGETHER), np.int64)
     start = np.full(32, 127, np.int8)
     start[0] = -128
+
+    def advance(own: Array, step: int, low: Any, high: Any) -> Any:
+        i, j = (own[2 * step] >> 2) * 64, (own[2 * step + 1] >> 2) * 64 + 4096
+        zero = lanes.load(flat, (i,), 32) + lanes.load(flat, (j,), 32)
+        one = lanes.load(flat, (i + 32,), 32) + lanes.load(flat, (j + 32,), 32)
+        a, b = lanes.add_saturated(low, zero), lanes.add_saturated(high, one)
+        c, d = lanes.add_saturated(low, one), lanes.add_saturated(high, zero)
+        low, high = lanes.weave(min(a, b), min(c, d))
+        if step & 15 == 15:
+            best = lanes.least(min(low, high)) ^ -128
+            low, high = low - best, high - best
+        return low, high, lanes.bits(b < a) | lanes.bits(d < c) << 32
+
     for group in range(0, len(levels), _TOGETHER):
         count = min(_TOGETHER, len(levels) - group)
-        for word in range(count):
-            own = levels[group + word]
-            low, high = lanes.load(start, (0,), 32), lanes.fill(np.int8(127), 32)
+        for word in range(0, count, 2):
+            first, second = levels[group + word], levels[group + min(word + 1, count - 1)]
+            a = c = lanes.load(start, (0,), 32)
+            b = d = lanes.fill(np.int8(127), 32)
             for step in range(steps):
-                i, j = (own[2 * step] >> 2) * 64, (own[2 * step + 1] >> 2) * 64 + 4096
-                zero = lanes.load(flat, (i,), 32) + lanes.load(flat, (j,), 32)
-                one = lanes.load(flat, (i + 32,), 32) + lanes.load(flat, (j + 32,), 32)
-                a, b = lanes.add_saturated(low, zero), lanes.add_saturated(high, one)
-                c, d = lanes.add_saturated(low, one), lanes.add_saturated(high, zero)
-                choices[step, word] = lanes.bits(b < a) | lanes.bits(d < c) << 32
-                low, high = lanes.weave(min(a, b), min(c, d))
-                if step & 15 == 15:
-                    best = lanes.least(min(low, high)) ^ -128
-                    low, high = low - best, high - best
+                a, b, choices[step, word] = advance(first, step, a, b)
+                c, d, choices[step, word + 1] = advance(second, step, c, d)
         states = paths = lanes.fill(np.int64(0), _TOGETHER)
         for step in range(steps - 1, _MEMORY - 1, -1):
             places = states >> 1 | (states & 1) << 5
