@@ -1,6 +1,6 @@
 # What `cogbeam link` runs without a file: 4 x 3 antennas in multipath, beside a 16-QAM TDD link
 # that both of our ends hear.
-version: 1
+version: 2
 frames: 40
 sample_rate_hz: 10M
 
@@ -9,6 +9,7 @@ transmitter:
   frame: 6 ms
   learn: 1 ms
   subbands: 64
+  policy: guarded
   tx_power_db: 20
   limit_db: -10
   primary_power_db: 25

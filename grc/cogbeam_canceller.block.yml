@@ -19,7 +19,7 @@ parameters:
 - id: taps
   label: Taps
   dtype: int
-  default: '1'
+  default: '7'
 - id: start
   label: Start
   dtype: raw
@@ -60,7 +60,7 @@ documentation: |-
   Antennas: 2 to 16. Each strong primary stream takes one, and one must be left.
   Frame: the transmitter's, in samples.
   Quiet: samples of silence before each burst: the transmitter's Guard, Learn and Gap together.
-  Taps: of the filter on each antenna. 1 adds no echoes, and suits a flat channel. More cancel a primary that comes by several paths, and need a demodulator with an equaliser or a cyclic prefix.
+  Taps: of the filter on each antenna. They must span the primaries' echoes. 1 adds no echoes of its own, but cancels only in a flat channel.
   Start: the sample at which a quiet time starts. None finds it, and follows it.
 
 file_format: 1

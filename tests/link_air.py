@@ -28,11 +28,24 @@ def through(response, signal):
     return paths.sum(axis=1)[:, : signal.shape[1]]
 
 
-def primaries(rng, antennas, length, level_db):
+def primaries(rng, antennas, length, level_db, paths=6):
     """Two terminals that take turns, each `level_db` above the noise while it sends."""
     phase = np.arange(length) % 1000
     talk = gaussian(rng, 2, length) * [phase < 300, (phase >= 350) & (phase < 950)]
-    return through(multipath(rng, antennas, 2), talk) * 10 ** (level_db / 20)
+    return through(multipath(rng, antennas, 2, paths), talk) * 10 ** (level_db / 20)
+
+
+def under_primaries(rng, sent, paths, snr_db=25):
+    """Our signal; two terminals in turn, each 20 dB stronger; and noise, at four antennas."""
+    ours = through(multipath(rng, 4, 1, paths), sent) * 10 ** (snr_db / 20)
+    return ours, primaries(rng, 4, sent.shape[1], snr_db + 20, paths), gaussian(rng, *ours.shape)
+
+
+def fitted_sinr(output, sent):
+    """The power in `output` that a filter of 31 taps can make of `sent`, over all the rest."""
+    echoes, output = np.lib.stride_tricks.sliding_window_view(sent, 31), output[30:]
+    fitted = echoes @ np.linalg.solve(echoes.conj().T @ echoes, echoes.conj().T @ output)
+    return fitted.var() / (output - fitted).var()
 
 
 def bursts(rng, rates, count=1, symbols=40, form=FORM, link_id=0):

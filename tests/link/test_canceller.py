@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import analog, blocks, cogbeam, digital, gr
 from gnuradio.cogbeam.link.cancelling import Cancelling
-from link_air import gaussian, multipath, through
+from link_air import fitted_sinr, gaussian, under_primaries
 
 FRAME, QUIET = 20_000, 4000
 
@@ -14,15 +14,6 @@ def framed(bursts, first=0, frame=FRAME):
     """[1, time] each burst after its quiet time, from sample `first` on, and an empty frame."""
     frames = [np.pad(burst, (QUIET, frame - QUIET - len(burst))) for burst in bursts]
     return np.concatenate([np.zeros(first), *frames, np.zeros(FRAME + QUIET)])[None]
-
-
-def air(rng, sent, paths, snr_db=25):
-    """Our signal; two terminals in turn, each 20 dB stronger; and noise, at four antennas."""
-    phase = np.arange(sent.shape[1]) % 1000
-    talk = gaussian(rng, 2, len(phase)) * [phase < 300, (phase >= 350) & (phase < 950)]
-    ours = through(multipath(rng, 4, 1, paths), sent) * 10 ** (snr_db / 20)
-    theirs = through(multipath(rng, 4, 2, paths), talk) * 10 ** (snr_db / 20 + 1)
-    return ours, theirs, gaussian(rng, *ours.shape)
 
 
 def run(samples, *chain, kind="c"):
@@ -42,7 +33,7 @@ def test_stock_ofdm_packets_arrive_through_multipath_and_do_not_without_it():
     cut = blocks.stream_to_tagged_stream(1, 1, 96, "packet_len")
     signal = run(packets.reshape(1, -1), cut, digital.ofdm_tx(packet_length_tag_key="packet_len"))
     bursts = np.pad(signal.reshape(24, -1), ((0, 0), (0, 400))).reshape(4, -1) / signal.std()
-    heard = sum(air(rng, framed(bursts, 7777), paths=3))
+    heard = sum(under_primaries(rng, framed(bursts, 7777), paths=3))
     cancelled = run(heard, cogbeam.canceller(4, FRAME, QUIET, taps=7), digital.ofdm_rx(), kind="b")
     assert cancelled.tolist() == packets.ravel().tolist()
     assert len(run(heard[:1], digital.ofdm_rx(), kind="b")) == 0
@@ -52,7 +43,9 @@ def test_stock_psk_packets_arrive_and_do_not_without_it():
     rng, points = np.random.default_rng(1), digital.constellation_dqpsk().base()
     data = rng.integers(256, size=(4, 900), dtype=np.uint8)
     signal = run(data.reshape(1, -1), digital.generic_mod(points, True, samples_per_symbol=4))
-    heard = sum(air(rng, framed(np.array_split(signal / signal.std(), 4), 123), paths=1))
+    heard = sum(
+        under_primaries(rng, framed(np.array_split(signal / signal.std(), 4), 123), paths=1)
+    )
 
     def packets_in(samples, *before):
         demodulator = digital.generic_demod(points, True, samples_per_symbol=4)
@@ -71,13 +64,12 @@ def test_the_primaries_fall_by_33_db_against_our_signal(seed, paths, taps):
     """All in the output that no filter can make of our signal counts as what is left of them."""
     rng = np.random.default_rng(seed)
     sent = framed(gaussian(rng, 2, FRAME - QUIET))
-    ours, theirs, noise = air(rng, sent, paths)
+    ours, theirs, noise = under_primaries(rng, sent, paths)
     dc = 300 * gaussian(rng, 4, 1)
     stretch = Cancelling(4, FRAME, QUIET, taps, FRAME).feed(ours + theirs + noise + dc)[1]
-    output, own = stretch.samples[QUIET:], sent[0, FRAME + QUIET - 30 : 2 * FRAME]
-    echoes = np.lib.stride_tricks.sliding_window_view(own, 31)
-    fitted = echoes @ np.linalg.solve(echoes.conj().T @ echoes, echoes.conj().T @ output)
-    sinr_db = 10 * np.log10(fitted.var() / (output - fitted).var())
+    sinr_db = 10 * np.log10(
+        fitted_sinr(stretch.samples[QUIET:], sent[0, FRAME + QUIET : 2 * FRAME])
+    )
     assert sinr_db + 20 > 33
     assert 10 * np.log10(stretch.sinr) == pytest.approx(sinr_db, abs=1)
 
@@ -85,7 +77,7 @@ def test_the_primaries_fall_by_33_db_against_our_signal(seed, paths, taps):
 def test_it_follows_a_drifting_frame_and_finds_it_again_after_a_loss_however_the_stream_is_cut():
     rng = np.random.default_rng(2)
     sent = framed(gaussian(rng, 14, FRAME - QUIET), 11_000, FRAME + 100)
-    heard = sum(air(rng, sent, paths=1))
+    heard = sum(under_primaries(rng, sent, paths=1))
     heard[:, 30_000:30_010] = np.nan
     heard = np.delete(heard, np.s_[170_000:177_000], axis=1)
     whole, cut = Cancelling(4, FRAME, QUIET, 1, None), Cancelling(4, FRAME, QUIET, 1, None)
@@ -104,7 +96,9 @@ def test_it_follows_a_drifting_frame_and_finds_it_again_after_a_loss_however_the
 def test_status_tells_a_frame_with_the_sender_from_one_without():
     rng, flowgraph, store = np.random.default_rng(3), gr.top_block(), blocks.message_debug()
     block = cogbeam.canceller(4, FRAME, QUIET, start=0)
-    for port, row in enumerate(sum(air(rng, framed(gaussian(rng, 1, FRAME - QUIET)), paths=1))):
+    for port, row in enumerate(
+        sum(under_primaries(rng, framed(gaussian(rng, 1, FRAME - QUIET)), paths=1))
+    ):
         flowgraph.connect(blocks.vector_source_c(row.tolist()), (block, port))
     flowgraph.connect(block, blocks.null_sink(gr.sizeof_gr_complex))
     flowgraph.msg_connect(block, "status", store, "store")

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+from gnuradio.cogbeam.cli.link import _default_code
 
 SHORT = ["--set", "transmitter.frame=16000", "--learn", 3000, "--subbands", 16]
 FILES = ["--send", "sent", "--receive", "copy"]
@@ -27,7 +28,15 @@ def test_a_file_arrives_identical_though_bursts_are_lost(cli):
     assert (cli.folder / "copy").read_bytes() == data
     assert summary["transmitter"]["bursts_unanswered"] >= 0.1 * summary["frames"]
     assert summary["frames_over_limit"] <= 0.01
+    assert "256qam" in next(iter(summary["rates"]))
     assert summary["goodput_bits"] == pytest.approx(8e6 / 60_000 / summary["frames"], rel=0.01)
+
+
+def test_the_code_follows_the_scenarios_version_unless_only_one_has_the_rate(root, tmp_path):
+    example, old = root / "examples/link.yml", tmp_path / "old.yml"
+    old.write_text("frames: 3")
+    assert _default_code(example, "auto") == _default_code(old, "256qam-3/4") == "ldpc"
+    assert _default_code(old, "auto") == _default_code(example, "64qam-5/6") == "convolutional"
 
 
 def test_an_empty_file_arrives_and_both_ends_take_the_prefix(cli):

@@ -8,9 +8,10 @@ import argparse
 import contextlib
 import itertools
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from ..config import read_flag
+from ..config import document, read_flag
 from ..errors import CogbeamError
 from ..files import atomic_output
 from .report import Report, progress_bar, show_progress, shown, table
@@ -43,6 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rate", default="auto", metavar="NAME", help="such as 16qam-3/4; by default it adapts"
     )
+    parser.add_argument(
+        "--code",
+        choices=("ldpc", "convolutional"),
+        help="by default ldpc, but convolutional in a scenario of version 1",
+    )
     parser.add_argument("--prefix", metavar="N", help="samples of cyclic prefix, for long echoes")
     add_scenario_arguments(parser)
 
@@ -61,22 +67,36 @@ def run(args: argparse.Namespace) -> Report:
     scenario = Scenario.load(path, changes | scenario_changes(args))
     settings = {} if args.prefix is None else {"prefix": read_flag(int, "--prefix", args.prefix)}
     lose = read_flag(float, "--lose", args.lose)
+    code = args.code or _default_code(Path(path), args.rate)
     flowgraph = LinkSimulation(
-        scenario, lose=lose, rate=args.rate, retries=_MOST_FRAMES, **settings
+        scenario, lose=lose, code=code, rate=args.rate, retries=_MOST_FRAMES, **settings
     )
     if args.send is None:
         status, outcome = _fill_frames(flowgraph)
     else:
         status, outcome = _transfer(flowgraph, args.send, args.receive, [args.send, path])
     summary = flowgraph.summary()
-    document = {
+    report = {
         "summary": summary,
+        "code": code,
         "completed": status == 0,
         "outcome": outcome,
         "scenario": to_mapping(scenario),
     }
     rows = _link_rows(summary, scenario) + summary_rows(summary)
-    return Report(document, f"{outcome}\n{table(rows)}", status)
+    return Report(report, f"{outcome}\n{table(rows)}", status)
+
+
+def _default_code(scenario: Path, rate: str) -> str:
+    """The only code that has this `rate`, or else the one of the scenario's version."""
+    from ..link.rates import CODES
+
+    having = [code for code, rates in CODES.items() if rate in [each.name for each in rates]]
+    if len(having) == 1:
+        return having[0]
+    values = document.read(scenario) if scenario.is_file() else {}
+    version = read_flag(int, "version", str(values.get("version", 1)))
+    return "ldpc" if version > 1 else "convolutional"
 
 
 def _fill_frames(flowgraph: "LinkSimulation") -> tuple[int, str]:

@@ -20,13 +20,13 @@ class canceller(Block):
     Args:
         frame: the transmitter's.
         quiet: samples of silence before each burst: the transmitter's guard, learn and gap.
-        taps: of the filter on each antenna. 1 adds no echoes, and suits a flat channel; more
-            cancel a primary that comes by several paths.
+        taps: of the filter on each antenna. They must span the primaries' echoes. 1 adds no
+            echoes of its own, but cancels only in a flat channel.
         start: the sample at which a quiet time starts. None finds it, and follows it.
     """
 
     def __init__(
-        self, antennas: int, frame: int, quiet: int, *, taps: int = 1, start: int | None = None
+        self, antennas: int, frame: int, quiet: int, *, taps: int = 7, start: int | None = None
     ) -> None:
         self._cancelling = Cancelling(antennas, frame, quiet, taps, start)
         super().__init__("canceller", [np.complex64] * int(antennas), [np.complex64])

@@ -66,7 +66,7 @@ class link_receiver(Block):
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count, waiting = min(map(len, inputs)), self._waiting
-        if count == self._kept:
+        if waiting and count == self._kept:
             wait([waiting[0]], _GLANCE_S)
         for decode in self._recipient.find([stream[self._kept : count] for stream in inputs]):
             if self._lockstep:
