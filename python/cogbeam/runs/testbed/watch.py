@@ -16,6 +16,7 @@ _WARNINGS = {
     "clipping": "the array's receiver clips: lower array.rx_gain_db",
     "no_input": "the array hears nothing, not even noise",
     "no_free_dimension": "the primaries fill every direction, or array.noise_db is too low",
+    "tx_flaws": "the array's carrier and noise alone may pass the limit: lower array.tx_gain_db",
     "time_error": "a burst reached the radio late, and lost its start: lengthen frame.lead_s",
     "underflow": "the radio ran dry in a burst, which may have broken the null" + _HELD,
     "seq_error": "packets to the radio were lost, which may have broken the null" + _HELD,
