@@ -3,8 +3,9 @@
 import json
 
 import pytest
+from gnuradio import cogbeam
 from gnuradio.cogbeam.blocks.uhd_block import Sensor
-from gnuradio.cogbeam.runs.testbed import settings
+from gnuradio.cogbeam.runs.testbed import floor_file, settings
 from gnuradio.cogbeam.runs.testbed.checkout.stages import Checkout
 from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
 from gnuradio.cogbeam.sim.virtual.radio import VirtualRadio
@@ -23,13 +24,14 @@ def first_failure(verdicts):
     return next(each for each in verdicts.values() if each.state == "fail")
 
 
-def test_the_hardware_example_passes_and_its_completed_copy_runs(cli):
+def test_the_hardware_example_passes_and_is_completed(cli):
     report = cli.json("checkout", "testbed_hardware", "--virtual", "--transmit")
     assert [each["state"] for each in report["checks"]] == ["pass"] * 12
     stored = json.loads((cli.folder / "testbed_hardware-report.json").read_text())
     assert stored["version"] == 1 and stored["checks"] == report["checks"]
     completed = settings.TestbedSettings.load(cli.folder / "testbed_hardware-checked.yml")
     assert completed.array.noise_db == pytest.approx(-80, abs=0.1) and not completed.transmit
+    assert floor_file.load(completed.array.noise_file, completed).power.shape == (4,)
     assert completed.frame == settings.TestbedSettings.load("testbed_hardware").frame
 
 
@@ -83,3 +85,23 @@ def test_saved_settings_keep_the_defaults_of_their_version_their_text_and_their_
     assert new.calibration.file.resolve() == tmp_path / "none"
     assert (new.array, new.virtual, new.transmitter) == (old.array, old.virtual, old.transmitter)
     assert new.calibration.check_every is None and not new.control.require_keys
+
+
+def test_a_stored_floor_keeps_the_hump_of_the_noise_from_reading_as_primaries(cli, lab):
+    one = {"power_db": 20, "terminals": 1, "duties": 0.3, "cycle": 1000}
+    odd = {"virtual.flaws.of_model": True, "virtual.primaries": [one], "array.noise_db": -80}
+    odd |= {"sample_rate_hz": 2e6, "calibration.enabled": False}  # a 125th of the clock
+    path, listen = cli.folder / "noise.npz", ["testbed", "--virtual", "--listen", "--floor"]
+    assert "must hold noise alone" in cli.refusal(*listen, path, "--set", "sample_rate_hz=2M")
+    cli.json(
+        *listen, path, "--set", "sample_rate_hz=2M", "--set", "virtual.primaries=[{active: no}]"
+    )
+    flat, stored = (lab(2, odd | {"array.noise_file": file}).go() for file in (None, path))
+    assert flat.statuses[-1]["mean_rank"] > 2 and stored.statuses[-1]["mean_rank"] < 1.3
+    for changes, cause in (
+        ({"array.rx_gain_db": 5}, "was measured with rx_gain_db 0.0, not 5"),
+        ({"array.noise_db": -70}, "but array.noise_db is -70"),
+        ({"array.noise_file": __file__}, "is not a noise floor"),
+    ):
+        with pytest.raises(cogbeam.CogbeamError, match=cause):
+            lab(2, odd | {"array.noise_file": path} | changes)

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     from ..config import override, to_mapping
     from ..resources import locate
+    from ..runs.testbed import floor_file
     from ..runs.testbed.checkout.stages import Checkout
 
     # The completed file must not carry the consent that was given to this one run.
@@ -45,12 +46,19 @@ def run(args: argparse.Namespace) -> Report:
     inputs += [path for path in (settings.calibration.file, settings.control.keys) if path]
     out = check_output(args.out or f"{stem}-checked.yml", inputs)
     report = check_output(args.report or f"{stem}-report.json", inputs)
-    if out.resolve() == report.resolve():
+    noise = check_output(out.with_name(f"{out.stem}-noise.npz"))
+    if len({path.resolve() for path in (out, report, noise)}) < 3:
         raise CogbeamError("--out and --report must be different files")
 
     checkout = Checkout(settings, virtual=args.virtual, transmit=args.transmit)
     checkout.go()
     completed = override(settings, checkout.measured)
+    written: list[Path] = []
+    if checkout.noise is not None:
+        floor_file.save(noise, checkout.noise, completed)
+        completed = override(completed, {"array.noise_file": noise})
+        completed.save(out)
+        written += [out, noise]
     document = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -65,16 +73,13 @@ def run(args: argparse.Namespace) -> Report:
     }
     with atomic_output(report) as draft:
         draft.write_text(json.dumps(plain(document), indent=1) + "\n", encoding="utf-8")
-    written: list[Path] = [report]
-    if checkout.measured:
-        completed.save(out)
-        written.insert(0, out)
+    written.append(report)
 
     rows = []
     for each in checkout.verdicts:
         rows.append((f"{each.state:<7}  {each.name}", each.detail))
         rows += [("", f"cure: {each.cure}")] if each.cure else []
-    text = f"{table(rows)}\nwrote {' and '.join(map(str, written))}"
+    text = f"{table(rows)}\nwrote {', '.join(map(str, written))}"
     return Report(document | {"files": list(map(str, written))}, text, int(not checkout.passed))
 
 

@@ -11,6 +11,7 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 from ..errors import CogbeamError
+from ..files import check_output
 from ..gui.options import add_gui_arguments
 from .report import Report, progress_bar, show_progress, shown, table
 from .simulate import summary_rows
@@ -54,6 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_radio_arguments(parser)
     parser.add_argument("--duration", metavar="TIME", help="stop after this long, such as 30s")
     parser.add_argument("--listen", action="store_true", help="send nothing; show the levels heard")
+    parser.add_argument(
+        "--floor", metavar="FILE.npz", help="with --listen, store the noise for array.noise_file"
+    )
     add_gui_arguments(parser)
 
 
@@ -77,7 +81,7 @@ def roles(args: argparse.Namespace) -> list[str]:
     return secondary + (args.role or [])
 
 
-def build(args: argparse.Namespace, settings: Any, **options: bool) -> Any:
+def build(args: argparse.Namespace, settings: Any, **options: Any) -> Any:
     """The flowgraph, on the radios that `args` choose."""
     from ..runs.testbed.flowgraph import Testbed
     from ..runs.testbed.virtual import VirtualTestbed
@@ -89,10 +93,16 @@ def build(args: argparse.Namespace, settings: Any, **options: bool) -> Any:
 
 def run(args: argparse.Namespace) -> Report:
     from ..config import to_mapping
+    from ..resources import locate
+    from ..runs.testbed import floor_file
 
     settings = load_settings(args, duration_s=args.duration)
     if args.gui and (args.listen or "transmitter" not in roles(args)):
         raise CogbeamError("--gui shows the transmitter, which this command does not run")
+    if args.floor and not (args.listen and "transmitter" in roles(args)):
+        raise CogbeamError("--floor needs --listen, on the array's computer")
+    if args.floor:
+        check_output(args.floor, [locate(args.config)] if args.config else [])
     if settings.duration_s is None and args.virtual and not args.gui:
         frames = _VIRTUAL_FRAMES // 10 if args.listen else _VIRTUAL_FRAMES
         settings = dataclasses.replace(settings, duration_s=frames * settings.frame.length_s)
@@ -101,6 +111,8 @@ def run(args: argparse.Namespace) -> Report:
     testbed = build(args, settings, listen=args.listen)
     completed = _run(testbed, args)
     summary = testbed.summary()
+    if args.floor and completed:
+        floor_file.save(args.floor, testbed.meters["array"].latest(), settings)
     if args.virtual and testbed.calibrator and not testbed.calibrator.count and completed:
         warnings.warn("the run ended before the calibration did: give --duration", stacklevel=1)
     document = {"summary": summary, "completed": completed, "settings": to_mapping(settings)}

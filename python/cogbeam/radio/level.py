@@ -7,11 +7,12 @@ import numpy as np
 from ..blocks.base import Block
 from ..blocks.host import Host
 from ..core.arrays import Array, to_db
-from ..core.estimate.noise import NoiseFloor
 from ..core.send.limiter import peak
 
 _PIECE = 4096  # samples in one reading, from which the DC offset is taken out
-_KEPT = 64  # of the latest pieces, for the noise floor
+
+KEPT = 32 * _PIECE
+"""The samples that a meter keeps, for the noise floor."""
 
 
 class level_meter(Block):
@@ -27,7 +28,7 @@ class level_meter(Block):
         self._host, self._skip = host, skip
         self._rest: Array = np.zeros((antennas, 0), np.complex64)
         self._pieces = 0
-        self._kept: deque[Array] = deque(maxlen=_KEPT)
+        self._kept: deque[Array] = deque(maxlen=KEPT // _PIECE)
         self._total, self._loudest, self._peak = np.zeros((3, antennas))
         host.join(self)
 
@@ -54,9 +55,9 @@ class level_meter(Block):
         self._host.caught_up(self, self.samples)
         return 0
 
-    def floor(self, name: str) -> NoiseFloor:
-        """The floor in the latest samples, which an error calls `name` if they hold a signal."""
-        return NoiseFloor.measure(np.concatenate([*self._kept, self._rest], axis=1), name)
+    def latest(self) -> Array:
+        """The last [antenna, time] samples, as many as a noise floor needs."""
+        return np.concatenate([*self._kept, self._rest[:, :0]], axis=1)
 
     def levels(self) -> dict[str, Array]:
         """For each antenna: the mean power, that of the loudest piece, and the largest I or Q."""

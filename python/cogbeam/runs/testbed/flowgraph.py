@@ -12,6 +12,7 @@ from ...blocks.timing import LEAST_GUARD, BurstTiming
 from ...blocks.transmitter import transmitter
 from ...core.arrays import from_db, to_db
 from ...core.calibration.models import model_of
+from ...core.estimate.noise import NoiseFloor
 from ...errors import CogbeamError, choice
 from ...radio.calibrator import calibrator
 from ...radio.control_link import control_link
@@ -19,6 +20,7 @@ from ...radio.level import level_meter
 from ...radio.primary import tdd_primary
 from ...radio.reference import calibration_reference
 from ...radio.usrp import Driver, Usrp, open_usrp, real_driver
+from . import floor_file
 from .settings import TestbedSettings
 
 ROLES = {"transmitter": "array", "receiver": "reference", "primary": "primary"}
@@ -41,6 +43,7 @@ class Testbed(gr.top_block):
         driver: opens every radio; by default each has the real driver that its settings name.
         listen: only measure what each radio hears. No sink is opened.
         data: False leaves the bursts empty, so that only pilots are sent.
+        floor: the array's, in place of the one in `array.noise_file`.
 
     Attributes:
         radios, meters: by the name of the radio's section. Without `listen`, only the receiver
@@ -59,9 +62,10 @@ class Testbed(gr.top_block):
         *,
         listen: bool = False,
         data: bool = True,
+        floor: NoiseFloor | None = None,
     ) -> None:
         super().__init__("testbed")
-        self.settings, self._data = settings, data
+        self.settings, self._data, self._floor = settings, data, floor
         self.meters: dict[str, level_meter] = {}
         self.timing: Any = None
         self.transmitter: Any = None
@@ -150,6 +154,10 @@ class Testbed(gr.top_block):
     def _make_array(self, sending: dict[str, Any]) -> None:
         settings = self.settings
         array, frame, calibration = settings.array, settings.frame, settings.calibration
+        floor = self._floor
+        if floor is None and array.noise_file:
+            floor = floor_file.load(array.noise_file, settings)
+        noise_db = _noise_db(array) if floor is None else float(to_db(floor.power.mean()))
         self.timing = BurstTiming(
             settings.sample_rate_hz,
             lead_s=frame.lead_s,
@@ -163,7 +171,7 @@ class Testbed(gr.top_block):
             "auto" if frame.learn_s == "auto" else settings.samples(frame.learn_s),
             gap=settings.samples(frame.gap_s),
             guard=max(settings.samples(frame.guard_s), LEAST_GUARD),
-            noise_db=_noise_db(array),
+            noise_db=floor or noise_db,
             tx_power_db=_tx_power_db(array),
             primary_power_db=_primary_power_db(array),
             timing=self.timing,
@@ -173,7 +181,7 @@ class Testbed(gr.top_block):
             self.calibrator = calibrator(
                 self.timing,
                 array.antennas,
-                _noise_db(array),
+                noise_db,
                 radio=lambda: (self.radios["array"].source, self.radios["array"].sink),
                 control_delay_s=settings.control.delay_s,
                 **{k: v for k, v in vars(calibration).items() if k != "enabled"},

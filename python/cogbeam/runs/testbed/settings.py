@@ -31,6 +31,7 @@ class ArraySettings(ReferenceSettings):
     """The secondary transmitter's radio."""
 
     antennas: int = 4
+    noise_file: Path | None = field(default=None, kw_only=True)
     tx_power_db: float | None = None
     tx_power_dbm: float | None = None
 

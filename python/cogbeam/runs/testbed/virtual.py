@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...blocks.running import run
 from ...core.arrays import to_db
 from ...core.calibration.models import DRIVE_DB, model_of
+from ...core.estimate.noise import NoiseFloor
+from ...radio.level import KEPT
 from ...sim.result import summarise_leakage
 from .driver import VirtualDriver
 from .flowgraph import SECONDARY, Testbed
@@ -29,8 +32,12 @@ class VirtualTestbed(Testbed):
     """
 
     def __init__(
-        self, settings: TestbedSettings, roles: Collection[str] = SECONDARY, **options: bool
+        self, settings: TestbedSettings, roles: Collection[str] = SECONDARY, **options: Any
     ) -> None:
+        array = settings.array
+        unmeasured = array.noise_db is None and not (array.noise_file or options.get("listen"))
+        if settings.virtual.flaws.of_model and unmeasured and "transmitter" in roles:
+            options.setdefault("floor", _measured_floor(settings))
         driver = VirtualDriver(_with_fitting_gains(settings))
         super().__init__(driver.settings, driver, roles, **options)
         self.bench = driver.bench
@@ -57,6 +64,20 @@ class VirtualTestbed(Testbed):
             "pilot_leakage_db": round(float(np.nanmax(strays)), 2),
             "rate_bits": round(sum(rates) / len(judged), 3),
         }
+
+
+def _measured_floor(settings: TestbedSettings) -> NoiseFloor:
+    """What a user would do first: listen with the primaries off."""
+    links = settings.virtual.links(settings.sample_rate_hz)
+    off = tuple(dataclasses.replace(link, active=False, changes=()) for link in links)
+    quiet = dataclasses.replace(
+        settings,
+        duration_s=max(KEPT / settings.sample_rate_hz, 1e-3),
+        virtual=dataclasses.replace(settings.virtual, primaries=off),
+    )
+    if not run(listener := VirtualTestbed(quiet, ["transmitter"], listen=True)):
+        raise KeyboardInterrupt
+    return NoiseFloor.measure(listener.meters["array"].latest())
 
 
 def _with_fitting_gains(settings: TestbedSettings) -> TestbedSettings:

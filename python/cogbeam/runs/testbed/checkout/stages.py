@@ -14,8 +14,10 @@ from .... import config
 from ....blocks.running import run
 from ....blocks.turnaround import FAULTS
 from ....blocks.uhd_tags import read_events
-from ....core.arrays import from_db, to_db
+from ....core.arrays import Array, from_db, to_db
+from ....core.estimate.noise import NoiseFloor
 from ....errors import CogbeamError
+from ....radio.level import KEPT
 from ..flowgraph import SECONDARY, Testbed
 from ..settings import TestbedSettings
 from ..virtual import VirtualTestbed
@@ -23,7 +25,6 @@ from ..watch import Watch
 from . import verdicts
 from .verdicts import Verdict
 
-_LISTENED = 1 << 17  # the fewest samples in a floor
 _ROUNDED = 0.002  # A floor is kept to 0.01 dB.
 _BURSTS = 10
 _MOST_FRAMES = 400
@@ -37,6 +38,7 @@ class Checkout:
     Attributes:
         verdicts: in the order of the checks.
         measured: the settings that it has found, by key.
+        noise: what the array heard with nothing sending, if its floor has passed.
         radios: what each radio says of itself.
         warnings: those that came up on the way.
     """
@@ -44,6 +46,8 @@ class Checkout:
     def __init__(self, settings: TestbedSettings, *, virtual: bool, transmit: bool) -> None:
         self.verdicts: list[Verdict] = []
         self.measured: dict[str, Any] = {}
+        self.noise: Array | None = None
+        self._floor: NoiseFloor | None = None
         self.radios: dict[str, dict[str, str]] = {}
         self.warnings: list[str] = []
         self._virtual, self._transmit = virtual, transmit
@@ -79,7 +83,8 @@ class Checkout:
             return "needs --transmit"
         return "" if self._has_primary or names != _BESIDE else "needs primary.device"
 
-    def _open(self, primary: bool, **options: bool) -> Testbed:
+    def _open(self, primary: bool, **options: Any) -> Testbed:
+        options["floor"] = self._floor
         settings = config.override(self._settings, self.measured)
         roles = [*SECONDARY, *["primary"] * primary]
         if not self._virtual:
@@ -113,13 +118,13 @@ class Checkout:
             info = radio.source.get_usrp_info(0)
             self.radios[name] = {key: info.get(key) for key in ("mboard_id", "mboard_serial")}
         # A real band may hold a sender that is seldom on.
-        enough = _LISTENED + (0 if self._virtual else testbed.settings.samples(1.0))
+        enough = KEPT + (0 if self._virtual else testbed.settings.samples(1.0))
         error = self._run(testbed, lambda: all(m.measured >= enough for m in meters.values()))
         detail = "take their settings, and lock to their clocks"
         self.verdicts.append(verdicts.judged("radios", error or detail, {error: error}))
         for name, meter in meters.items() if not error else ():
             try:
-                meter.floor(f"the {name}'s noise")
+                floor = NoiseFloor.measure(meter.latest(), f"the {name}'s noise")
                 shared = ""
             except CogbeamError as cause:
                 shared = f" ({cause})"
@@ -128,6 +133,8 @@ class Checkout:
             if verdict.state == "pass":
                 level_db = to_db(from_db(levels["mean_db"]).mean())
                 self.measured[f"{name}.noise_db"] = round(float(level_db), 2)
+                if name == "array":
+                    self.noise, self._floor = meter.latest(), floor
 
     def _calibrate(self) -> None:
         try:
@@ -187,7 +194,7 @@ class Checkout:
         elif self.passed:
             # The primary's reading is a mean over all of its listening, pauses included.
             share = sum(each["burst_length"] for each in sent) / testbed.timing.clock.newest
-            least = 3 * math.sqrt(1 / terminal.listened + 1 / _LISTENED) + _ROUNDED
+            least = 3 * math.sqrt(1 / terminal.listened + 1 / KEPT) + _ROUNDED
             power_db = to_db(np.mean([from_db(each["tx_power_db"]) for each in sent]))
             self.verdicts.append(
                 verdicts.null(
