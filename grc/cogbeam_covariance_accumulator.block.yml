@@ -66,6 +66,17 @@ parameters:
   - 'No'
   - 'Yes'
   hide: ${ 'none' if remove_dc != True else 'part' }
+- id: correct_iq
+  label: Correct IQ
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if correct_iq != False else 'part' }
 - id: full_scale
   label: Full Scale
   dtype: raw
@@ -115,6 +126,7 @@ templates:
         segments=${segments},
         pieces='${pieces}',
         remove_dc=${remove_dc},
+        correct_iq=${correct_iq},
         full_scale=${full_scale},
     )
   callbacks:
@@ -137,6 +149,7 @@ documentation: |-
   Segments: Also measure this many parts of each window. Give 32 for track_noise, detect_bursts or a learning controller.
   Pieces: Also cut each window into pieces short enough for one packet. The policy audited needs all. Under the others, some make the audit independent of primary_duty.
   Remove DC: Take each antenna's mean out, so that an offset is not a primary.
+  Correct IQ: Find each receive chain's IQ imbalance in the listen window and take it out, so that a primary's mirror image is not one more primary.
   Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
 
   * can change while running.

@@ -67,6 +67,17 @@ parameters:
   - 'No'
   - 'Yes'
   hide: ${ 'none' if remove_dc != True else 'part' }
+- id: correct_iq
+  label: Correct IQ
+  dtype: bool
+  default: 'False'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ 'none' if correct_iq != False else 'part' }
 - id: full_scale
   label: Full Scale
   dtype: raw
@@ -422,6 +433,7 @@ templates:
         gap=${gap},
         guard=${guard},
         remove_dc=${remove_dc},
+        correct_iq=${correct_iq},
         full_scale=${full_scale},
         noise_db=${noise_db},
         rule='${rule}',
@@ -502,6 +514,7 @@ documentation: |-
   Gap: Samples between the listen window and the burst.
   Guard: Samples between the burst and the next frame.
   Remove DC: Take each antenna's mean out, so that an offset is not a primary.
+  Correct IQ: Find each receive chain's IQ imbalance in the listen window and take it out, so that a primary's mirror image is not one more primary.
   Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
   Noise Floor (dB)*: One level, one for each antenna, or a cogbeam.NoiseFloor. Without a floor, a frame is silent unless it shows both a primary and the noise.
   Rank Rule: How to count the primaries' directions. edge: those that stand out of a known floor. mdl: needs no floor. auto: edge with a floor, else mdl. depth: only those that depth_db needs. literal: the paper's, which counts too many.

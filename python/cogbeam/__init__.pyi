@@ -55,6 +55,7 @@ class covariance_accumulator(_covariance_accumulator):
         segments: int = 1,
         pieces: Literal['none', 'some', 'all'] = 'none',
         remove_dc: bool = True,
+        correct_iq: bool = False,
         full_scale: float | None = None,
     ) -> None: ...
     def set_pieces(self, pieces: Literal['none', 'some', 'all']) -> None: ...
@@ -169,6 +170,7 @@ class transmitter(_transmitter):
         gap: int = 0,
         guard: int = 0,
         remove_dc: bool = True,
+        correct_iq: bool = False,
         full_scale: float | None = None,
         noise_db: Any = None,
         rule: Literal['auto', 'edge', 'mdl', 'depth', 'literal'] = 'auto',
@@ -238,6 +240,7 @@ class Beamformer(_Beamformer):
         gap: int = 0,
         guard: int = 0,
         remove_dc: bool = True,
+        correct_iq: bool = False,
         full_scale: float | None = None,
         noise_db: Any = None,
         rule: Literal['auto', 'edge', 'mdl', 'depth', 'literal'] = 'auto',
@@ -318,6 +321,7 @@ class link_transmitter(_link_transmitter):
         replan_every: int = 8,
         plan_delay: int = 2,
         remove_dc: bool = True,
+        correct_iq: bool = False,
         full_scale: float | None = None,
         noise_db: Any = None,
         rule: Literal['auto', 'edge', 'mdl', 'depth', 'literal'] = 'auto',

@@ -202,7 +202,7 @@ class covariance_accumulator(Block):
             windows[:, antenna] = np.ndarray(
                 (count, learn), np.complex64, stream, 8 * start, (8 * length, 8)
             )
-        return self._listener.hear(windows), self._listener.cut(windows)
+        return self._listener.measure(windows)
 
     def _emit(self, heard: Heard, pieces: Pieces, items: Array) -> None:
         frame, count = self._frame, len(items)

@@ -96,11 +96,11 @@ class Beamformer:
         """Learn from the next frame's listen window, [antenna, time], and plan its burst."""
         settings = self.settings
         frame = self._frame_of(window := _window(window, settings.antennas))
-        listener = Listener(settings)
-        estimate = self._estimator.estimate(listener.hear(window[None]))
+        heard, pieces = Listener(settings).measure(window[None])
+        estimate = self._estimator.estimate(heard)
         items = np.zeros(1, item_type("precoder", settings.antennas, settings.subbands))
         items["frame"] = 0, self._index, self._start, *vars(frame).values(), 0
-        pieces, timed = listener.cut(window[None]), settings.frame is not None
+        timed = settings.frame is not None
         self._planner.plan(estimate, pieces, items["frame"], items, follows=timed)
         self._index, self._start = self._index + 1, self._start + frame.length
         return BurstPlan(items[0], settings)

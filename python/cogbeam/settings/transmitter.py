@@ -71,6 +71,9 @@ class Settings:
         "primary_duty.", live=True, wiring=True, main=True)
     remove_dc: bool = _hearing(
         True, "Remove DC", "Take each antenna's mean out, so that an offset is not a primary.")
+    correct_iq: bool = _hearing(
+        False, "Correct IQ", "Find each receive chain's IQ imbalance in the listen window and take "
+        "it out, so that a primary's mirror image is not one more primary.")
     full_scale: float | None = setting(
         None, "Full Scale", "The level of I and Q at which the radio clips, such as 1.0 on a "
         "USRP. A window that reaches it is silent, and no burst exceeds it.",

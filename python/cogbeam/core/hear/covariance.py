@@ -8,12 +8,13 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import blas
 
-from ..arrays import Array, hermitian, scratch
+from ..arrays import Array, energy, hermitian, mean, scratch
 
 _FEW = 12  # antennas for which dot products beat a matrix product
 SHORT = 2048  # samples that a matrix product sums in single precision
 _LONG = 1 << 13  # the same for a dot product, which keeps many partial sums side by side
 _ONES = np.ones(_LONG, np.complex64)
+_PROBES = 16  # samples whose mean stands for a run's offset
 _BLOCKS = 1 << 16  # samples of all antennas that are transformed at a time
 
 SMEAR = 1 / 3
@@ -27,6 +28,8 @@ def run_length(antennas: int) -> int:
 
 def moments(samples: Array) -> tuple[Array, Array]:
     """The sums of x x^H and of x over time, in double precision.
+
+    Each run is summed about a rough mean of its own, so an offset costs no precision.
 
     Args:
         samples: [..., antenna, time].
@@ -48,23 +51,48 @@ def moments(samples: Array) -> tuple[Array, Array]:
 
 
 def run_moments(streams: Sequence[Array] | Array) -> tuple[Array, Array]:
-    """The `moments` of at most `run_length` samples. A long run is read where it lies."""
+    """The `moments` of at most `run_length` samples."""
     antennas, length = len(streams), len(streams[0])
     if length <= SHORT or streams[0].dtype != np.complex64:
         return _product_moments(np.asarray(streams))
     pairs, rows, columns = _upper_triangle(antennas)
+    pivot = _pivot(np.array([_probes(stream) for stream in streams]))
     runs = [*streams, _ONES[:length]]
+    for at in np.flatnonzero(pivot):
+        runs[at] = np.subtract(runs[at], pivot[at], out=scratch("centred", antennas, length)[at])
     sums = np.zeros((antennas, antennas + 1), complex)
     # These keep the GIL: each is over sooner than another thread would wake.
     sums[rows, columns] = [blas.cdotc(runs[column], runs[row]) for row, column in pairs]
     products = sums[:, :-1] + hermitian(sums[:, :-1])
     products.flat[:: antennas + 1] /= 2
-    return products, sums[:, -1]
+    return _about_zero(products, sums[:, -1], pivot, length)
 
 
 def _product_moments(samples: Array) -> tuple[Array, Array]:
-    totals = samples @ _ONES[: samples.shape[-1]]
-    return (samples @ hermitian(samples)).astype(complex), totals.astype(complex)
+    length, pivot = samples.shape[-1], _pivot(_probes(samples))
+    centred = samples - pivot[..., None] if pivot.any() else samples
+    return _about_zero(centred @ hermitian(centred), centred @ _ONES[:length], pivot, length)
+
+
+def _probes(samples: Array) -> Array:
+    return samples[..., :: -(-samples.shape[-1] // _PROBES)]
+
+
+def _pivot(probes: Array) -> Array:
+    """[..., antenna] the mean, where it has most of the power. A smaller one does no harm."""
+    exact = probes.astype(complex)
+    offset = mean(exact)
+    offset[2 * energy(offset) <= mean(energy(exact))] = 0
+    return offset.astype(np.result_type(probes, np.complex64))
+
+
+def _about_zero(products: Array, totals: Array, pivot: Array, count: int) -> tuple[Array, Array]:
+    """The moments of `count` samples, from those of the samples less `pivot`."""
+    products, totals, pivot = (np.asarray(each, complex) for each in (products, totals, pivot))
+    if not pivot.any():
+        return products, totals
+    cross = (totals + count / 2 * pivot)[..., :, None] * pivot[..., None, :].conj()
+    return products + (cross + hermitian(cross)), totals + count * pivot
 
 
 @functools.lru_cache(maxsize=_FEW)

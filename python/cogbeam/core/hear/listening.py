@@ -10,6 +10,7 @@ from ...settings import Settings
 from ..arrays import Array, diagonal, joined
 from ..reasons import Reason, silence
 from .covariance import covariance_of, lag_covariance, moments, run_length, run_moments
+from .image import remove_image
 from .pieces import MOST_SAMPLES, Pieces, cut
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
@@ -41,15 +42,24 @@ class Listener:
     def __init__(self, settings: Settings) -> None:
         self.subbands, self.segments = settings.subbands, settings.segments
         self.remove_dc, self.full_scale = settings.remove_dc, settings.full_scale
-        self.pieces = settings.pieces
+        self.pieces, self.correct_iq = settings.pieces, settings.correct_iq
 
     def hear(self, windows: Array) -> Heard:
-        """Measure whole windows, [frame, antenna, time]."""
+        """What whole windows held, [frame, antenna, time]."""
+        return self.measure(windows)[0]
+
+    def measure(self, windows: Array) -> tuple[Heard, Pieces]:
+        """The same, with their pieces."""
         edges = self.edges(*windows.shape[1:])
         with np.errstate(all="ignore"):
+            clips = self.clips(windows)
+            if self.correct_iq:
+                windows = windows.copy()
+                for window in windows:
+                    remove_image(window, self.subbands)
             parts = [moments(windows[..., a:b]) for a, b in itertools.pairwise(edges)]
             products, totals = (np.stack(each, axis=1) for each in zip(*parts, strict=True))
-            return self.report(products, totals, edges, self.clips(windows), windows)
+            return self.report(products, totals, edges, clips, windows), self.cut(windows)
 
     def cuts(self, antennas: int, learn: int) -> bool:
         """Whether windows of this size are cut into pieces."""
@@ -99,7 +109,7 @@ class Listener:
         if self.full_scale is not None:
             reason = silence(reason, clips, Reason.CLIPPING)
         # A constant leaves only rounding behind when its mean is taken out.
-        rounding = 1e-6 * diagonal(products).sum(axis=(1, 2)) / learn
+        rounding = 1e-13 * diagonal(products).sum(axis=(1, 2)) / learn
         reason = silence(reason, diagonal(lags[:, 0]).sum(axis=1) <= rounding, Reason.NO_INPUT)
         count = np.full(frames, len(edges) - 1)
         return Heard(reason, np.full(frames, learn), lags, count, segments)
@@ -118,7 +128,9 @@ class Window:
         self._products = np.zeros((1, len(self._edges) - 1, antennas, antennas), complex)
         self._totals = np.zeros(self._products.shape[:-1], complex)
         self._run = run_length(antennas)
-        self._keeps_all = listener.subbands > 1 or listener.cuts(antennas, learn)
+        self._keeps_all = (
+            listener.subbands > 1 or listener.correct_iq or listener.cuts(antennas, learn)
+        )
         kept = learn if self._keeps_all else min(learn, self._run)
         self._samples = np.empty((1, antennas, kept), np.complex64)
         self._clips = False
@@ -143,13 +155,20 @@ class Window:
                     self._sum(run)
 
     def _sum(self, run: Sequence[Array]) -> None:
-        products, totals = run_moments(run)
-        self._products[0, self._segment] += products
-        self._totals[0, self._segment] += totals
-        if self._listener.full_scale is not None:
-            self._clips |= any(self._listener.clips(row[None]) for row in run)
+        listener = self._listener
+        if not listener.correct_iq:
+            products, totals = run_moments(run)
+            self._products[0, self._segment] += products
+            self._totals[0, self._segment] += totals
+        if listener.full_scale is not None:
+            self._clips |= any(listener.clips(row[None]) for row in run)
         self._summed, self._pending = self._summed + self._pending, 0
         self._segment += self._summed == self._edges[self._segment + 1]
+        if listener.correct_iq and self._summed == self._edges[-1]:
+            window = self._samples[0]
+            remove_image(window, listener.subbands)
+            for at, (a, b) in enumerate(itertools.pairwise(self._edges)):
+                self._products[0, at], self._totals[0, at] = moments(window[:, a:b])
 
     def cut(self, *later: "Window") -> Pieces:
         """The pieces of this window, and of any `later` ones of its length."""
