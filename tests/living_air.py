@@ -70,7 +70,7 @@ class Outcome:
         return np.array([status[key] for status in self.statuses], float)
 
 
-def live(rng, channel, sending, frames, *, heard_as=None, spoil=None, power=100, **settings):
+def live(rng, channel, sending, frames, /, *, heard_as=None, spoil=None, power=100, **settings):
     """Run a `Beamformer` beside the terminals.
 
     Args:
@@ -104,5 +104,5 @@ def _perfect(own, channel):
     """The rate of water-filling behind a hard null, by trying each number of streams."""
     free = own - own @ np.linalg.pinv(channel.T) @ channel.T
     gains = np.linalg.svd(free, compute_uv=False) ** 2 + 1e-12
-    levels = (100 + np.cumsum(1 / gains)) / np.arange(1, 4)
+    levels = (100 + np.cumsum(1 / gains)) / np.arange(1, len(gains) + 1)
     return np.log(np.maximum(levels.min() * gains, 1)).sum()

@@ -64,9 +64,11 @@ def test_a_newcomer_is_nulled_from_the_first_window_that_holds_it(request):
 def test_the_old_direction_stays_protected_when_our_receiver_jumps(request, degrees):
     rng = rng_for(request)
     channel, turn = jakes(rng, 1, 0), np.exp(1j * np.radians([0, degrees, 0, 0]))[:, None]
-    run = live(rng, channel, slots(0.5), 200, heard_as=lambda t: channel(t) * turn ** (t[0] > 30))
+    run = live(
+        rng, channel, slots(0.5), 200, heard_as=lambda t: channel(t) * turn ** int(t[0] > 30)
+    )
     assert run.leakage_db.max() < -10
-    assert run.each("tx_power_db")[-1] > 15
+    assert run.each("tx_power_db")[45] > 15
 
 
 def test_terminals_that_overlap_and_outnumber_the_antennas_are_bounded(request):

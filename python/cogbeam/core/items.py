@@ -63,6 +63,7 @@ def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
         ("leakage_bound", "f8"),
         ("rate_nats", "f8"),
         ("filter_leak", "f8"),
+        ("nulled", "f8"),
         ("mean_rank", "f8"),
         ("noise", "f8"),
         ("eigenvalues", "f8", (antennas,)),

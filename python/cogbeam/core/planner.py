@@ -127,7 +127,7 @@ class Planner:
         audits = np.zeros(2)
         if self._beams is not None:
             gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0])
-            rest = watch.rest.heard * (gain[:, :, None] * gain[:, None, :]) / settings.primary_duty
+            rest = watch.rest.heard * (gain[:, :, None] * gain[:, None, :])
             audits = audit_terminals([*beams, self._beams[-1]], findings, rest)
         self._report(audits[:, None], np.array([self._beams is not None]), items)
         self._raise(find_cause(watch.tracker) if self._rings() else Cause.NONE)
@@ -139,7 +139,9 @@ class Planner:
         outlook = watch.outlook(estimate, findings, knots, end, settings)
         precoding = precoder.design(estimate, *timing, channel, outlook=outlook, **how)
         pack_burst(estimate, precoding, frames, items)
-        watch.filter_leak = max(0.98 * watch.filter_leak, float(precoding.filter_leak[0]))
+        items["mean_rank"] = precoding.nulled - estimate.dead.sum()
+        if findings:
+            watch.filter_leaks.append(float(precoding.filter_leak[0]))
         self._keep(precoding, knots)
         self._list(watch.tracker, items[0])
 

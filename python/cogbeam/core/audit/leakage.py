@@ -53,9 +53,10 @@ def audit_terminals(beams: list[Array], findings: list[Finding], rest: Array) ->
 
     Args:
         beams: [subband, antenna, stream] at the time of each finding, and then at the window's.
-        rest: [subband, antenna, antenna] while it sends.
+        rest: [subband, antenna, antenna] its mean covariance; how much louder its senders are is not known.
     """
-    audits = [_with_doubt((beams[-1].conj() * (rest @ beams[-1])).real.sum() / len(rest), 0.0)]
+    least = (beams[-1].conj() * (rest @ beams[-1])).real.sum() / len(rest)
+    audits = [np.array([least, least])]
     for weights, found in zip(beams, findings, strict=False):
         seen = found.seen
         coupled = energy(hermitian(weights) @ seen.channel).sum()

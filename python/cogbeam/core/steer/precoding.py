@@ -33,6 +33,7 @@ class Precoding:
         ends: [frame, 2, tap, antenna, stream] the weights at the first and the last of `KNOTS`, and
         moving: [frame] whether there are any. `weights` are then those of the middle one.
         streams: [frame] how many of them are used.
+        nulled: [frame] directions that are not free, as a mean over the sub-bands.
         power: [frame] the total over antennas.
         leakage_bound: [frame] interference over noise at any primary; NaN where none is known.
         filter_leak: [frame] what unit power lets through between the sub-bands, as Tr(S R).
@@ -46,6 +47,7 @@ class Precoding:
     ends: Array
     moving: Array
     streams: Array
+    nulled: Array
     power: Array
     leakage_bound: Array
     filter_leak: Array
@@ -149,6 +151,7 @@ class Precoder:
         mask = self.mask[None]
         if self.subbands > 1 and settings.policy != "paper":
             mask = mask * audible(estimate)
+        nulled = self.antennas - problem.free.sum(axis=(1, 2)) / self.subbands
         free, may_soften = problem.free & (mask > 0)[..., None], problem.may_soften & (not hard)
         problem = replace(problem, free=free, may_soften=may_soften)
         reason = problem.reason
@@ -181,6 +184,7 @@ class Precoder:
             ends=weights[:, ::2] if moving else weights[:, :0],
             moving=np.full(count, moving),
             streams=weights.any(axis=(1, 2, 3)).sum(axis=-1),
+            nulled=nulled,
             power=scale * power,
             leakage_bound=leakage / (np.nan if unknown else self.primary_power),
             filter_leak=leak,

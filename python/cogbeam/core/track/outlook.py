@@ -1,5 +1,7 @@
 """The policy `audited`: what the next burst must allow for, from all the windows so far."""
 
+import statistics
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +47,7 @@ class Watch:
 
     def __init__(self) -> None:
         self.tracker, self.rest, self.margin, self.start = Tracker(), Rest(), Margin(), Start()
-        self.filter_leak = 0.0
+        self.filter_leaks: deque[float] = deque(maxlen=16)
 
     def learn(self, estimate: Estimate, findings: list[Finding], beams: list[Array]) -> None:
         """Take in a window's `findings`, and the last burst's `beams` at the time of each."""
@@ -90,6 +92,7 @@ class Watch:
             present, rest = [], 0 * rest
             policy = "strict" if self.rest.marginal > _OFTEN else "guarded"
         factor = self.margin.factor(settings.risk)
+        absent = any(each.silent_for for each in present)
         return Outlook(
             paths=[each.path(knots) for each in present],
             errors=[
@@ -100,5 +103,5 @@ class Watch:
             duty=duty,
             caution=self.start.caution(shares, settings.risk),
             unheard=_UNHEARD * loudest / antennas,
-            filter_leak=self.filter_leak * any(each.silent_for for each in present),
+            filter_leak=2 * statistics.median(self.filter_leaks or [0]) * absent,
         )

@@ -48,13 +48,15 @@ class Rest:
         self._windows += 1
         self.marginal += max(1 / self._windows, 1 - _MEMORY) * (weak - self.marginal)
 
-        self._sum = _MEMORY * self._sum + samples * compose(vectors, excess)
+        # Sub-bands smear a loud source, and no average removes that. There the precoder tries its
+        # filter on the whole window instead, which shows a faint terminal too.
+        counted = self.heard if subbands > 1 else compose(vectors, excess)
+        self._sum = _MEMORY * self._sum + samples * counted
         self._weight = _MEMORY * self._weight + samples
         self._squares = _MEMORY**2 * self._squares + samples
         levels, axes = np.linalg.eigh(self._sum / self._weight)
         edge = noise_edge(antennas, self._weight**2 / self._squares, _CHANCE) - 1
-        # The estimator leaves up to a third of one window's edge of a loud source's smear.
-        edge += 3 * estimate.floor_error[0] + one_window / 3 * (subbands > 1)
+        edge += 3 * estimate.floor_error[0]
         if followed:
             free = min(explained + dead, antennas - 1)
             levels = levels - np.clip(levels[:, free, None], 0, _FLOOR_DOUBT)

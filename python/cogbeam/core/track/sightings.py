@@ -10,6 +10,7 @@ from ..quantiles import mean_power_quantile, noise_edge
 
 _CLEAR = 3.0  # times the noise, in its own direction, from which a terminal can be followed
 _SPREAD = 3e-3  # of a terminal's power, that may stray from its direction within one window
+_WELL_HEARD = 16  # samples for each antenna
 _MOST_GROUPS = 12
 _CHANCE = 1e-3
 
@@ -66,7 +67,10 @@ def find_terminals(pieces: Array, samples: float) -> list[Sighting]:
     # A piece of one faint terminal must come before one that a loud terminal shares with it.
     pure = others < antennas + _SPREAD * total
     purity = strongest / (others + antennas) + pure * total.max()
-    left = total > antennas * mean_power_quantile(antennas * subbands * samples, _CHANCE / 10)
+    # Taking the window's mean out leaves a little of the loud terminals in every piece.
+    residue = 5 * total.mean() / (count * subbands * samples)
+    noise_alone = antennas * mean_power_quantile(antennas * subbands * samples, _CHANCE / 10)
+    left = total > noise_alone + residue
     flat = pieces.reshape(count, -1)
 
     def inside(basis: Array, slack: float) -> Array:
@@ -74,7 +78,7 @@ def find_terminals(pieces: Array, samples: float) -> list[Sighting]:
         free = antennas - basis.shape[-1]
         outside = total - (flat @ (basis @ hermitian(basis)).conj().ravel()).real / subbands
         noise = free * mean_power_quantile(max(free, 1) * subbands * samples, _CHANCE)
-        return outside <= noise + (slack + _SPREAD) * total
+        return outside <= noise + residue + (slack + _SPREAD) * total
 
     groups: list[_Group] = []
     mixed = np.zeros(count, bool)
@@ -94,8 +98,7 @@ def find_terminals(pieces: Array, samples: float) -> list[Sighting]:
             if (members != group.members).any():
                 group = _fit(pieces, members, samples)
         left &= ~group.members
-        by_chance = noise_edge(antennas, samples * group.members.sum(), _CHANCE**3)
-        clear = group.values[:, 0].max() > max(1 + _CLEAR, by_chance)
+        clear = group.values[:, 0].max() > _clear_level(group, samples)
         # A few pieces of several terminals at once do not show which of them is which.
         if clear and (group.rank == 1 or group.members.sum() > min(2, count // 8)):
             groups.append(group)
@@ -106,11 +109,20 @@ def _fit(pieces: Array, members: Array, samples: float) -> _Group:
     antennas, heard = pieces.shape[-1], samples * members.sum()
     found = decompose(pieces[members].mean(axis=0)[None], np.array([max(heard, antennas + 2)]))
     sure = found.for_detection(1.0)[0].mean(axis=0)
-    edge = max(noise_edge(antennas, heard, _CHANCE), 2, 1 + _SPREAD * sure[0])
+    edge = max(noise_edge(antennas, heard, _CHANCE), 1 + 2 * _CLEAR, 1 + _SPREAD * sure[0])
     rank = max(int((sure > edge).sum()), 1)
     raw = found.values[0].mean(axis=0)
     stray = max(float((raw[rank:] - 1).sum()), 0) / raw.sum()
     return _Group(members, found.vectors[0], found.values[0], rank, stray)
+
+
+def _clear_level(group: _Group, samples: float) -> float:
+    """How strong `group` must be for its direction to be worth following."""
+    subbands, antennas = group.values.shape
+    heard = samples * group.members.sum()
+    # Of a faint terminal only the loudest pieces stand out. Averaging serves it better.
+    needed = 1 + _CLEAR * (1 if heard * subbands > _WELL_HEARD * antennas else 10)
+    return max(needed, noise_edge(antennas, heard, _CHANCE**3))
 
 
 def _slack(group: _Group, samples: float) -> float:
@@ -131,7 +143,9 @@ def _distinct(groups: list[_Group], samples: float) -> list[_Group]:
         weights = group.values[:, None, : group.rank] / group.values[:, : group.rank].sum()
         within = [(energy(hermitian(span) @ group.basis) * weights).sum() for span in spans]
         noise = 4 * group.vectors.shape[-1] / (samples * group.members.sum() * group.values[:, 0])
-        if 1 - max(within, default=0) > 2 * (noise.min() + group.stray + _SPREAD):
+        outside, power = 1 - max(within, default=0), group.values[:, : group.rank].sum(axis=1).max()
+        apart = outside > 2 * (noise.min() + group.stray + _SPREAD)
+        if not spans or (apart and outside * power > _clear_level(group, samples) / 2):
             kept.append(group)
     return kept
 
@@ -148,12 +162,16 @@ def _sighting(group: _Group, pieces: Array, samples: float, mixed: Array) -> Sig
     scale = float(((first - 1) ** 2).sum())
     noise = float(first @ others) / (samples * moment * scale)
     borders = (mixed[1:] & members[:-1]).sum() + (mixed[:-1] & members[1:]).sum()
-    # The pieces at a packet's ends hold only part of it, unless they were dropped as mixed.
-    ends = (members[1:] != members[:-1]).sum() - borders
-    filled = max(len(times) - ends / 2, len(times) / 2)
+    # The pieces at a packet's ends hold only part of it, so each counts by its power.
+    powers = diagonal(pieces[members]).sum(axis=(1, 2))
+    scatter = 1 + (len(times) > 1) / (samples * len(group.values) * group.rank)
+    filled = min(scatter * float(powers.sum() ** 2 / (powers @ powers)), len(times))
+    values = group.values[:, : group.rank]
+    # Outside a narrow terminal's band there is only noise, and its directions mean nothing.
+    real = values > noise_edge(pieces.shape[-1], samples * len(times), _CHANCE)
     return Sighting(
         basis=group.basis,
-        strengths=np.maximum(group.values[:, : group.rank] - 1, 1e-3) * len(times) / filled,
+        strengths=np.where(real, (values - 1) * len(times) / filled, 1e-6),
         samples=samples * filled,
         share=float(filled + borders / 2) / count,
         centre=float(times.mean()),

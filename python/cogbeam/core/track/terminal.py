@@ -12,7 +12,9 @@ from .sightings import Sighting
 _LEVEL_MEMORY = 0.97  # A waveform's power varies, so its recent highs are what count.
 _SHAPE_MEMORY = 0.95
 _EVEN_SHARE = 0.3  # of the margin, which covers directions that have shown no error yet
-_LEAST_SHARE = 0.2
+# Of the error at the next window, what a burst meets on average. A channel that wanders at random
+# has gone half the way by the middle of the burst; the upper end leaves room beyond that.
+_LEAST_SHARE, _MOST_SHARE = 0.2, 0.7
 _LEAST_PATIENCE = 50  # windows
 _MISS = 1e-4  # the chance that a terminal which is still there is given up
 
@@ -25,6 +27,7 @@ class Seen:
         basis: [subband, antenna, rank] orthonormal.
         root: [subband, rank, rank]; `basis @ root` is its channel, scaled to unit power.
         level: its power, summed over the antennas.
+        doubt: the relative standard error of that.
         noise: the error of `basis`, as a share of that power.
         time: in frames.
         spare: the directions that it leaves free.
@@ -33,6 +36,7 @@ class Seen:
     basis: Array
     root: Array
     level: float
+    doubt: float
     noise: float
     share: float
     time: float
@@ -48,9 +52,8 @@ class Seen:
         level = float(energy(root).sum()) / subbands
         each = float(np.mean(np.minimum(1 + 1 / strengths, sighting.samples * strengths)))
         noise = max(spare, 0.1) * rank * each * np.mean(gain[gain > 0] ** 2) / sighting.samples
-        return cls(
-            basis, root / math.sqrt(level), level, noise / level, sighting.share, time, spare
-        )
+        doubt, root = (subbands * sighting.samples) ** -0.5, root / math.sqrt(level)
+        return cls(basis, root, level, doubt, noise / level, sighting.share, time, spare)
 
     @property
     def channel(self) -> Array:
@@ -76,7 +79,7 @@ class Terminal:
     """One terminal's direction, power, movement and habits.
 
     Attributes:
-        level: its power while it sends, summed over the antennas.
+        level: the most that its power is likely to be while it sends, summed over the antennas.
         share: of the listening time in which it sends.
         sightings: how often it has been heard.
         silent_for: listen windows since then.
@@ -88,7 +91,8 @@ class Terminal:
 
     def __init__(self, seen: Seen, scores: Array | None) -> None:
         self.motion = Motion(seen.basis, seen.time, seen.noise, scores)
-        self.last, self.level, self.share = seen, seen.level, seen.share
+        self.last, self.share = seen, seen.share
+        self.level, self._mean, self._high = seen.level * (1 + 2 * seen.doubt), seen.level, 0.0
         self.sightings = self._windows = 1
         self.silent_for = self.held_for = self._longest_pause = 0
         self.origin: tuple[Terminal, float] | None = None
@@ -126,12 +130,13 @@ class Terminal:
 
     def error_at(self, time: float) -> Array:
         """[subband, antenna, antenna] the covariance of the error of `path`, for unit power."""
-        subbands, antennas = self.last.basis.shape[:2]
+        antennas = self.last.basis.shape[1]
         even = np.eye(antennas) / max(self.last.spare, 1)
         shape = _EVEN_SHARE * even + (1 - _EVEN_SHARE) * self._errors / diagonal(self._errors).sum()
         spectrum = energy(self.last.root).sum(axis=(1, 2))
-        # Noise errs equally in all sub-bands, and movement in proportion to the power there.
-        spectrum = (spectrum + 1) / 2 if subbands > 1 else spectrum
+        # Noise errs equally wherever it sends, and movement in proportion to the power there.
+        sends = spectrum * self.last.level > 1e-3
+        spectrum = (spectrum + sends / max(sends.mean(), 1e-3)) / 2
         return self.motion.error_at(time) * spectrum[:, None, None] * shape
 
     def burst_error(self, knots: Array, end: float) -> Array:
@@ -141,7 +146,7 @@ class Terminal:
         """
         early, middle, late = map(self.motion.error_at, (knots[0], (knots[0] + end) / 2, end))
         share = (early + 4 * middle + late) / 6 / self.motion.error_at(knots[-1])
-        self.in_burst = min(max(share, _LEAST_SHARE), 1.0)
+        self.in_burst = min(max(share, _LEAST_SHARE), _MOST_SHARE)
         return self.in_burst * self.error_at(knots[-1])
 
     def hear(self, seen: Seen, missed: Array) -> None:
@@ -155,8 +160,7 @@ class Terminal:
             self._errors += (1 - _SHAPE_MEMORY) * (errors / size - self._errors)
         self.motion.update(basis, root, seen.time, seen.noise)
         self.last = replace(seen, basis=basis, root=root)
-        kept = _LEVEL_MEMORY * math.exp(-math.sqrt(self.speed))
-        self.level = max(seen.level, seen.level + kept * (self.level - seen.level))
+        self._follow_level(seen)
         self.speed += max(1 / self.sightings, 0.05) * (self.motion.speed(root) - self.speed)
         self._longest_pause = max(self._longest_pause, self.silent_for)
         self.sightings, self.silent_for, self.held_for = self.sightings + 1, 0, 0
@@ -166,6 +170,15 @@ class Terminal:
         """A window has passed without it."""
         self.silent_for += 1
         self._count(0.0)
+
+    def _follow_level(self, seen: Seen) -> None:
+        turned = math.sqrt(self.speed)
+        kept = _LEVEL_MEMORY * math.exp(-turned)
+        surely = seen.level / (1 + 3 * seen.doubt)
+        self._high = max(surely, surely + kept * (self._high - surely))
+        self._mean += max(1 / (self.sightings + 1), 1 - kept) * (seen.level - self._mean)
+        doubt = seen.doubt * math.sqrt(max(1 / (self.sightings + 1), 1 - kept))
+        self.level = max(self._high, self._mean) * (1 + 2 * (doubt + turned))
 
     def _count(self, share: float) -> None:
         self._windows += 1

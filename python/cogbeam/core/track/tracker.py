@@ -15,6 +15,7 @@ MOST_TERMINALS = 32
 _JUMP = 100  # times its expected error, beyond which a terminal has jumped rather than moved
 _HELD_AFTER_A_JUMP, _HELD_AFTER_OUR_FAULT = 100, 3000  # windows
 _FAST = 5e-3  # a speed at which a fade can look like a jump
+_FRAGMENT = 0.15  # the doubt of a sighting that has only a few pieces
 _SMEAR = 0.2  # of its power, at most
 _SAME_GAINS_DB = 1.0
 _EVIDENCE = 16  # sightings that decide whether the air is drawn anew for each frame
@@ -119,7 +120,7 @@ class Tracker:
     def _add(self, seen: Seen, errors: dict[Terminal, float]) -> None:
         """Start to follow `seen`, which lies so far from each of the other terminals."""
         settled = [each for each in self.present if each.sightings > 3]
-        if seen.basis.shape[-1] > 1 and _lies_among(seen, settled):
+        if (seen.basis.shape[-1] > 1 or seen.doubt > _FRAGMENT) and _lies_among(seen, settled):
             return
         lost = [each for each in errors if each.silent_for == 1 and each.regular]
         # A terminal that has only just spoken is taken to move much as its neighbours do.
@@ -221,13 +222,13 @@ def _reach(terminal: Terminal, seen: Seen) -> float:
 
 
 def _lies_among(seen: Seen, terminals: list[Terminal]) -> bool:
-    """Whether `seen` is only some of these terminals, sending at once."""
+    """Whether `seen` is only a mixture of these terminals."""
     rank = sum(each.rank for each in terminals)
     if not seen.basis.shape[-1] <= rank < seen.basis.shape[-1] + seen.spare:
         return False
     span = np.concatenate([each.motion.at(np.array([seen.time]))[0] for each in terminals], -1)
     expected = seen.noise + max(each.motion.error_at(seen.time) for each in terminals)
-    return float(energy(seen.outside(span)).sum()) / len(span) < min(10 * expected, 0.05)
+    return float(energy(seen.outside(span)).sum()) / len(span) < min(10 * expected + 0.005, 0.05)
 
 
 def _same_gains(first: Seen, second: Seen) -> bool:
