@@ -53,7 +53,7 @@ def audit_terminals(beams: list[Array], findings: list[Finding], rest: Array) ->
 
     Args:
         beams: [subband, antenna, stream] at the time of each finding, and then at the window's.
-        rest: [subband, antenna, antenna] its mean covariance; how much louder its senders are is not known.
+        rest: [subband, antenna, antenna] its mean covariance over the window.
     """
     least = (beams[-1].conj() * (rest @ beams[-1])).real.sum() / len(rest)
     audits = [np.array([least, least])]

@@ -15,7 +15,7 @@ _EVEN_SHARE = 0.3  # of the margin, which covers directions that have shown no e
 # Of the error at the next window, what a burst meets on average. A channel that wanders at random
 # has gone half the way by the middle of the burst; the upper end leaves room beyond that.
 _LEAST_SHARE, _MOST_SHARE = 0.2, 0.7
-_LEAST_PATIENCE = 50  # windows
+_LEAST_PATIENCE, _LONGEST_PAUSE = 50, 500  # windows
 _MISS = 1e-4  # the chance that a terminal which is still there is given up
 
 
@@ -94,7 +94,8 @@ class Terminal:
         self.last, self.share = seen, seen.share
         self.level, self._mean, self._high = seen.level * (1 + 2 * seen.doubt), seen.level, 0.0
         self.sightings = self._windows = 1
-        self.silent_for = self.held_for = self._longest_pause = 0
+        self.silent_for = self.held_for = 0
+        self._longest_pause = 0.0
         self.origin: tuple[Terminal, float] | None = None
         self.speed = 0.0
         self.in_burst = 1.0
@@ -109,7 +110,7 @@ class Terminal:
     @property
     def gone(self) -> bool:
         """Whether it has been silent for longer than its own pauses call for."""
-        heard = self.sightings / (self._windows - self.silent_for + 10)
+        heard = max(self.sightings / (self._windows - self.silent_for + 10), 1 / _LONGEST_PAUSE)
         patience = max(_LEAST_PATIENCE, 4 * self._longest_pause, -math.log(_MISS) / heard)
         return self.silent_for > max(patience, self.held_for)
 
@@ -162,7 +163,7 @@ class Terminal:
         self.last = replace(seen, basis=basis, root=root)
         self._follow_level(seen)
         self.speed += max(1 / self.sightings, 0.05) * (self.motion.speed(root) - self.speed)
-        self._longest_pause = max(self._longest_pause, self.silent_for)
+        self._longest_pause = max(0.999 * self._longest_pause, min(self.silent_for, _LONGEST_PAUSE))
         self.sightings, self.silent_for, self.held_for = self.sightings + 1, 0, 0
         self._count(seen.share)
 

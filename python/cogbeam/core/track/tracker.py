@@ -82,7 +82,7 @@ class Tracker:
         sightings = _sightings(estimate, pieces)
         heard = [Seen.of(each, gain, start + span * each.centre) for each in sightings]
         self._turns.extend((each.turn / span**2, each.turn_noise / span**2) for each in sightings)
-        known = self.present if self.redrawn else self.terminals
+        known = self.present
         pairs = {
             (index, terminal): _Pair.of(terminal, view)
             for index, seen in enumerate(heard)
@@ -106,8 +106,10 @@ class Tracker:
             if terminal not in matched:
                 terminal.miss()
         for index, seen in enumerate(heard):
-            if index not in findings:
-                findings[index] = Finding(seen)
+            if index in findings:
+                continue
+            findings[index] = Finding(seen)
+            if not self._welcome_back(seen):
                 self._add(seen, {t: error for (i, t), error in errors.items() if i == index})
         self._make_room()
         return list(findings.values())
@@ -116,6 +118,16 @@ class Tracker:
         """The chains have been measured again, so no jump can be our receiver's any longer."""
         for terminal in self.terminals:
             terminal.held_for = min(terminal.held_for, _HELD_AFTER_A_JUMP)
+
+    def _welcome_back(self, seen: Seen) -> bool:
+        """Whether `seen` is one that was given up, and is just where it was."""
+        for terminal in self.terminals:
+            if terminal.gone and not self.redrawn and terminal.rank == seen.basis.shape[-1]:
+                missed = seen.outside(terminal.last.basis)
+                if energy(missed).sum() / len(missed) < _by_chance(seen, 1e-5) + 5 * seen.noise:
+                    terminal.hear(seen, missed)
+                    return True
+        return False
 
     def _add(self, seen: Seen, errors: dict[Terminal, float]) -> None:
         """Start to follow `seen`, which lies so far from each of the other terminals."""
