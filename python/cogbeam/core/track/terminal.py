@@ -83,6 +83,7 @@ class Terminal:
         share: of the listening time in which it sends.
         sightings: how often it has been heard.
         silent_for: listen windows since then.
+        gone: whether that is longer than its own pauses call for.
         held_for: it stays protected for at least this many silent windows.
         speed: the mean square of the angle by which it turns in a frame.
         in_burst: the error expected during the last burst, over that expected at its next window.
@@ -95,6 +96,7 @@ class Terminal:
         self.level, self._mean, self._high = seen.level * (1 + 2 * seen.doubt), seen.level, 0.0
         self.sightings = self._windows = 1
         self.silent_for = self.held_for = 0
+        self.gone = False
         self._longest_pause = 0.0
         self.origin: tuple[Terminal, float] | None = None
         self.speed = 0.0
@@ -106,13 +108,6 @@ class Terminal:
     def rank(self) -> int:
         """The directions that it fills."""
         return int(self.last.basis.shape[-1])
-
-    @property
-    def gone(self) -> bool:
-        """Whether it has been silent for longer than its own pauses call for."""
-        heard = max(self.sightings / (self._windows - self.silent_for + 10), 1 / _LONGEST_PAUSE)
-        patience = max(_LEAST_PATIENCE, 4 * self._longest_pause, -math.log(_MISS) / heard)
-        return self.silent_for > max(patience, self.held_for)
 
     @property
     def regular(self) -> bool:
@@ -165,12 +160,19 @@ class Terminal:
         self.speed += max(1 / self.sightings, 0.05) * (self.motion.speed(root) - self.speed)
         self._longest_pause = max(0.999 * self._longest_pause, min(self.silent_for, _LONGEST_PAUSE))
         self.sightings, self.silent_for, self.held_for = self.sightings + 1, 0, 0
+        self.gone = False
         self._count(seen.share)
 
     def miss(self) -> None:
         """A window has passed without it."""
         self.silent_for += 1
+        if self.gone:
+            self._windows += 1
+            return
         self._count(0.0)
+        heard = max(self.sightings / (self._windows - self.silent_for + 10), 1 / _LONGEST_PAUSE)
+        patience = max(_LEAST_PATIENCE, 4 * self._longest_pause, -math.log(_MISS) / heard)
+        self.gone = self.silent_for > max(patience, self.held_for)
 
     def _follow_level(self, seen: Seen) -> None:
         turned = math.sqrt(self.speed)
