@@ -160,9 +160,9 @@ def audit(figure: Figure, rng: Random) -> None:
         bottom.set(xlabel="time (s)", xlim=(0, frames * FRAME_S))
         for panel in (top, bottom):
             panel.axvspan(start_s, frames * FRAME_S, color="0.92", zorder=0)
-    panels[0, 0].set(ylabel="leakage (dB over the noise)", ylim=(-50, 26))
+    panels[0, 0].set(ylabel="leakage (dB over the noise)", ylim=(-55, 26))
     panels[1, 0].set(ylabel="power sent (dB)", ylim=(-15, 24))
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    panels[0, 0].legend(loc="lower right", fontsize="small")
 
 
 def draw_chains(panel: Axes) -> None:
