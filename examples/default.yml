@@ -1,7 +1,7 @@
 # What `cogbeam simulate` runs without a file: four antennas beside one TDD link.
-version: 1
+version: 2
 seed: 0
-frames: 200
+frames: 400
 sample_rate_hz: 1M
 
 transmitter:
@@ -10,15 +10,14 @@ transmitter:
   learn: 1 ms
   tx_power_db: 20
   limit_db: -10
-  # All that it is told about the primaries: the least power and share of time that one sends.
+  # All that it is told about the primaries: the least power that one sends.
   primary_power_db: 20
-  primary_duty: 0.3
 
 receiver:
   antennas: 3
 
 channel:
-  fading: rayleigh
+  fading: fixed
 
 primaries:
   - antennas: [1, 1]

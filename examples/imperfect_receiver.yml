@@ -1,6 +1,6 @@
 # An array with unequal noise floors and gains, DC offsets and a receive filter.
 # The transmitter takes its noise floor from a recording made while the primaries were off.
-version: 1
+version: 2
 frames: 200
 
 transmitter:
@@ -8,7 +8,9 @@ transmitter:
   learn: 2000
   noise_db: measured
   primary_power_db: 20
-  primary_duty: 0.3
+
+channel:
+  fading: fixed
 
 front_end:
   noise_db: [-2, 0, 1, 2]

@@ -1,18 +1,17 @@
 # Eight antennas and two primaries in plain sight, so that the beam pattern shows the nulls.
 # Watch it with: cogbeam simulate line_of_sight --gui
-version: 1
+version: 2
 
 transmitter:
   antennas: 8
   tx_power_db: 20
   primary_power_db: 20
-  primary_duty: 0.3
 
 receiver:
   antennas: 2
 
 channel:
-  fading: rician
+  fading: fixed
   k_factor_db: 50
 
 primaries:

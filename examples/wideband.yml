@@ -1,7 +1,7 @@
 # 20 MHz of multipath, antennas up to a sample apart, and OFDM primaries on their own clock.
 # Try it with --subbands 1 to see what the flat model leaves of the null.
-version: 1
-frames: 20
+version: 2
+frames: 40
 sample_rate_hz: 20M
 
 transmitter:
@@ -12,10 +12,9 @@ transmitter:
   streams: 2
   tx_power_db: 20
   primary_power_db: 40
-  primary_duty: 0.3
 
 channel:
-  fading: rayleigh
+  fading: fixed
   delay_spread_s: 150 ns
   antenna_delays: [0, 0.3, 1, 0.6]
 

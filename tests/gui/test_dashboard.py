@@ -11,9 +11,10 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import cogbeam
-from gnuradio.cogbeam.core.steer.pattern import array_positions
+from gnuradio.cogbeam.core.reasons import Limit, Reason
+from gnuradio.cogbeam.gui.headline import describe_frame
 from gnuradio.cogbeam.gui.plots import Plots
-from gnuradio.cogbeam.gui.snapshot import HISTORY, Setting
+from gnuradio.cogbeam.gui.snapshot import HISTORY
 from gnuradio.cogbeam.runs.simulate import Simulation
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
@@ -34,11 +35,14 @@ class Bench:
     """A simulation with a dashboard, and the meter's readings."""
 
     def __init__(self, changes=None, **pace):
+        declared = {"antennas": 4, "policy": "guarded", "primary_duty": 0.3}
         scenario = cogbeam.Scenario.load(
-            "line_of_sight", {"transmitter.antennas": 4, **(changes or {})}
+            "line_of_sight", {"transmitter": declared, **(changes or {})}
         )
         self.flowgraph = graph = Simulation(scenario, **pace)
-        self.block = cogbeam.dashboard([graph.transmitter, graph], array="line:0.5")
+        self.block = cogbeam.dashboard(
+            [graph.transmitter, graph], array="line:0.5", sample_rate_hz=1e6
+        )
         made.append(self.block)
         self.controls = self.block.controls
         graph.msg_connect(graph.transmitter, "status", self.block, "status")
@@ -51,7 +55,7 @@ class Bench:
         """Run to the end, and return the plots as the painter would have them."""
         cogbeam.run(self.flowgraph, timeout_s=60)
         self.block.refresh()
-        plots = Plots(Setting(1e6, array_positions("line:0.5", 4)))
+        plots = Plots(self.block.canvas._setting)
         PLOTS.append(plots)
         plots.take(self.block._snapshot((1000, 600)))
         return plots
@@ -112,6 +116,39 @@ def test_the_plots_show_what_was_sent_and_measured():
         plots.rate.lines["measured"].yData, bench.flowgraph.result().rate_bits
     )
     assert set(plots.learning.lines["listen"].yData) == {1000}
+
+
+def test_the_terminals_and_the_audit_are_shown():
+    bench = Bench({"frames": 6, "transmitter.policy": "audited"})
+    plots = bench.finish()
+    assert plots.terminals.bars.opts["width"] == pytest.approx([20, 20], abs=1)
+    notes = [note.toPlainText() for note in plots.terminals.notes[:2]]
+    assert sorted(int(note.split("%")[0]) for note in notes) == pytest.approx([30, 60], abs=5)
+    audits_db = plots.leakage.lines["audit"].yData[1:]
+    assert len(audits_db) == 5 and (audits_db < -10).all()
+    assert bench.block.alarm.isHidden()
+
+
+def test_the_alarm_gives_its_cause_and_cure():
+    bench = Bench(
+        {"frames": 50, "channel": {"fading": "jakes", "doppler_hz": 10, "k_factor_db": 0}}
+    )
+    bench.finish()
+    assert not bench.block.alarm.isHidden()
+    assert "move within a frame: use policy audited" in bench.block.alarm.text()
+
+
+def test_air_that_is_drawn_anew_for_each_frame_shows_no_audit():
+    plots = Bench({"frames": 3, "channel.fading": "rician"}).finish()
+    assert plots.leakage.lines["audit"].yData is None
+
+
+def test_every_reason_and_limit_is_put_into_words():
+    sending = {"state": "transmit", "streams": 1, "tx_power_db": 0, "rank": 1}
+    for limit in list(Limit)[1:]:
+        assert "held by" in describe_frame(sending | {"limited_by": limit.name.lower()})
+    for name in (reason.name.lower() for reason in list(Reason)[1:]):
+        assert describe_frame({"state": "silent", "reason": name}).endswith(f"({name})")
 
 
 def test_a_silent_transmitter_shows_its_reason():

@@ -99,7 +99,7 @@ def test_the_same_signal_gives_the_same_result_in_every_form(replay):
 
 
 def test_what_simulate_records_needs_no_options(replay, capfd):
-    assert main(["simulate", "--frames", "6", "--record", "site"]) == 0
+    assert main(["simulate", "--frames=6", "--set=channel.fading=rayleigh", "--record=site"]) == 0
     capfd.readouterr()
     found = replay("site.sigmf-meta", "--plot", "site.png")
     assert [(f["start"], f["learn"], f["rank"]) for f in found["frames"]] == [

@@ -82,6 +82,8 @@ def test_the_limit_holds_in_hard_cases(name, policy):
         ({"primaries.power_db": 5}, "sends 5 dB on a stream"),
         ({"primaries.duties": [0.9, 0]}, "never sends"),
         ({"primaries.cycle": 7300}, "set transmitter.memory"),
+        ({"channel.fading": "fixed", "primaries.doppler_hz": 60}, "moves faster"),
+        ({"primaries.packets": {"length_s": "1 ms"}}, "pauses at random"),
         ({"nulls": False}, "the nulls are off"),
     ],
 )
@@ -94,7 +96,8 @@ def test_a_broken_assumption_breaks_the_limit_and_is_named(changes, cause):
 
 
 def test_the_memory_protects_slow_terminals_and_a_link_that_appears_and_moves():
-    result = run({}, "slow_primaries")
+    declared = {"policy": "guarded", "memory": 20, "primary_duty": 0.3}
+    result = run({"transmitter": declared}, "slow_primaries")
     assert result.summary["silent_frames"] == {"warming_up": 20}
     assert result.summary["peak_leakage_db"] < -10
     assert list(result.rank[[99, 199, 205, 299]]) == [2, 4, 6, 4]

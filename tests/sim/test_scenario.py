@@ -34,8 +34,24 @@ def test_each_form_of_an_example_gives_the_same_scenario(name, root, tmp_path):
     assert config.build(Scenario, config.to_mapping(clean)) == clean
 
 
-def test_the_default_example_is_the_default_scenario():
-    assert Scenario.load("default") == Scenario.load()
+def test_only_version_2_is_audited_by_default(root):
+    (released,) = (root / "tests/released").rglob("default.yml")
+    assert Scenario.load(released) == Scenario.load()
+    for values, policy in [
+        ({}, "guarded"),
+        ({"version": 1}, "guarded"),
+        ({"version": 2}, "audited"),
+        ({"version": 2, "transmitter": {"policy": "strict"}}, "strict"),
+    ]:
+        assert config.build(Scenario, values).transmitter.policy == policy
+
+
+def test_the_examples_declare_nothing_about_air_that_an_audit_can_judge(root):
+    for path in (root / "examples").glob("*.yml"):
+        if not path.name.startswith(("paper_", "link", "testbed")):
+            example = Scenario.load(path)
+            assert example.transmitter.policy == "audited" and not example.channel.redrawn
+            assert not {"doppler_hz", "primary_duty", "memory"} & example.transmitter.given().keys()
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def journal(folder):
 
 def test_table_holds_the_mean_and_students_interval_of_separate_simulations(reference):
     changes = {"frames": 4, "transmitter.learn": 200}
-    scenarios = [cogbeam.Scenario.load(None, changes | {"seed": seed}) for seed in range(3)]
+    scenarios = [cogbeam.Scenario.load("default", changes | {"seed": seed}) for seed in range(3)]
     rates = [cogbeam.simulate(each, timeout_s=60).summary["rate_bits"] for each in scenarios]
     row = next(csv.DictReader(reference.splitlines()))
     assert list(row.values())[:3] == ["200", "none", "rate_bits"]

@@ -12,7 +12,7 @@ from ..core.estimate.noise import NoiseFloor
 from ..runs.replay.choices import Setup
 from ..runs.replay.floor import GIVEN, QUIET, TRACKED, WEAKEST
 from ..runs.replay.result import Result
-from .report import shown, table
+from .report import audit_rows, shown, table
 
 Rows = Iterator[tuple[str, str]]
 
@@ -26,9 +26,11 @@ _CURES = {
     "unknown_noise_floor": "give --noise-db or --noise-recording, or --rank",
     "no_free_dimension": "--depth-db, --rank, more --subbands or a --channel may find room",
     "warming_up": "--memory listens for that many frames first",
+    "tx_flaws": "what --tx-carrier-db and --tx-noise-db declare is over the limit by itself",
     "clipping": "lower the receiver's gain",
     "too_few_samples": "learn for longer, or use fewer --subbands",
 }
+_AUDITED_CURES = {"unknown_noise_floor": "give --noise-db or --noise-recording"}
 _CHOICES = {"rank", "rule", "extra_dims"}
 _MASKED_DB = 3.0  # a null this near to its ceiling is mostly the recording's noise
 
@@ -87,6 +89,11 @@ def _site(result: Result) -> Rows:
     yield "sources", f"{site.sources}{' in a frame; their directions change' * site.moving}"
     if site.crowded:
         yield "", "the other directions hold distortion, uneven noise or more sources"
+    for index, each in enumerate(result.terminals, 1):
+        moves = "" if each["doppler_hz"] is None else f", Doppler {shown(each['doppler_hz'], 'Hz')}"
+        quiet = f"; not heard in the last {each['age']} windows" * (each["age"] > 1)
+        sends = f"{shown(each['level_db'])} over the noise, {each['share']:.0%} of the time"
+        yield f"terminal {index}", sends + moves + quiet
     if site.subbands > setup.settings["subbands"]:
         yield "", f"they spread over frequency: --subbands {site.subbands} nulls them better"
     if len(site.stretches):
@@ -106,8 +113,9 @@ def _site(result: Result) -> Rows:
 def _transmitter(result: Result) -> Rows:
     summary, setup = result.summary, result.setup
     yield "frames sent", f"{summary['frames_sent']} of {summary['frames']}"
+    cures = _CURES | (_AUDITED_CURES if setup.audited else {})
     for reason, count in summary["silent_frames"].items():
-        cure = f": {_CURES[reason]}" if reason in _CURES else ""
+        cure = f": {cures[reason]}" if reason in cures else ""
         yield "silent", f"{count} for {reason}{cure}"
     if setup.settings["learn"] == "auto":
         yield "learning", f"{shown(summary['learn'], 'samples', 0)} on average"
@@ -119,12 +127,35 @@ def _transmitter(result: Result) -> Rows:
         yield "transmit power", f"{shown(summary['tx_power_db'])}; frames limited by {limits}"
         if summary["rate_bits"] is not None:
             yield "rate", f"{shown(summary['rate_bits'], 'bit/s/Hz', 2)} on the given channel"
+        yield from _start(result)
         yield from _null(result)
+        yield from _audit(result)
     safe_db, bare_db = summary["safe_power_db"], summary["safe_power_without_null_db"]
     bare = [f"{shown(bare_db)} without a null"] if np.isfinite(bare_db) else []
     if powers := ([] if safe_db is None else [shown(safe_db)]) + bare:
         primary = shown(setup.primary_power_db)
         yield "safe power", f"{', or '.join(powers)}, if a primary sends {primary}"
+
+
+def _start(result: Result) -> Rows:
+    if not (count := result.starting.sum()):
+        return
+    if result.sent[count:].any():
+        yield "quiet start", f"{count} frames, which the null and the safe power leave out"
+    else:
+        yield "quiet start", "the recording ends within it, so these figures understate the site"
+        yield "", "audited needs over 30 frames: record for longer, or use --policy guarded"
+
+
+def _audit(result: Result) -> Rows:
+    summary = result.summary
+    yield from audit_rows(summary)
+    borne_out = summary["frames_over_limit"] or summary["audit_alarm"]
+    if summary["audits_over_limit"] > 0.5 and not borne_out:
+        yield (
+            "",
+            "the samples under the bursts show no such leakage: channels may jump between frames",
+        )
 
 
 def _null(result: Result) -> Rows:

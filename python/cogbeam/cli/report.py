@@ -41,6 +41,18 @@ def shown(value: float | None, unit: str = "dB", digits: int = 1) -> str:
     return "-" if value is None or not math.isfinite(value) else f"{value:.{digits}f} {unit}"
 
 
+def audit_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Rows for `table` from a summary that holds an `AuditTally`'s; none if nothing was audited."""
+    if not math.isfinite(summary.get("audit_db", math.nan)):
+        return []
+    found = (
+        f"median {shown(summary['audit_db'])}, {summary['audits_over_limit']:.1%} over the limit"
+    )
+    if summary["audit_alarm"] is None:
+        return [("own audit", f"{found}; no alarm")]
+    return [("own audit", found), ("audit alarm", summary["audit_advice"])]
+
+
 def progress_bar(total: float | None, unit: str) -> Any:
     """A tqdm bar on standard error, shown only on a terminal."""
     from tqdm import tqdm

@@ -1,8 +1,7 @@
 """Run the transmitter beside simulated primaries, and measure what reaches them.
 
-A scenario is a YAML file, or the name of an example: default, line_of_sight, wideband,
-imperfect_receiver, slow_primaries, paper_capacity, paper_leakage or paper_throughput.
-docs/simulation.md gives the format.
+A scenario is a YAML file, or the name of an example, such as default, line_of_sight, packets,
+moving or wideband. docs/simulation.md lists them all, and gives the format.
 """
 
 import argparse
@@ -15,7 +14,7 @@ from ..files import atomic_output, check_plot
 from ..gui.options import FRAMES_PER_S, add_gui_arguments
 from ..settings import SETTINGS
 from .options import add_setting
-from .report import Report, progress_bar, show_progress, shown, table
+from .report import Report, audit_rows, progress_bar, show_progress, shown, table
 
 if TYPE_CHECKING:
     from ..runs.simulate import Simulation
@@ -30,6 +29,7 @@ EXAMPLES = """\
   cogbeam simulate --frames 20 --record heard"""
 
 _SETTINGS = ("policy", "learn", "subbands", "tx_power_db", "limit_db")
+_SHORT_RUN = 100  # frames
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +57,14 @@ def scenario_changes(args: argparse.Namespace) -> dict[str, Any]:
     return settings(args.set) | {key: value for key, value in given.items() if value is not None}
 
 
+def load_scenario(args: argparse.Namespace) -> "Scenario":
+    """The scenario that those options ask for; without a file, the example `default`."""
+    from ..resources import examples_dir
+    from ..sim.scenario import Scenario
+
+    return Scenario.load(args.scenario or examples_dir() / "default.yml", scenario_changes(args))
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser)
     parser.add_argument("--record", metavar="PREFIX", help="save what the array hears as SigMF")
@@ -68,9 +76,8 @@ def run(args: argparse.Namespace) -> Report:
     from ..config import to_mapping
     from ..resources import locate
     from ..sim.assumptions import explain_harm
-    from ..sim.scenario import Scenario
 
-    scenario = Scenario.load(args.scenario, scenario_changes(args))
+    scenario = load_scenario(args)
     inputs = [locate(args.scenario)] if args.scenario else []
     check_plot(args.plot, inputs)
     result, written = _simulate(scenario, args, inputs)
@@ -84,6 +91,11 @@ def run(args: argparse.Namespace) -> Report:
     rows = summary_rows(result.summary)
     if scenario.transmitter.learn == "auto":
         rows.insert(1, ("learning", f"{shown(result.summary['learn'], 'samples', 0)} on average"))
+    if scenario.transmitter.policy == "audited" and not scenario.baseline:
+        if scenario.channel.redrawn:
+            rows.append(("own audit", "none: every frame has new channels; try fading fixed"))
+        if len(result.learn) < _SHORT_RUN:
+            rows.append(("quiet start", "audited's first 14 to 30 frames lower this null and rate"))
     causes = explain_harm(scenario, result)
     rows += [("why over the limit", cause) for cause in causes]
     rows += [("wrote", str(path)) for path in written]
@@ -166,8 +178,9 @@ def _heading(scenario: "Scenario") -> str:
     settings = scenario.transmitter
     method = f"baseline {scenario.baseline}" if scenario.baseline else None
     listens = scenario.baseline in (None, "interweave")
+    count = sum(link.count for link in scenario.primaries)
     parts = [
-        f"{scenario.antennas} antennas beside {2 * len(scenario.primaries)} primaries",
+        f"{scenario.antennas} antennas beside {count} {'primary' if count == 1 else 'primaries'}",
         method or f"policy {settings.policy}",
         f"learn {settings.learn} of {settings.frame} samples" if listens else None,
         f"{settings.subbands} sub-bands" if settings.subbands > 1 else None,
@@ -190,6 +203,7 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("null depth", f"{shown(summary['null_depth_db'])} at the worst primary"),
         ("leakage", f"{shown(summary['leakage_db'])} over its noise; the limit is {limit}"),
         ("over the limit", f"{summary['frames_over_limit']:.1%} of frames; the worst had {peak}"),
+        *audit_rows(summary),
     ]
     if "perfect_rate_bits" in summary:
         rate, perfect = shown(summary["rate_bits"], "bit/s/Hz", 2), summary["perfect_rate_bits"]

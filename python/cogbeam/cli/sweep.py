@@ -13,7 +13,7 @@ from ..config import read_flag
 from ..errors import CogbeamError, whole
 from ..files import check_output, naming
 from .report import Report, progress_bar, show_progress
-from .simulate import add_scenario_arguments, scenario_changes
+from .simulate import add_scenario_arguments, load_scenario
 
 EXAMPLES = """\
   cogbeam sweep default --vary transmitter.learn=100,300,1000
@@ -47,7 +47,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     from ..resources import locate
-    from ..sim.scenario import Scenario
     from ..studies.grid import grid, parse_axes
     from ..studies.output import output_folder, write_csv, write_png
     from ..studies.sweep import check_points, sweep
@@ -57,7 +56,7 @@ def run(args: argparse.Namespace) -> Report:
     repeats, workers = whole("--repeats", read_flag(int, "--repeats", args.repeats), 1), None
     if args.workers is not None:
         workers = whole("--workers", read_flag(int, "--workers", args.workers), 1, 1024)
-    points = grid(Scenario.load(args.scenario, scenario_changes(args)), axes, repeats)
+    points = grid(load_scenario(args), axes, repeats)
     check_points(points)
     out = Path(args.out)
     csv = out if out.suffix.lower() == ".csv" else out / "sweep.csv"

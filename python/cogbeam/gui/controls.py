@@ -18,6 +18,7 @@ class Targets:
         precoder: has the budget and the latest weights.
         power, learn, air: have the setters of the budget, the learning time and the nulls.
         antennas: their number.
+        redrawn: whether a simulation among them draws new channels for each frame.
     """
 
     def __init__(self, blocks: Sequence[Any]) -> None:
@@ -31,11 +32,18 @@ class Targets:
         self.antennas = getattr(holder("antennas", parts), "antennas", None)
         self.learn = holder("set_learn")
         self.air = holder("set_nulls", [b for b in blocks if getattr(b, "nulls", None) is not None])
+        simulated = holder("scenario")
+        self.redrawn = simulated is not None and simulated.scenario.channel.redrawn
 
     @property
     def limit_db(self) -> float | None:
         """The leakage limit in force."""
         return self.precoder and self.precoder.budget.limit_db
+
+    @property
+    def policy(self) -> str:
+        """The policy in force, or nothing."""
+        return getattr(self.precoder and self.precoder.budget, "policy", "")
 
     @property
     def nulls(self) -> bool:

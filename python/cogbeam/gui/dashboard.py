@@ -15,7 +15,7 @@ from ..errors import CogbeamError, number
 from .canvas import Canvas
 from .colours import GREEN, RED
 from .controls import Controls, Targets
-from .headline import describe_frame, describe_run
+from .headline import describe_alarm, describe_frame, describe_run
 from .snapshot import HISTORY, PORTS, Setting, Snapshot
 
 _REFRESH_MS = 100
@@ -48,7 +48,7 @@ class dashboard(Block):
 
     Attributes:
         widget: put it in a window.
-        headline, tally, canvas, controls: its parts, from the top down.
+        headline, alarm, tally, canvas, controls: its parts, from the top down.
     """
 
     def __init__(
@@ -68,6 +68,7 @@ class dashboard(Block):
             number("sample_rate_hz", sample_rate_hz, 1e-3) if sample_rate_hz else None,
             self._positions(array),
             tuple(number("bearings_deg", bearing, -180, 180) for bearing in bearings_deg),
+            audits=not self._targets.redrawn,
         )
         super().__init__("dashboard", [], [])
         self._handlers = dict(
@@ -101,13 +102,16 @@ class dashboard(Block):
     def _build(self, setting: Setting) -> None:
         self.widget = QtWidgets.QWidget()
         self.headline = QtWidgets.QLabel("Waiting for the first frame")
-        self.tally = QtWidgets.QLabel()
+        self.alarm, self.tally = QtWidgets.QLabel(), QtWidgets.QLabel()
+        self.alarm.setStyleSheet(f"color: white; background: {RED}; padding: 4px")
+        self.alarm.setWordWrap(True)
+        self.alarm.hide()
         self.canvas, self.controls = Canvas(setting, self._snapshot), Controls(self._targets)
         layout = QtWidgets.QVBoxLayout(self.widget)
-        for label in (self.headline, self.tally):
+        for label in (self.headline, self.alarm, self.tally):
             label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
             label.setMinimumWidth(1)  # or a long line would widen the window
-        for part in (self.headline, self.tally, self.canvas, self.controls):
+        for part in (self.headline, self.alarm, self.tally, self.canvas, self.controls):
             layout.addWidget(part, int(part is self.canvas))
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
@@ -162,6 +166,9 @@ class dashboard(Block):
             notes.append("The flowgraph has ended")
         self.tally.setText(". ".join(notes))
         if status is not None:
+            alarm = "" if self._targets.redrawn else describe_alarm(status, self._targets.policy)
+            self.alarm.setText(alarm)
+            self.alarm.setVisible(bool(alarm))
             nulls = self._targets.nulls
             self.headline.setText(("" if nulls else "Nulls off. ") + describe_frame(status))
             colour = GREEN if nulls and status["state"] == "transmit" else RED

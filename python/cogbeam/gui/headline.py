@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import Any
 
+from ..core.audit.alarm import advice
+
 _CAUSES = {
     "not_finite": "the samples held NaN or Inf",
     "clipping": "the receiver clipped; lower its gain",
@@ -15,12 +17,21 @@ _CAUSES = {
     "uncalibrated": "the array has no valid calibration",
     "no_power": "the leakage limit leaves no power",
     "warming_up": "the memory has not yet heard a whole cycle of the primaries",
+    "tx_flaws": "the transmit chains' own carrier or noise would break the limit",
     "no_time": "the frame leaves no time to send",
     "late": "the burst was not ready in time; lengthen the gap",
     "no_data": "there was too little data for a burst",
     "calibrating": "pilots took the place of the data",
 }
-_LIMITS = {"power": "the power setting", "leakage": "the leakage limit", "full_scale": "full scale"}
+_LIMITS = {
+    "power": "the power setting",
+    "leakage": "the leakage limit",
+    "full_scale": "full scale",
+    "warming_up": "the quiet start",
+    "tx_evm": "the transmit chains' EVM",
+    "tx_carrier": "the transmit chains' carrier leakage",
+    "tx_noise": "the transmit chains' noise",
+}
 
 
 def describe_frame(status: dict[str, Any]) -> str:
@@ -35,6 +46,12 @@ def describe_frame(status: dict[str, Any]) -> str:
         text += f", with {_count(status['rank'], 'direction')} nulled"
     limit = _LIMITS.get(status["limited_by"])
     return f"{text}; held by {limit}" if limit else text
+
+
+def describe_alarm(status: dict[str, Any], policy: str) -> str:
+    """The cause of the audit's alarm and its cure; empty without an alarm."""
+    cause = status.get("audit_alarm")
+    return f"Audits are over the limit too often; {advice(cause, policy)}" if cause else ""
 
 
 def describe_run(reasons: Counter[str]) -> str:

@@ -12,12 +12,14 @@ import pyqtgraph as pg
 from ..blocks.status import read_status
 from ..core.arrays import Array, to_db
 from ..core.steer.pattern import beam_pattern
-from .colours import BLUE, GREEN, INK, RED
+from .colours import BLUE, GREEN, INK, PURPLE, RED
 from .snapshot import HISTORY, PORTS, Setting, Snapshot
 
 _DASHED = PyQt5.QtCore.Qt.PenStyle.DashLine
 _TIMELINE_FRAMES = 12
 _PATTERN_FLOOR_DB = -60
+_TERMINALS = 8
+_HEARD, _REMEMBERED = "#e58f88", "#aab0b6"  # light enough to write on
 
 Frames = Sequence[dict[str, Any]]
 
@@ -31,13 +33,16 @@ class Plots(pg.GraphicsLayoutWidget):
         self._frames: dict[str, deque[dict[str, Any]]] = {p: deque(maxlen=HISTORY) for p in PORTS}
         self.timeline, self.eigenvalues = Timeline(setting), Eigenvalues()
         self.pattern = Pattern(setting)
-        self.leakage = History("Leakage", "dB over noise", measured=GREEN, bound=BLUE, limit=RED)
+        self.terminals, self._audits = Terminals(), setting.audits
+        self.leakage = History(
+            "Leakage", "dB over noise", audit=PURPLE, measured=GREEN, bound=BLUE, limit=RED
+        )
         self.leakage.lines["limit"].setPen(RED, style=_DASHED)  # the bound often lies on it
         self.rate = History("Rate", "bit/s/Hz", measured=GREEN, planned=BLUE)
         self.learning = History("Learning time", "samples", listen=BLUE)
         self.addItem(self.timeline, 0, 0, colspan=3)
-        self.addItem(self.eigenvalues, 1, 0)
-        self.addItem(self.pattern, 1, 1, colspan=2)
+        for column, heard in enumerate((self.eigenvalues, self.terminals, self.pattern)):
+            self.addItem(heard, 1, column)
         for column, plot in enumerate((self.leakage, self.rate, self.learning)):
             self.addItem(plot, 2, column)
             self.ci.layout.setColumnPreferredWidth(column, 1)
@@ -56,8 +61,11 @@ class Plots(pg.GraphicsLayoutWidget):
             return
         self.timeline.draw(statuses[-_TIMELINE_FRAMES:])
         self.eigenvalues.draw(statuses[-1])
+        self.terminals.draw(statuses[-1].get("terminals") or [])
         now = statuses[-1]["frame"]
         self.leakage.draw(
+            # An audit judges the burst of the frame before its own.
+            audit=_series(statuses if self._audits else [], "audit_db", now + 1),
             measured=_series(leakages, "leakage_db", now),
             bound=_series(statuses, "leakage_bound_db", now),
             limit=_series(statuses, "limit", now),
@@ -168,6 +176,50 @@ class Eigenvalues(_Plot):
         self.span(base, max(levels.max(), base + 30), 10)
 
 
+class Terminals(_Plot):
+    """The terminals that the transmitter follows, loudest first.
+
+    Attributes:
+        notes: beside each bar, its share of the time, its Doppler and the windows since it sent.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("<b>Terminals</b>", "", "dB over noise, while sending")
+        self.bars = pg.BarGraphItem(x0=0, y=[1], height=0.8, width=[0], pen=pg.mkPen(None))
+        self.notes = [pg.TextItem(color=INK, anchor=(0, 0.5)) for _ in range(_TERMINALS)]
+        for item in (self.bars, *self.notes):
+            self.addItem(item)
+        self.getAxis("left").setWidth(24)
+        self.invertY()
+
+    def draw(self, terminals: Frames) -> None:
+        shown = terminals[:_TERMINALS]
+        more = f" &nbsp; {len(shown)} of {len(terminals)}" * (len(shown) < len(terminals))
+        keys = _keyed("Terminals", {"heard": _HEARD, "remembered": _REMEMBERED}) + more
+        self.entitle(keys if shown else "<b>Terminals</b> &nbsp; none; only audited follows them")
+        places = range(1, len(shown) + 1)
+        levels = [max(each["level_db"] or 0, 0) for each in shown]
+        self.bars.setVisible(bool(shown))
+        if shown:
+            brushes = [_REMEMBERED if each["age"] else _HEARD for each in shown]
+            self.bars.setOpts(y=list(places), width=levels, brushes=brushes)
+        for index, note in enumerate(self.notes):
+            note.setText(_describe(shown[index]) if index < len(shown) else "")
+            note.setPos(0, index + 1)
+        self.getAxis("left").setTicks([[(place, str(place)) for place in places]])
+        widest = 10 * (max(levels, default=0) // 10 + 1)
+        self.setRange(xRange=(0, widest), yRange=(0.4, max(len(shown), 4) + 0.6), padding=0)
+
+
+def _describe(terminal: dict[str, Any]) -> str:
+    parts = [f"{terminal['share']:.0%} of the time"]
+    if terminal["doppler_hz"] is not None:
+        parts.append(f"{terminal['doppler_hz']:.1f} Hz")
+    if terminal["age"]:
+        parts.append(f"age {terminal['age']}")
+    return ", ".join(parts)
+
+
 class Pattern(_Plot):
     """The power that the latest weights send towards each bearing."""
 
@@ -184,7 +236,7 @@ class Pattern(_Plot):
         for bearing in setting.bearings_deg:
             self.addItem(pg.InfiniteLine(bearing, pen=pg.mkPen(RED, style=_DASHED)))
         self.setRange(xRange=(-widest, widest), yRange=(_PATTERN_FLOOR_DB, 20), padding=0)
-        self.getAxis("bottom").setTickSpacing(30, 30)
+        self.getAxis("bottom").setTickSpacing(widest / 3, widest / 3)
         self.showGrid(y=True, alpha=0.15)
 
     def draw(self, snapshot: Snapshot) -> None:

@@ -17,11 +17,13 @@ class Setting:
     Attributes:
         positions: [antenna, 2] in wavelengths, if known.
         bearings_deg: where to mark primaries in the beam pattern.
+        audits: False where the air is drawn anew for each frame, so that an audit means nothing.
     """
 
     sample_rate_hz: float | None = None
     positions: Array | None = None
     bearings_deg: tuple[float, ...] = ()
+    audits: bool = True
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import CogbeamError, choice, whole
 from ..files import PathLike
 from . import meta_sink_files, sigmf_files, signatures
@@ -84,6 +86,12 @@ def open_recording(
     if antennas not in (None, recording.antennas):
         raise CogbeamError(f"{recording.name} holds {recording.antennas} antennas, not {antennas}")
     return recording
+
+
+def open_first_antenna(path: Path, sample_format: str | None = None) -> Recording:
+    """The first antenna in one file of any kind, for the signal that it holds."""
+    recording = _open_file(path, _Options(sample_format, None, None, "interleaved", False))
+    return recording.only(np.arange(recording.antennas) == 0)
 
 
 def _check_names(files: list[Path]) -> None:

@@ -10,6 +10,7 @@ from ..blocks.running import run
 from ..blocks.status import status_sink
 from ..blocks.transmitter import transmitter as Transmitter
 from ..core.arrays import Array, from_db, to_db
+from ..core.audit.tally import AuditTally
 from ..core.estimate.noise import NoiseFloor
 from ..sim.baseline_transmitter import baseline_transmitter
 from ..sim.channel import reciprocal_channel
@@ -153,6 +154,7 @@ class _Log:
         self._rates: list[tuple[float, Any]] = []
         self._statuses: list[tuple[Any, ...]] = []
         self._eigenvalues: list[Array] = []
+        self._audits = AuditTally(scenario.transmitter.limit_db, scenario.transmitter.policy)
 
     def add_leakage(self, reading: LeakageReading) -> None:
         if reading.frame < self._scenario.frames:
@@ -168,6 +170,8 @@ class _Log:
                 np.array(status["eigenvalues"] or np.zeros(self._scenario.antennas))
             )
             self._statuses.append(tuple([status[key] for key in _STATUS]))
+            if not self._scenario.channel.redrawn:
+                self._audits.add(status)
 
     def result(self, completed: bool) -> Result:
         count = min(len(self.leakage), len(self._rates), len(self._statuses))
@@ -188,6 +192,7 @@ class _Log:
             rate_bits=np.array([rate for rate, _ in self._rates[:count]]),
             perfect_rate_bits=np.array(perfect),
             completed=completed,
+            audit=self._audits.summary(),
         )
 
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 
 from ..settings import Settings
-from .primary import PrimaryLink, both
+from .primary import PrimaryLink
 from .result import Result
 from .scenario import Scenario
+
+_FINDS_OUT = "policy audited finds that out by itself"
 
 
 def explain_harm(scenario: Scenario, result: Result) -> list[str]:
@@ -17,10 +19,12 @@ def explain_harm(scenario: Scenario, result: Result) -> list[str]:
     if not scenario.nulls:
         return ["the nulls are off"]
     if settings.policy == "paper":
-        return ["policy paper makes no promise; guarded and strict do"]
+        return ["policy paper makes no promise; audited, guarded and strict do"]
     causes = list(_of_the_array(scenario))
     for index, link in enumerate(scenario.primaries):
         causes += [f"primaries.{index} {cause}" for cause in _of_a_link(scenario, link, result)]
+    if not causes and settings.policy == "audited":
+        return ["audited learns from its own errors, so a sudden change costs a frame or two"]
     if not causes and settings.policy == "guarded":
         return ["guarded cannot protect a primary that is too faint to detect; strict can"]
     return causes
@@ -28,8 +32,8 @@ def explain_harm(scenario: Scenario, result: Result) -> list[str]:
 
 def _of_the_array(scenario: Scenario) -> Iterator[str]:
     settings, flaws = scenario.transmitter, scenario.front_end
-    if scenario.channel.doppler_hz > (settings.doppler_hz or 0):
-        yield "the channel fades faster than transmitter.doppler_hz says"
+    if settings.policy != "audited" and scenario.channel.doppler_hz > (settings.doppler_hz or 0):
+        yield f"the channel fades faster than transmitter.doppler_hz says; {_FINDS_OUT}"
     if not flaws.calibrated and any(flaws.receive_gain_db):
         yield "the array is not calibrated"
     if (settings.primary_noise_db or 0) + min(flaws.noise_db) > 0:
@@ -44,18 +48,34 @@ def _of_a_link(scenario: Scenario, link: PrimaryLink, result: Result) -> Iterato
         settings.tx_power_db if settings.primary_power_db is None else settings.primary_power_db
     )
     least_db = min(
-        power_db - 10 * math.log10(streams)
-        for powers in (link.power_db, *(change.power_db for change in link.changes))
+        link.each(powers)[terminal] - 10 * math.log10(link.streams_of(terminal))
+        for terminal in range(link.count)
+        for powers in (link.power_db, *(each.power_db for each in link.changes_of(terminal)))
         if powers
-        for power_db, streams in zip(both(powers), link.stream_counts, strict=True)
     )
     if least_db < told_db - 0.1:
         yield f"sends {least_db:.3g} dB on a stream; transmitter.primary_power_db says {told_db:g}"
-    duty, told = min(link.duties), settings.primary_duty or Settings.primary_duty
-    if duty == 0:
+    if min(link.time_shares) == 0:
         yield "has a terminal that never sends, which no policy can protect"
-    elif duty < told:
+    if any(change.frame and (change.active or change.move) for change in link.changes):
+        yield "arrives or jumps, and cannot be protected there before it is first heard"
+    if settings.policy != "audited":
+        yield from _undeclared(scenario, link, result)
+
+
+def _undeclared(scenario: Scenario, link: PrimaryLink, result: Result) -> Iterator[str]:
+    """What a link does that the policies which believe their settings were not told."""
+    settings = scenario.transmitter
+    if max(link.dopplers_hz, default=0) > (settings.doppler_hz or 0):
+        yield f"moves faster than transmitter.doppler_hz says; {_FINDS_OUT}"
+    if link.measured:
+        yield f"has a measured channel, which moves as it pleases; {_FINDS_OUT}"
+    if link.packets or link.recording:
+        yield f"pauses at random, so a listen window can miss a terminal; {_FINDS_OUT}"
+        return
+    duty, told = min(link.time_shares), settings.primary_duty or Settings.primary_duty
+    if 0 < duty < told:
         yield f"has a duty of {duty:g}; transmitter.primary_duty says {told:g}"
     if link.cycle > result.learn.min():
-        cure = "" if settings.memory else "; listen longer, or set transmitter.memory"
+        cure = "" if settings.memory else "; use policy audited, or set transmitter.memory"
         yield f"has a cycle of {link.cycle} samples, so a listen window can miss a terminal{cure}"

@@ -30,6 +30,7 @@ class reciprocal_channel(Block):
         self, scenario: Scenario, direction: str, background: bool = False, nulls: bool = True
     ) -> None:
         direction, world = choice("direction", direction, DIRECTIONS), world_of(scenario)
+        self.scenario = scenario
         self._path: Path
         if direction == "to_array":
             self._path = ToArray(world)

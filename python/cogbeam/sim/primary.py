@@ -14,11 +14,6 @@ Value = TypeVar("Value")
 _DUTIES = (0.3, 0.6)
 
 
-def both(values: tuple[Value, ...]) -> tuple[Value, Value]:
-    """A setting at the first terminal and at the last, where one value stands for all."""
-    return values[0], values[-1]
-
-
 @dataclass(frozen=True)
 class Change:
     """What happens to a primary link, or to one `terminal` of it, at the start of a frame."""
@@ -177,11 +172,6 @@ class PrimaryLink:
         if self.mode == "multiplexing":
             return self.each(self.antennas)[terminal]
         return self.streams or min(self.antennas)
-
-    @property
-    def stream_counts(self) -> tuple[int, int]:
-        """The streams that the first terminal sends, and the last."""
-        return self.streams_of(0), self.streams_of(-1)
 
     @property
     def dopplers_hz(self) -> list[float]:

@@ -79,7 +79,7 @@ class Loop:
 
 def _open(file: Path, sample_format: str | None) -> "Recording":
     # Some readers need GNU Radio, which the rest of the physics does without.
-    from ..recordings.one_antenna import open_first_antenna
+    from ..recordings.opening import open_first_antenna
 
     try:
         return open_first_antenna(file, sample_format)

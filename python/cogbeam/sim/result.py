@@ -23,6 +23,7 @@ class Result:
         rate_bits: measured at the secondary receiver, for each sample of the whole frame.
         perfect_rate_bits: with the true null space and full power, in the same burst.
         completed: False if Ctrl-C cut the run short.
+        audit: the summary of the transmitter's own audits; see `AuditTally`.
     """
 
     limit_db: float
@@ -41,6 +42,7 @@ class Result:
     rate_bits: Array
     perfect_rate_bits: Array
     completed: bool = True
+    audit: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
@@ -54,6 +56,7 @@ class Result:
             "rate_share": round(rate / perfect, 4) if perfect > 0 else math.nan,
             "learn": round(_mean(self.learn), 1),
             "silent_frames": dict(reasons.most_common()),
+            **self.audit,
         }
 
 

@@ -92,6 +92,11 @@ class Propagation:
         if self.fading == "rayleigh" and self.k_factor_db is not None:
             raise CogbeamError("k_factor_db needs fading rician, fixed or jakes")
 
+    @property
+    def redrawn(self) -> bool:
+        """Whether each frame has new channels, so that no window can audit the burst before it."""
+        return self.fading in ("rayleigh", "rician")
+
 
 @dataclass(frozen=True)
 class FrontEnd:
@@ -122,7 +127,7 @@ class Scenario:
     """A secondary link, the primary links beside it, and the channels between them."""
 
     VERSION: ClassVar[int] = 2
-    DEFAULTS_SINCE: ClassVar[dict[int, dict[str, Any]]] = {2: {}}
+    DEFAULTS_SINCE: ClassVar[dict[int, dict[str, Any]]] = {2: {"transmitter.policy": "audited"}}
     """By version and dotted key, the defaults of files from that version on; see `config.build`."""
 
     seed: int = 0
@@ -158,7 +163,7 @@ class Scenario:
         number("offset_hz", link.offset_hz, -rate_hz / 2, rate_hz / 2)
         for doppler_hz in link.dopplers_hz:
             number("doppler_hz", doppler_hz, 0, rate_hz / self.frame)
-            if self.channel.fading not in ("fixed", "jakes"):
+            if self.channel.redrawn:
                 raise CogbeamError(
                     f"doppler_hz needs channel.fading fixed or jakes; {self.channel.fading} draws "
                     "a new channel for each frame"
@@ -196,7 +201,7 @@ class Scenario:
     def load(
         cls, path: PathLike | None = None, changes: Mapping[str, Any] | None = None
     ) -> "Scenario":
-        """The scenario in a YAML file, or the default one, with `changes` by dotted key.
+        """The scenario in a YAML file, or `DEFAULT`, with `changes` by dotted key.
 
         A bare name that is not a file, such as `wideband`, means the example of that name.
         """
@@ -245,4 +250,4 @@ class Scenario:
 
 
 DEFAULT = Scenario(transmitter=TransmitterSettings(primary_power_db=20.0, primary_duty=0.3))
-"""What `cogbeam simulate` runs without a file, as examples/default.yml spells out."""
+"""What `Scenario.load` gives without a file. Programs rely on it, so it stays of version 1."""

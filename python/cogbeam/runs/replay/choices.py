@@ -19,6 +19,9 @@ from .trials import Trials, try_nulls
 _TX_POWER_DB = -20.0  # no antenna clips at this power, so integer and float files agree
 _FRAME = 20_000
 _SAMPLES_A_CELL = 32  # in a frame, for each antenna and sub-band
+_AUDITED_FRAMES = 100  # leave most of a recording after that policy's quiet start
+_FEWEST_AUDITED_FRAMES = 32  # fewer may all lie in that start, so shortening them is no use
+_SHORTEST_FRAME = 1000
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,11 @@ class Setup:
     def budget(self) -> Settings:
         """The settings, with the default of each that was not given."""
         return Settings(**self.settings)
+
+    @property
+    def audited(self) -> bool:
+        """Whether the policy is the one that follows terminals, and starts quietly."""
+        return self.budget.policy == "audited"
 
     @property
     def primary_power_db(self) -> float:
@@ -102,13 +110,19 @@ def _assume_frame(recording: Recording, settings: dict[str, Any], assume: Assume
     """The frame to try nulls with; it has a number for `learn` even where that is "auto"."""
     learn = settings.get("learn", "auto")
     learn = 0 if learn == "auto" else whole("learn", learn, 1)
-    if recording.framing and learn < recording.framing[0]:
-        assume("frame", recording.framing[0], "as it was recorded")
-        if settings["frame"] == recording.framing[0]:
-            assume("learn", recording.framing[1], "as it was recorded")
     subbands = settings.get("subbands", "auto")
     cells = recording.antennas * (1 if subbands == "auto" else check_array(2, subbands)[1])
     usual = max(_FRAME, _SAMPLES_A_CELL * cells, 2 * learn)
+    recorded = recording.framing if recording.framing and learn < recording.framing[0] else None
+    if settings.get("policy") == "audited":
+        pauses = sum(whole(name, settings.get(name, 0)) for name in ("gap", "guard"))
+        least = max(_SHORTEST_FRAME, _SAMPLES_A_CELL * cells, 2 * learn) + 2 * pauses
+        if short := _shortened(recorded[0] if recorded else usual, least, recording.length):
+            assume("frame", short, "short enough to leave frames after the quiet start")
+    if recorded:
+        assume("frame", recorded[0], "as it was recorded")
+        if settings["frame"] == recorded[0]:
+            assume("learn", recorded[1], "as it was recorded")
     if recording.length < 2 * usual:
         assume("frame", recording.length, "the whole recording")
     assume("frame", usual, "the channels are taken to hold still for so long")
@@ -119,6 +133,14 @@ def _assume_frame(recording: Recording, settings: dict[str, Any], assume: Assume
     return Frame(length, learn, settings.get("gap", 0), settings.get("guard", 0))
 
 
+def _shortened(frame: int, least: int, length: int) -> int | None:
+    """An even part of `frame`, of `least` samples or more, if `audited` needs one and it helps."""
+    parts = [frame // count for count in range(1, frame // least + 1) if frame % count == 0]
+    enough = (part for part in parts if length // part >= _AUDITED_FRAMES)
+    part = next(enough, min(parts, default=frame))
+    return part if part < frame and length // part >= _FEWEST_AUDITED_FRAMES else None
+
+
 def _assume_budget(settings: dict[str, Any], assume: Assume) -> None:
     defaults = Settings()
     assume("policy", defaults.policy, "the default")
@@ -126,7 +148,8 @@ def _assume_budget(settings: dict[str, Any], assume: Assume) -> None:
         assume("tx_power_db", settings["primary_power_db"], "the same as a primary's")
     assume("tx_power_db", _TX_POWER_DB, "clear of a full scale of 1")
     assume("primary_power_db", None, "a primary is taken to send as strongly as we may")
-    assume("primary_duty", defaults.primary_duty, "the least share of time that a primary sends")
+    whom = "a primary too faint to follow" if settings["policy"] == "audited" else "a primary"
+    assume("primary_duty", defaults.primary_duty, f"the least share of time that {whom} sends")
     assume("limit_db", defaults.limit_db, "over a primary's noise, which is taken to equal ours")
     if settings["policy"] != "paper":
         assume("risk", defaults.risk, "the share of frames that may exceed the limit")
@@ -162,6 +185,10 @@ def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) ->
         raise CogbeamError(
             f"rule {settings['rule']} needs a noise floor, and the recording shows none: give "
             "--noise-db or --noise-recording"
+        )
+    if settings["policy"] == "audited":
+        assume(
+            "noise_db", None, "the recording shows no floor, so the transmitter tries to track one"
         )
     assume("noise_db", None, "each frame's weakest directions are taken for noise")
     if settings["noise_db"] is None and site.floor.efficiency < 1 and settings["subbands"] == 1:

@@ -11,6 +11,7 @@ from ...blocks.base import Block
 from ...blocks.status import status_sink
 from ...blocks.transmitter import transmitter
 from ...core.arrays import Array
+from ...core.audit.tally import AuditTally
 from ...recordings import RecordingWriter
 from ...recordings.source import recording_source
 from ...sim.sources import data_source
@@ -23,6 +24,7 @@ _STATUS = np.dtype(
     [(name, int) for name in ("start", "learn", "burst_length", "streams")]
     + [(name, object) for name in ("state", "reason", "limited_by", "rank")]
     + [(name, float) for name in ("mean_rank", "tx_power_db", "leakage_bound_db", "rate_bits")]
+    + [("audit_db", float)]
 )
 _PADDING = 1 << 16  # zeros written at a time
 
@@ -48,7 +50,9 @@ class Replay(gr.top_block):
         recording, settings = setup.recording, setup.settings
         antennas, frame, streams = recording.antennas, settings["frame"], settings["streams"]
         self.transmitter = transmitter(**settings)
-        self.gauge = NullGauge(recording, setup.survey.array_floor, frame)
+        self.gauge = NullGauge(recording, setup.survey.array_floor, frame, setup.audited)
+        self._audits = AuditTally(setup.budget.limit_db, setup.budget.policy)
+        self._terminals: list[dict[str, Any]] = []
         self._air = _Air(antennas, recording.length, self.gauge, writer)
         self._statuses = np.zeros(len(self.gauge.frames), _STATUS)
         self._setup, self._told = setup, 0
@@ -83,7 +87,7 @@ class Replay(gr.top_block):
             self._air.fill()
         statuses = self._statuses[: self._told]
         played = statuses[statuses["start"] < self.samples_done]
-        return Result(self._setup, played, self.gauge, completed)
+        return Result(self._setup, played, self.gauge, completed, self._audits, self._terminals)
 
     def _end_with_the_recording(self, setup: Setup) -> None:
         """Shorten the last frame, so that its filter's tail is not cut off."""
@@ -97,6 +101,8 @@ class Replay(gr.top_block):
         values = (status[name] for name in _STATUS.names or ())
         self._statuses[self._told] = tuple([sys.intern(v) if type(v) is str else v for v in values])
         self._told += 1
+        self._audits.add(status)
+        self._terminals = status["terminals"] or self._terminals
 
 
 class _Air(Block):

@@ -96,6 +96,8 @@ class NullGauge:
 
     Args:
         frame: samples in a frame.
+        by_power: in `spectra` and `ageing`, weigh each burst by its power. A quiet burst needs no
+            deep null, and would otherwise hide that of the loud ones.
 
     Attributes:
         frames: [frame] the `samples` measured, and the `leaked`, `isotropic` and `noise` of a
@@ -104,11 +106,11 @@ class NullGauge:
         ageing: sums of (leaked, isotropic), by samples since the burst began.
     """
 
-    def __init__(self, recording: Recording, floor: NoiseFloor, frame: int) -> None:
+    def __init__(self, recording: Recording, floor: NoiseFloor, frame: int, by_power: bool) -> None:
         self.frames = np.zeros(-(-recording.length // frame), _SUMS)
         self.spectra = np.zeros((3, BINS))
         self.ageing: dict[int, Array] = {}
-        self._recording, self._frame = recording, frame
+        self._recording, self._frame, self._by_power = recording, frame, by_power
         self._noise = floor.in_subbands(recording.antennas, BINS)
         self._step = int(np.clip(min(frame, recording.length) // 8, 4 * _SHORTEST, _PROBE_SAMPLES))
         self._longest = _LONGEST // recording.antennas
@@ -144,18 +146,19 @@ class NullGauge:
         self._parts = [held[:, count:]] if self._held else []
         # A burst's own edges count as they are; only the cuts made here are softened.
         sent = held[:, :count]
+        weight = float(energy(sent).mean(dtype=float)) if self._by_power else 1.0
         if start > self._burst_start or self._held:
             sent = sent * _window(count, start > self._burst_start, self._held > 0)
         heard = self._later(start, count)
         if (length := heard.shape[1]) >= _SHORTEST and (found := couple(sent, heard, self._noise)):
             sums = self.frames[start // self._frame, None].view(float)
             sums += length * np.array([1, found.leaked.sum(), found.isotropic, found.noise])
-            self.spectra += length * np.array([found.sent, found.leaked, found.unsteered])
+            self.spectra += weight * length * np.array([found.sent, found.leaked, found.unsteered])
         if start == self._burst_start and start >= self._next_probe:
             self._next_probe = start + self._recording.length // _PROBES
-            self._age(sent)
+            self._age(sent, weight)
 
-    def _age(self, burst: Array) -> None:
+    def _age(self, burst: Array, weight: float) -> None:
         """Try one burst against ever later stretches of the recording."""
         sent = burst[:, :_PROBE_SAMPLES]
         sent = sent * _window(sent.shape[1], False, burst.shape[1] > _PROBE_SAMPLES)
@@ -168,7 +171,7 @@ class NullGauge:
             if found and found.isotropic > _ACTIVE * self._noise.mean():
                 age = steps * self._step + self._step // 2
                 total = self.ageing.setdefault(age, np.zeros(2))
-                total += found.leaked.sum(), found.isotropic
+                total += weight * found.leaked.sum(), weight * found.isotropic
             steps += max(1, steps // 2)
 
     def _later(self, start: int, count: int) -> Array:

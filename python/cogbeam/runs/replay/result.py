@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, from_db, to_db
+from ...core.audit.tally import AuditTally
 from ...core.bound import primary_power
 from .choices import Setup
 from .floor import WEAKEST
@@ -24,17 +25,26 @@ class Result:
     Attributes:
         statuses: [frame] records of the transmitter's status.
         completed: whether the whole recording was played.
+        terminals: the last that the status listed, which it does under the policy `audited`.
     """
 
     setup: Setup
     statuses: Array
     gauge: NullGauge
     completed: bool
+    audits: AuditTally
+    terminals: list[dict[str, Any]]
 
     @property
     def sent(self) -> Array:
         """[frame] whether it was sent in."""
         return self.statuses["burst_length"] > 0
+
+    @property
+    def starting(self) -> Array:
+        """[frame] whether it is one of the quiet frames that the policy `audited` starts with."""
+        held = np.flatnonzero(self.statuses["limited_by"] == "warming_up")
+        return np.arange(len(self.statuses)) <= held.max(initial=-1)
 
     @property
     def measured(self) -> Array:
@@ -67,9 +77,11 @@ class Result:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """Figures over all frames; one that could not be measured is NaN or None."""
-        sent, measured, site = self.statuses[self.sent], self.measured, self.setup.survey
+        # The quiet start says little of the site, so it counts only where there is nothing else.
+        telling = ~self.starting if (self.sent & ~self.starting).any() else self.sent
+        sent, measured, site = self.statuses[self.sent], self.measured[telling], self.setup.survey
         rank = _mean(sent["mean_rank"])
-        safe_db = self.safe_power_db[np.isfinite(self.safe_power_db)]
+        safe_db = self.safe_power_db[np.isfinite(self.safe_power_db) & telling]
         risk = self.setup.budget.risk
         powers = site.timeline.power[np.isfinite(site.timeline.power)]
         # A floor that was too doubtful to send on may be a signal, and says nothing of safety.
@@ -94,6 +106,7 @@ class Result:
             "frames_over_limit": _mean(self.statuses["tx_power_db"] > self._clearly_safe_db),
             "safe_power_db": np.quantile(safe_db, risk, method="lower") if len(safe_db) else None,
             "safe_power_without_null_db": self._meeting_limit_db(heard),
+            **self.audits.summary(),
         }
 
     def ageing(self) -> tuple[Array, Array]:
@@ -122,6 +135,7 @@ class Result:
         by_rank = self.setup.trials.by_rank(subbands)
         return {
             "sources": site.sources,
+            "terminals": self.terminals if self.setup.audited else None,
             "subbands": site.subbands,
             "moving": site.moving,
             "noise_db": to_db(site.array_floor.power),
@@ -161,7 +175,10 @@ class Result:
     @property
     def _clearly_safe_db(self) -> Array:
         """[frame] the safe power by the later samples; NaN where they show no clear leakage."""
-        return self._meeting_limit_db(np.where(self._excess > self._doubt, self._excess, np.nan))
+        clear = np.where(self._excess > self._doubt, self._excess, np.nan)
+        # What couples is a mean over time, and `audited` has measured how long terminals send.
+        busy = min(sum(each["share"] for each in self.terminals), 1)
+        return self._meeting_limit_db(clear / max(busy / self.setup.budget.primary_duty, 1))
 
     def _meeting_limit_db(self, coupled: Any) -> Any:
         """The power that leaks just the limit, if unit power couples to so much heard power."""

@@ -35,8 +35,9 @@ def measure(seed: int, draws: int) -> list[Row]:
                     estimator = Estimator(Settings(antennas=scenario.antennas, **settings))
                     estimate = estimator.estimate(heard)
                     ranks[rule, learn].extend(estimate.rank[:, 0])
+        link = scenario.primaries[0]
         for (rule, learn), found in ranks.items():
-            errors = np.array(found) - sum(scenario.primaries[0].stream_counts)
+            errors = np.array(found) - sum(map(link.streams_of, range(link.count)))
             shares = {"p_over": errors > 0, "p_under": errors < 0}
             shares |= {"p_over_by_one": errors == 1, "p_under_by_one": errors == -1}
             row = {"snr_db": snr_db, "rule": rule, "learn": learn, "draws": draws}
