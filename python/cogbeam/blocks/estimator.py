@@ -53,7 +53,7 @@ class eic_estimator(Block):
         if self._estimator.settings.needs_segments and not heard["segmented"][0]:
             raise CogbeamError("track_noise and detect_bursts need segments in the accumulator")
         pack(self._estimator.estimate(unpack(heard, Heard)), items)
-        pack(pieces_of(heard), items)
+        pack(self._estimator.fitted(pieces_of(heard)), items)
         stamp(items, heard["frame"], "estimate", *self._array)
         self.consume_each(count)
         return count

@@ -97,7 +97,7 @@ class Beamformer:
         settings = self.settings
         frame = self._frame_of(window := _window(window, settings.antennas))
         heard, pieces = Listener(settings).measure(window[None])
-        estimate = self._estimator.estimate(heard)
+        estimate, pieces = self._estimator.estimate(heard), self._estimator.fitted(pieces)
         items = np.zeros(1, item_type("precoder", settings.antennas, settings.subbands))
         items["frame"] = 0, self._index, self._start, *vars(frame).values(), 0
         timed = settings.frame is not None

@@ -9,9 +9,10 @@ from ...settings import Settings
 from ..arrays import Array, compose, diagonal, energy, hermitian, joined, mean, taken, to_db
 from ..hear.covariance import subband_covariance, subband_share
 from ..hear.listening import Heard
+from ..hear.pieces import Pieces
 from ..quantiles import noise_edge
 from ..reasons import Reason, silence
-from .noise import NoiseFloor, given_floor
+from .noise import Noise, NoiseFloor, given_floor
 from .noise_tracker import NoiseTracker
 from .rank import depth_rank, literal_rank
 from .record import Estimate, Floor, strengths
@@ -40,7 +41,7 @@ class Estimator:
 
     def configure(self, settings: Settings) -> None:
         """Use `settings` from the next frame on."""
-        self._given = given_floor(settings)
+        self._given = self._noise(given_floor(settings))
         self.settings = settings
         if not settings.track_noise or self._given is not None:
             self._tracker = None
@@ -54,28 +55,39 @@ class Estimator:
         frames = range(len(heard.reason))
         return joined([self._in_turn(taken(heard, slice(at, at + 1))) for at in frames])
 
+    def fitted(self, pieces: Pieces) -> Pieces:
+        """`pieces` without the noise that the antennas share, as the estimates are."""
+        if self._given is None or self._given.shared is None or not pieces.piece_count.any():
+            return pieces
+        shared = subband_covariance(self._given.shared).astype(np.complex64)
+        return replace(pieces, pieces=pieces.pieces - shared)
+
+    def _noise(self, floor: NoiseFloor | None) -> Noise | None:
+        return None if floor is None else Noise.of(floor, self.antennas, self.subbands)
+
     def _in_turn(self, heard: Heard) -> Estimate:
         floor = self._given
         if self._tracker is not None:
             count = int(heard.segment_count[0])
             if not heard.reason[0]:
                 self._tracker.update(heard.segments[0, :count], heard.learn[0] / count)
-            floor = self._tracker.floor
+            floor = self._noise(self._tracker.floor)
         return self._estimate(heard, floor)
 
-    def _estimate(self, heard: Heard, floor: NoiseFloor | None) -> Estimate:
+    def _estimate(self, heard: Heard, floor: Noise | None) -> Estimate:
         reason, samples = self._count_samples(heard, floor)
+        if floor is not None and floor.shared is not None:
+            lags, segments = heard.lags - floor.shared, heard.segments - floor.shared[0]
+            heard = replace(heard, lags=lags, segments=segments)
         lags = heard.lags
         if reason.any():
             blank = np.eye(self.antennas) * (np.arange(self.subbands) == 0)[:, None, None]
             lags = np.where(reason[:, None, None, None] != 0, blank, lags)
         power = diagonal(lags[:, 0])
         dead = power <= _DEAD * np.sort(power, axis=-1)[:, self.antennas // 2, None]
-        noise = np.ones((self.subbands, self.antennas))
-        if floor is not None:
-            noise = floor.in_subbands(self.antennas, self.subbands)
+        noise = floor.power if floor else np.ones((self.subbands, self.antennas))
         white = subband_covariance(lags) / np.sqrt(noise[:, :, None] * noise[:, None, :])
-        error = np.full(len(reason), floor.subband_error(self.subbands) if floor else 0.0)
+        error = np.full(len(reason), floor.error if floor else 0.0)
 
         found = decompose(_isolate(white, dead), samples)
         level, detected, state = self._find(found, samples, error, floor is not None)
@@ -112,9 +124,9 @@ class Estimator:
             estimate = self._remember(estimate)
         return self._choose_rank(estimate)
 
-    def _count_samples(self, heard: Heard, floor: NoiseFloor | None) -> tuple[Array, Array]:
+    def _count_samples(self, heard: Heard, floor: Noise | None) -> tuple[Array, Array]:
         efficiency = floor.efficiency if floor else 1 / self.settings.oversampling
-        samples = heard.learn * min(efficiency, self._share)
+        samples = heard.learn * min(efficiency, self._share) / (floor.rise**2 if floor else 1)
         reason = silence(heard.reason, samples < self.antennas + 2, Reason.TOO_FEW_SAMPLES)
         return reason, np.maximum(samples, self.antennas + 2)
 

@@ -1,16 +1,19 @@
 """The noise floor of each antenna: given, or measured on a noise-only recording."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from ...errors import CogbeamError, decibels
+from ...files import PathLike
 from ...settings import Settings
 from ..arrays import Array, diagonal, energy, from_db, to_db
-from ..hear.covariance import sample_covariance
+from ..hear.covariance import sample_covariance, subband_covariance
 from ..quantiles import noise_edge
+from . import noise_file
+from .coupling import shared_noise
 from .rank import neighbours
 
 _FEWEST_SAMPLES = 32
@@ -27,12 +30,17 @@ class NoiseFloor:
         error: the relative standard error of `power`.
         efficiency: independent samples for each sample; under 1 behind a receive filter.
         spectrum: [point] the shape of the noise over frequency in FFT order, with mean 1.
+        spectra: [point, antenna] the same for each antenna, where they differ.
+        shared: [lag, antenna, antenna] the correlation between coupled antennas' noise.
     """
 
     power: Array
     error: float = 0.0
     efficiency: float = 1.0
     spectrum: Array | None = None
+    _: KW_ONLY
+    spectra: Array | None = None
+    shared: Array | None = None
 
     @classmethod
     def from_db(cls, noise_db: Any) -> "NoiseFloor":
@@ -41,8 +49,24 @@ class NoiseFloor:
         return cls(from_db(np.array([decibels("noise_db", level) for level in levels])))
 
     @classmethod
-    def measure(cls, samples: Array, name: str = "the noise recording") -> "NoiseFloor":
-        """The floor in [antenna, time] `samples` that hold noise alone. DC is left out."""
+    def load(cls, path: PathLike) -> "NoiseFloor":
+        """The floor that `save` wrote."""
+        return cls(**noise_file.read(path))
+
+    def save(self, path: PathLike) -> None:
+        """Write it to a JSON file. It holds for the gains, rate and frequency that it had."""
+        noise_file.write(path, vars(self))
+
+    @classmethod
+    def measure(
+        cls, samples: Array, name: str = "the noise recording", *, coupled: bool = False
+    ) -> "NoiseFloor":
+        """The floor in [antenna, time] `samples` that hold noise alone. DC is left out.
+
+        Args:
+            coupled: the antennas are so close that they share noise. A primary is still refused if
+                it is loud, pauses or comes from one direction; faint and steady ones may pass.
+        """
         samples = np.asarray(samples)
         if samples.ndim != 2 or samples.shape[1] < max(_FEWEST_SAMPLES, 2 * len(samples)):
             raise CogbeamError(
@@ -58,16 +82,18 @@ class NoiseFloor:
         if not alive.any():
             raise CogbeamError(f"{name} is constant, so it holds no noise")
         power[~alive] = power[alive].min()
-        spectrum = _spectrum(samples[alive] / np.sqrt(power[alive, None]).astype(np.float32))
+        samples = (samples / np.sqrt(power[:, None])).astype(np.complex64)
+        spectrum, spectra = _spectra(samples, alive)
         efficiency = 1 / float(np.mean(spectrum**2))
         count = efficiency * samples.shape[1]
-        shared = np.linalg.eigvalsh(covariance / np.sqrt(np.outer(power, power)))[-1]
-        if shared > 1.25 * noise_edge(len(power), count, 1e-6):
+        shared = shared_noise(samples, efficiency, name) if coupled else None
+        most = np.linalg.eigvalsh(covariance / np.sqrt(np.outer(power, power)))[-1]
+        if not coupled and most > 1.25 * noise_edge(len(power), count, 1e-6):
             raise CogbeamError(
-                f"{name} holds a signal that the antennas share, {to_db(shared):.1f} dB over "
+                f"{name} holds a signal that the antennas share, {to_db(most):.1f} dB over "
                 "their mean level; it must hold noise alone"
             )
-        return cls(power, count**-0.5, efficiency, spectrum)
+        return cls(power, count**-0.5, efficiency, spectrum, spectra=spectra, shared=shared)
 
     def in_subbands(self, antennas: int, subbands: int) -> Array:
         """The noise power as [subband, antenna]."""
@@ -76,20 +102,60 @@ class NoiseFloor:
                 f"noise_db has {len(self.power)} levels; give one, or one for each of the "
                 f"{antennas} antennas"
             )
-        shape = np.ones(subbands)
-        if subbands > 1 and self.spectrum is None:
-            shape /= self.efficiency
+        shape = np.ones((subbands, 1))
+        if subbands > 1 and self.spectra is not None and self.spectra.shape[1] == antennas:
+            shape = np.transpose([_resampled(each, subbands) for each in self.spectra.T])
         elif subbands > 1 and self.spectrum is not None:
-            points = len(self.spectrum)
-            smooth = neighbours(self.spectrum, max(points // subbands // 2, 1)).mean(axis=-1)
-            shape = np.interp(fft.fftfreq(subbands), fft.fftfreq(points), smooth, period=1)
-        return np.maximum(shape, 1e-3)[:, None] * np.full(antennas, self.power)
+            shape = _resampled(self.spectrum, subbands)[:, None]
+        elif subbands > 1:
+            shape /= self.efficiency
+        return np.maximum(shape, 1e-3) * np.full(antennas, self.power)
 
     def subband_error(self, subbands: int) -> float:
         """The relative standard error of `in_subbands`."""
         if subbands == 1 or self.spectrum is None:
             return self.error
-        return self.error * (1 + min(subbands, len(self.spectrum) / 3) / len(self.power)) ** 0.5
+        pooled = len(self.power) if self.spectra is None else 1
+        return self.error * (1 + min(subbands, len(self.spectrum) / 3) / pooled) ** 0.5
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A floor as the estimator uses it, for one number of sub-bands.
+
+    What the antennas share is subtracted, which leaves every source as it was heard. But the
+    noisiest direction still strays `rise` times as far as independent noise, as if the samples
+    were fewer by the square of that, and all thresholds and bounds must allow for it.
+
+    Attributes:
+        power: [subband, antenna].
+        error: its relative standard error, in the worst direction.
+        efficiency: as in `NoiseFloor`.
+        shared: [subband, antenna, antenna] the lags to subtract, if any.
+        rise: the noise in the noisiest direction, over `power`.
+    """
+
+    power: Array
+    error: float
+    efficiency: float
+    shared: Array | None = None
+    rise: float = 1.0
+
+    @classmethod
+    def of(cls, floor: NoiseFloor, antennas: int, subbands: int) -> "Noise":
+        """`floor` on this array."""
+        power, error = floor.in_subbands(antennas, subbands), floor.subband_error(subbands)
+        if floor.shared is None:
+            return cls(power, error, floor.efficiency)
+        shared = np.zeros((subbands, antennas, antennas), complex)
+        lags = floor.shared[:subbands]
+        shared[: len(lags)] = lags * np.sqrt(np.outer(floor.power, floor.power))
+        white = subband_covariance(shared) / np.sqrt(power[:, :, None] * power[:, None, :])
+        passed = power.mean(axis=1) > power.mean() / 10
+        rise = 1 + float(np.linalg.eigvalsh(white[passed]).max())
+        # A matrix errs by up to 2 sqrt(antennas) times as much as one of its entries.
+        entry = floor.error * max(len(lags) / 2, 1) ** 0.5
+        return cls(power, rise * max(error, entry * antennas**0.5), floor.efficiency, shared, rise)
 
 
 def given_floor(settings: Settings) -> NoiseFloor | None:
@@ -103,10 +169,25 @@ def given_floor(settings: Settings) -> NoiseFloor | None:
     return floor
 
 
-def _spectrum(samples: Array) -> Array:
-    """The mean periodogram of all antennas, with mean 1."""
+def _spectra(samples: Array, alive: Array) -> tuple[Array, Array | None]:
+    """The mean periodogram of the antennas; and each one's, if they differ beyond chance."""
     points = min(_MOST_POINTS, 1 << int(np.log2(samples.shape[1] // 8)))
-    blocks = samples[:, : samples.shape[1] // points * points].reshape(-1, points)
+    count = samples.shape[1] // points
+    blocks = samples[:, : count * points].reshape(-1, count, points)
     window = np.sin(np.pi * (np.arange(points, dtype=np.float32) + 0.5) / points)
-    spectrum = energy(fft.fft(blocks * window)).mean(axis=0, dtype=float)
-    return spectrum / spectrum.mean()
+    each = energy(fft.fft(blocks * window)).mean(axis=1, dtype=float)
+    spectrum = each[alive].mean(axis=0) / each[alive].mean()
+    each[~alive] = spectrum
+    each /= each.mean(axis=1, keepdims=True)
+    strays = count * np.log(np.maximum(each, 1e-3) / np.maximum(spectrum, 1e-3)) ** 2
+    differ = count >= _FEWEST_SAMPLES and (strays.mean() > 1.5 or strays.max() > 40)
+    return spectrum, each.T if differ else None
+
+
+def _resampled(spectrum: Array, subbands: int) -> Array:
+    points = len(spectrum)
+    if points >= 4 * subbands:
+        # Exactly as a sub-band hears it: on a steep slope, much of that comes from beside it.
+        return subband_covariance(fft.ifft(spectrum)[:subbands, None, None])[:, 0, 0].real
+    smooth = neighbours(spectrum, max(points // subbands // 2, 1)).mean(axis=-1)
+    return np.interp(fft.fftfreq(subbands), fft.fftfreq(points), smooth, period=1)
