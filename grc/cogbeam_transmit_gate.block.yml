@@ -16,6 +16,11 @@ parameters:
   dtype: int
   default: '1'
   hide: none
+- id: length_tag
+  label: Length Tag
+  dtype: raw
+  default: None
+  hide: none
 - id: subbands
   label: Sub-bands
   dtype: int
@@ -60,6 +65,7 @@ templates:
     cogbeam.transmit_gate(
         antennas=${antennas},
         streams=${streams},
+        length_tag=${length_tag},
         subbands=${subbands},
         full_scale=${full_scale},
     )
@@ -73,6 +79,7 @@ documentation: |-
 
   Antennas: Antennas in the array.
   Streams: The most data streams to send.
+  Length Tag: The tag that gives each packet's length in samples, such as 'packet_len'. A burst then carries only whole packets, with their tags.
   Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
   Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
 

@@ -41,6 +41,11 @@ parameters:
   dtype: int
   default: '1'
   hide: none
+- id: length_tag
+  label: Length Tag
+  dtype: raw
+  default: None
+  hide: none
 - id: subbands
   label: Sub-bands
   dtype: int
@@ -429,6 +434,7 @@ templates:
         replan_every=${replan_every},
         plan_delay=${plan_delay},
         streams=${streams},
+        length_tag=${length_tag},
         subbands=${subbands},
         gap=${gap},
         guard=${guard},
@@ -510,6 +516,7 @@ documentation: |-
   Replan Every*: Frames from one choice of 'auto' to the next. A change in the air or the settings brings one at once; without one they thin out to a quarter.
   Plan Delay: From this frame on, wait for each frame's plan, so that the scheduler has no say in when one takes effect. 0 never waits, and nor does a real radio.
   Streams: The most data streams to send.
+  Length Tag: The tag that gives each packet's length in samples, such as 'packet_len'. A burst then carries only whole packets, with their tags.
   Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
   Gap: Samples between the listen window and the burst.
   Guard: Samples between the burst and the next frame.

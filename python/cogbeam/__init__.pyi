@@ -104,6 +104,7 @@ class transmit_gate(_transmit_gate):
         *,
         timing: Any = None,
         streams: int = 1,
+        length_tag: str | None = None,
         subbands: int = 1,
         full_scale: float | None = None,
     ) -> None: ...
@@ -166,6 +167,7 @@ class transmitter(_transmitter):
         replan_every: int = 8,
         plan_delay: int = 2,
         streams: int = 1,
+        length_tag: str | None = None,
         subbands: int = 1,
         gap: int = 0,
         guard: int = 0,

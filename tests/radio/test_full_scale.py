@@ -37,12 +37,14 @@ def test_a_sample_that_is_no_number_ends_the_burst(bad):
     assert not found[:, 40:].any()
 
 
-def test_loud_data_neither_clips_nor_breaks_the_null_of_a_continuous_transmitter():
+def test_peaks_neither_clip_nor_break_the_null_of_a_continuous_transmitter():
     channel = gaussian(2, 4, 1)
     heard = 1e-4 * (gaussian(3, 4, 8000) + 100 * channel * gaussian(4, 1, 8000))
     transmitter = cogbeam.transmitter(4, 4000, 1000, noise_db=-80, tx_power_db=0, full_scale=1.0)
+    spiky = 0.3 * gaussian(5, 8000)
+    spiky[::1000] = 25
     graph, sinks = gr.top_block(), [blocks.vector_sink_c() for _ in range(4)]
-    for port, samples in enumerate([*heard, 30 * gaussian(5, 8000)]):
+    for port, samples in enumerate([*heard, spiky]):
         graph.connect(blocks.vector_source_c(samples), (transmitter, port))
     for port, sink in enumerate(sinks):
         graph.connect((transmitter, port), sink)

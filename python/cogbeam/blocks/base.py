@@ -62,16 +62,31 @@ class Block(Gateway):
 
     Attributes:
         error: the exception that ended this block, or None.
+        starts: how often it has been started, unless it has a `start` of its own.
     """
 
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         super().__init__(name, inputs, outputs)
         self.error: BaseException | None = None
+        self.starts = 0
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def to_basic_block(self) -> Any:
         connected[id(self)] = self
         return super().to_basic_block()
+
+    @guarded
+    def start(self) -> bool:
+        self.starts += 1
+        if self.starts > 1:
+            self.restarted()
+        return True
+
+    def restarted(self) -> None:
+        """Forget what depends on the streams: they are emptied, and counted from zero again.
+
+        GNU Radio does that at `unlock` too. No block works before all have been told.
+        """
 
     def buffer_outputs(self, items: int) -> None:
         """Ask for buffers of `items` on every output."""

@@ -10,14 +10,15 @@ from ..core.arrays import Array, energy, from_db, to_db
 from ..core.items import data_length
 from ..core.reasons import Limit, Reason
 from ..core.send.burst import Burst
+from ..core.send.guard import DataGuard
 from ..core.send.limiter import fitting_scale, peak
 from ..core.send.status import frame_status
-from .status import STATUS, status_message
+from .packets import Packets
 from .timing import BurstTiming, PilotBurst
 
 Status = dict[str, Any]
 
-_LOUD = 1.1  # times the power that the leakage budget assumes, beyond which a burst is turned down
+_LOUD = 1.1  # times the power heard that pilots were set for, beyond which they are turned down
 _POLL_S = 1e-4
 
 
@@ -26,12 +27,21 @@ class TimedBursts:
 
     A burst that the radio sends in part has no null, so no sample leaves before all are ready.
     A burst that is withheld still uses up its data, so that a modem stays in step with the frames.
+    Packets are kept for the next.
     """
 
-    def __init__(self, timing: BurstTiming, streams: int, full_scale: float) -> None:
+    def __init__(
+        self,
+        timing: BurstTiming,
+        streams: int,
+        full_scale: float,
+        guard: DataGuard,
+        packets: Packets | None,
+    ) -> None:
         self._timing, self._full_scale = timing, full_scale
         self._data: Array = np.zeros((streams, 0), np.complex64)
         self._burst: Array = np.zeros((0, 0), np.complex64)  # what is left to write
+        self._guard, self._packets = guard, packets
         self._starved = False
         self._served = 0
         self._overdue = 0  # samples of data, yet to come, whose bursts are past
@@ -51,7 +61,7 @@ class TimedBursts:
                 time.sleep(_POLL_S)
                 return 0
             if gate.watched:
-                gate.message_port_pub(STATUS, status_message(status))
+                gate.publish(status)
             gate.consume(0, 1)
             self._served += 1
         self._timing.served(self._served, gate.nitems_written(0) + self._burst.shape[1])
@@ -70,6 +80,8 @@ class TimedBursts:
             item["noise"] = np.nan  # It was void before the estimator, so nothing was learnt.
         if (pilots := timing.pilots_for(item)) is not None:
             return self._send_pilots(gate, item, pilots)
+        if self._packets:
+            return self._send_packets(gate, item, self._packets, streams)
         count = 0 if item["reason"] else int(data_length(frame, len(item["weights"])))
         missing = self._gather(gate, streams, count)
         if item["reason"]:
@@ -86,6 +98,17 @@ class TimedBursts:
             return _silent(item, "not_finite")
         return self._send_data(gate, item, burst)
 
+    def _send_packets(self, gate: Any, item: Any, packets: Packets, streams: list[Array]) -> Status:
+        data = packets.load(gate, item, streams)
+        if item["reason"]:
+            return frame_status(item)
+        if (burst := self._precode(item, data[: item["streams"]])) is None:
+            return _silent(item, "not_finite")
+        status = self._send_data(gate, item, burst)
+        if status["state"] == "transmit":
+            packets.sent(gate, gate.nitems_written(0))
+        return status
+
     def _gather(self, gate: Any, streams: list[Array], count: int) -> int:
         """Hold `count` samples of data, which may be more than a buffer does; return the lack."""
         supply = min(map(len, streams))
@@ -99,18 +122,18 @@ class TimedBursts:
 
     def _precode(self, item: Any, data: Array) -> Array | None:
         """The burst at one scale for all antennas, which `item` is changed to show."""
+        if not (safe := self._guard.scale(item, data)):
+            return None
         with np.errstate(all="ignore"):
             burst = Burst(item).whole(data)
-            largest, power = peak(burst), float(energy(data).mean(axis=1).max())
-        if not math.isfinite(largest + power):
+        if not math.isfinite(largest := peak(burst)):
             return None
-        level = power if power > _LOUD else 1.0
-        scale = from_db(-self._timing.tx_rise_db / 2) / math.sqrt(level)
+        scale = safe * from_db(-self._timing.tx_rise_db / 2)
         if (fitting := fitting_scale(largest, self._full_scale)) < scale:
             scale, item["limited_by"] = fitting, Limit.FULL_SCALE
         if scale < 1:
             burst *= np.float32(scale)
-            item["power"] *= level * scale**2
+            item["power"] *= (scale / safe) ** 2
         return burst
 
     def _send_data(self, gate: Any, item: Any, burst: Array) -> Status:

@@ -9,11 +9,14 @@ from ..core.arrays import Array
 from ..core.items import check_layout, data_length, item_type
 from ..core.send.burst import Burst
 from ..core.send.convolution import clear
+from ..core.send.guard import DataGuard
 from ..core.send.status import frame_status
 from ..errors import CogbeamError
 from ..settings import Settings, Stage, takes
 from .base import Block, buffer_items, guarded
 from .bursts import TimedBursts
+from .lookahead import Lookahead
+from .packets import Packets
 from .status import STATUS, status_message
 from .timing import BurstTiming
 
@@ -28,9 +31,15 @@ class transmit_gate(Block):
     while sending, equally from all inputs; streams that a frame has no use for are dropped. The
     outputs count samples as the accumulator's inputs do. Each frame's status goes out on `status`.
 
+    A burst whose data would exceed the power or the leakage limit is turned down. With a
+    `length_tag`, each data input is a tagged stream, whose packets wait for a burst with room.
+
     Args:
         timing: the accumulator's. The outputs then hold only the bursts, tagged for a USRP sink,
             whose reports belong on `async_msgs`; and `full_scale` is 1 unless given.
+
+    Attributes:
+        packets: the queues, with a `length_tag`.
     """
 
     def __init__(
@@ -47,11 +56,26 @@ class transmit_gate(Block):
         self.buffer_outputs(buffer_items(self._array[0]))
         self.message_port_register_out(STATUS)
         self.on_message("async_msgs", self._on_report)
-        self._timing = timing
-        self._timed = timing and TimedBursts(timing, self._streams, self._full_scale or 1.0)
+        self._timing, self._guard = timing, DataGuard(always=timing is not None)
+        self.packets: Packets | None = None
+        if given.length_tag is not None:
+            self.packets = Packets(given.length_tag, self._streams, timing is not None)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._timed = self._timing and TimedBursts(
+            self._timing, self._streams, self._full_scale or 1.0, self._guard, self.packets
+        )
+        self._ahead = Lookahead(self._guard)
         self._burst: Burst | None = None
+        self._untold: Any = None  # the item whose status waits for the verdict on its data
         # What is left of the present frame, in order.
         self._lead = self._data = self._tail = self._rest = 0
+
+    def restarted(self) -> None:
+        self._reset()
+        if self.packets:
+            self.packets.restarted()
 
     @guarded
     def _on_report(self, message: Any) -> None:
@@ -62,13 +86,16 @@ class transmit_gate(Block):
         if self._timed:
             return self._timed.forecast()
         idle = not (self._lead or self._data or self._tail or self._rest)
-        return [int(idle)] + [int(self._data > 0 and not self._lead)] * self._streams
+        wanted = self._ahead.wants if self._data and not self._lead else 0
+        return [int(idle)] + [wanted] * self._streams
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._timed:
             return self._timed.work(self, inputs, outputs)
         items, data = inputs[0], inputs[1:]
-        space, supply = len(outputs[0]), min(map(len, data))
+        if self.packets:
+            self.packets.take(self, data)
+        space, supply = len(outputs[0]), 0 if self.packets else min(map(len, data))
         made = used = begun = 0
         while made < space:
             room = space - made
@@ -76,12 +103,15 @@ class transmit_gate(Block):
                 count = _zero(outputs, made, min(room, self._lead))
                 self._lead -= count
             elif self._data and self._burst:
-                count = min(room, self._data, supply - used)
-                if not count:
+                safe, taken = self._ahead.read(_cut(data, used, supply - used), room)
+                used += taken
+                if not (safe or made or used):
+                    self._ahead.wait()
+                self._tell()
+                if not (count := len(safe[0]) if safe else 0):
                     break
-                self._burst.add(_cut(data, used, count), _cut(outputs, made, count))
+                self._burst.add(safe, _cut(outputs, made, count))
                 self._data -= count
-                used += count
             elif self._tail and self._burst:
                 count = min(room, self._tail)
                 self._burst.add(None, _cut(outputs, made, count))
@@ -91,7 +121,7 @@ class transmit_gate(Block):
                 self._rest -= count
             elif begun < len(items):
                 self.check(items[begun:])
-                self._begin(items[begun])
+                self._begin(items[begun : begun + 1].copy()[0], data, made, supply - used)
                 begun += 1
                 if len(items) == 1 and self._data > 16 * _HEAD:
                     space = min(space, made + self._lead + _HEAD)
@@ -117,16 +147,40 @@ class transmit_gate(Block):
                 f"the precoder sends {streams} streams, but the gate has {self._streams}"
             )
 
-    def _begin(self, item: Any) -> None:
-        _, _, _, length, learn, gap, guard, _ = item["frame"].item()
+    def publish(self, status: dict[str, Any]) -> None:
+        """Put out a frame's `status`."""
+        status = self.packets.describe(status) if self.packets else status
+        self.message_port_pub(STATUS, status_message(status))
+
+    def _begin(self, item: Any, inputs: list[Array], made: int, supply: int) -> None:
+        _, _, _, length, learn, gap, _, _ = item["frame"].item()
+        count = int(data_length(item["frame"], self._array[1]))
+        if self.packets:
+            count = self._load(self.packets, item, inputs, made + learn + gap)
+        elif not item["reason"]:
+            self._ahead.begin(item, count, supply)
         if item["reason"]:
             self._lead = length
         else:
             self._burst = Burst(item, self._full_scale)
-            self._lead, self._tail, self._rest = learn + gap, self._burst.tail, guard
-            self._data = int(data_length(item["frame"], self._array[1]))
-        if self.watched:
-            self.message_port_pub(STATUS, status_message(frame_status(item)))
+            self._lead, self._data, self._tail = learn + gap, count, self._burst.tail
+            self._rest = length - self._lead - count - self._tail
+        self._untold = item
+        self._tell()
+
+    def _load(self, packets: Packets, item: Any, inputs: list[Array], start: int) -> int:
+        """Take the packets of a burst that is to `start` in this call's outputs, or after them."""
+        data = packets.load(self, item, inputs)
+        if not item["reason"] and (scale := self._guard.scale(item, data)):
+            self._ahead.hold(data * np.float32(scale))
+            packets.sent(self, self.nitems_written(0) + start)
+        return data.shape[1]
+
+    def _tell(self) -> None:
+        if self._untold is not None and self._ahead.decided:
+            if self.watched:
+                self.publish(frame_status(self._untold))
+            self._untold = None
 
 
 def _cut(streams: list[Array], start: int, count: int) -> list[Array]:

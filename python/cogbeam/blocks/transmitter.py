@@ -77,6 +77,8 @@ class transmitter(gr.hier_block2):
         self.accumulator, self.estimator = accumulator, estimator
         self.precoder, self.gate = designer, gate
         estimator.gate = gate
+        if gate.packets:
+            gate.packets.patient = auto
 
         self.connect(accumulator, estimator, designer, gate)
         for antenna in range(antennas):

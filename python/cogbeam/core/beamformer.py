@@ -16,6 +16,7 @@ from .hear.listening import Listener
 from .items import data_length, item_type
 from .planner import Planner
 from .send.burst import Burst
+from .send.guard import DataGuard
 from .send.status import frame_status
 from .steer.pattern import array_positions, beam_pattern
 
@@ -28,22 +29,29 @@ class BurstPlan:
 
     Attributes:
         status: the keys of the transmitter's status message. Without a `frame`, those that count
-            its samples are None, and `rate_bits` is for each sample of the burst.
+            its samples are None, and `rate_bits` is for each sample of the burst. `send`
+            changes it if the data has to be turned down or withheld.
         weights: [tap, antenna, stream] the filters in the middle of the burst, with one tap on a
             flat channel. They are zero for a stream that is not used, and in a silent frame.
     """
 
-    def __init__(self, item: Any, settings: Settings) -> None:
-        self._item, self._settings = item, settings
+    def __init__(self, item: Any, settings: Settings, guard: DataGuard) -> None:
+        self._item, self._settings, self._guard = item, settings, guard
         self.weights: Array = item["weights"][:, :, : settings.streams].copy()
-        self.status: dict[str, Any] = frame_status(item)
-        if settings.frame is None:
+        self.status: dict[str, Any] = {}
+        self._describe(item)
+
+    def _describe(self, item: Any) -> None:
+        self.status |= frame_status(item)
+        if self._settings.frame is None:
             self.status |= dict.fromkeys(("start", "length", "burst_start", "burst_length"))
             for terminal in self.status["terminals"]:
                 terminal["doppler_hz"] = None
 
     def send(self, data: Any) -> Array:
-        """The burst that carries [stream, time] `data`, which is independent and of unit power.
+        """The burst that carries [stream, time] `data`, which should be independent, of unit power.
+
+        Data that would exceed the power or the leakage limit is turned down, with a warning.
 
         Returns:
             [antenna, time] complex64, all zero in a silent frame. With sub-bands it is longer
@@ -54,9 +62,13 @@ class BurstPlan:
         room = data_length(self._item["frame"], settings.subbands)
         if data.shape[1] > room:
             raise CogbeamError(f"data has {data.shape[1]} samples, and the burst holds {room}")
-        if self._item["reason"]:
+        item = self._item.copy()
+        scale = 0.0 if item["reason"] else self._guard.scale(item, data)
+        self._describe(item)
+        if not scale:
             return np.zeros((settings.antennas, data.shape[1] + settings.subbands - 1), "c8")
-        return Burst(self._item, settings.full_scale).whole(data)
+        data = data * np.float32(scale) if scale < 1 else data
+        return Burst(item, settings.full_scale).whole(data)
 
     def pattern(self, bearings_deg: Any, array: Any = "line:0.5") -> Array:
         """The power sent towards each bearing, over that of an isotropic sender of that power.
@@ -90,6 +102,7 @@ class Beamformer:
     def __init__(self, antennas: int, **settings: Any) -> None:
         self.settings = _checked(Settings(antennas=antennas, **settings))
         self._estimator, self._planner = Estimator(self.settings), Planner(self.settings)
+        self._guard = DataGuard()
         self._index = self._start = 0
 
     def hear(self, window: Any) -> BurstPlan:
@@ -103,7 +116,7 @@ class Beamformer:
         timed = settings.frame is not None
         self._planner.plan(estimate, pieces, items["frame"], items, follows=timed)
         self._index, self._start = self._index + 1, self._start + frame.length
-        return BurstPlan(items[0], settings)
+        return BurstPlan(items[0], settings, self._guard)
 
     def set_calibration(self, ratio: Array | None, error: float = 0.0) -> None:
         """Give each receive chain's response over its transmit chain's, and its relative error.

@@ -11,6 +11,7 @@ from .arrays import Array, Batch
 from .estimate.record import Estimate
 from .frames import check_array
 from .hear.pieces import Pieces, most_pieces
+from .steer.loads import MOST_LOADS, ROOM
 from .steer.precoding import Precoding
 
 KINDS = ("covariance", "estimate", "precoder")
@@ -71,6 +72,11 @@ def _fields(kind: str, antennas: int, subbands: int) -> list[tuple[Any, ...]]:
         ("alarm", "i8"),
         ("listed", "i8"),
         ("terminals", "f8", (LISTED_TERMINALS, 4)),
+        ("data_bandwidth", "f8"),
+        ("data_scale_db", "f8"),
+        ("load_shape", "i8", (2,)),
+        ("load_terms", "f8", (MOST_LOADS, 3)),
+        ("loads", "c8", (ROOM * subbands * antennas**2,)),
         ("weights", "c8", matrix),
         ("ends", "c8", (2, *matrix)),
         ("moving", "?"),
@@ -161,7 +167,7 @@ def pack_burst(estimate: Estimate, precoding: Precoding, frames: Array, items: A
     pack(precoding, items)
     stamp(items, frames, "precoder", *precoding.weights.shape[2:0:-1])
     items["mean_rank"], items["noise"], items["eigenvalues"] = estimate.overview()
-    items["dead"] = estimate.dead
+    items["dead"], items["data_scale_db"] = estimate.dead, 0
 
 
 def unpack(items: Array, kind: type[Batch]) -> Batch:

@@ -25,6 +25,7 @@ class Reason(IntEnum):
     NO_TIME = 11
     WARMING_UP = 12
     TX_FLAWS = 13
+    NO_DATA = 14
 
 
 class Limit(IntEnum):
@@ -38,6 +39,7 @@ class Limit(IntEnum):
     TX_EVM = 5
     TX_CARRIER = 6
     TX_NOISE = 7
+    DATA = 8
 
 
 def silence(reasons: Array, doubt: Any, reason: Reason) -> Array:

@@ -18,7 +18,7 @@ from .lockstep import Lockstep
 from .sender import Sender
 from .waveform import MAX_STREAMS, Waveform
 
-_FIXED = ("frame", "learn", "segments", "pieces")
+_FIXED = ("frame", "learn", "segments", "pieces", "length_tag")
 _OWN = ("channel", "channel_source", "channel_age", "receiver_noise_db", "data_bandwidth")
 _LEAST_QUIET = 20
 """With `learn="auto"`, one part in so many of the frame is the least window, unless given."""

@@ -54,6 +54,10 @@ class Settings:
     streams: int = setting(
         1, "Streams", "The most data streams to send.",
         stage=Stage.PRECODER | Stage.GATE, within=(1, MOST_ANTENNAS), main=True)
+    length_tag: str | None = setting(
+        None, "Length Tag", "The tag that gives each packet's length in samples, such as "
+        "'packet_len'. A burst then carries only whole packets, with their tags.",
+        stage=Stage.GATE, wiring=True, main=True)
     subbands: int = setting(
         1, "Sub-bands", "1 for a flat channel. With more, each slice of the band has a null of "
         "its own, and the precoder is a filter.",

@@ -36,6 +36,7 @@ def frame_status(item: Any) -> dict[str, Any]:
         "tx_power_db": _level(item["power"]) if sending else None,
         "leakage_bound_db": _level(item["leakage_bound"]) if sending else None,
         "limited_by": _LIMITS[item["limited_by"] if sending else 0],
+        "data_scale_db": item["data_scale_db"] if sending else None,
         "rate_bits": rate_bits if sending and item["steered"] else None,
         "audit_db": _level(max(item["audit"], 1e-20)),
         "audit_alarm": Cause(item["alarm"]).name.lower() if item["alarm"] else None,

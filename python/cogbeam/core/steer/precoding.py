@@ -13,10 +13,11 @@ from ..estimate.record import Estimate
 from ..hear.covariance import lag_spectrum
 from ..reasons import Limit, Reason, silence
 from ..track.outlook import Outlook
-from .beams import rate_nats, spent
+from .beams import rate_nats
 from .channel import check_channel
 from .filters import band_mask, response, smooth_filters
 from .following import follow
+from .loads import as_shares, excess, weigh, white
 from .problem import Chains, Problem, pose
 from .steering import even_beams, steered_beams
 
@@ -40,6 +41,11 @@ class Precoding:
         limited_by: [frame] a `Limit`.
         steered: [frame] whether a secondary channel was used.
         rate_nats: [frame] for each sample of the burst, on that channel; else NaN.
+        loads: [frame, entry] the flattened [load, subband, stream, stream] of `loads`, and
+        load_shape: [frame, 2] how many loads and streams those are.
+        load_terms: [frame, load, 3] the deviation of one Gaussian sample's share; and the power
+            or leakage with no data, and that of a whole share.
+        data_bandwidth: [frame] the setting.
     """
 
     reason: Array
@@ -54,6 +60,10 @@ class Precoding:
     limited_by: Array
     steered: Array
     rate_nats: Array
+    loads: Array
+    load_shape: Array
+    load_terms: Array
+    data_bandwidth: Array
 
 
 class Precoder:
@@ -164,7 +174,7 @@ class Precoder:
 
         taps = self._taps(problem, channel, mask, min(streams or self.streams, self.streams))
         knots = self._follow(taps, outlook, problem) if outlook and follows else taps[:, None]
-        power, loads, leak = self._judge(knots, problem, estimate, outlook)
+        power, loads, leak, costs = self._judge(knots, problem, estimate, outlook)
         scale, limit = self._scale(problem, knots, power, loads)
         full = ~problem.free.any(axis=(1, 2))
         reason = silence(reason, full & ~(power > 0), Reason.NO_FREE_DIMENSION)
@@ -178,6 +188,7 @@ class Precoder:
         moving = knots.shape[1] > 1
         leakage = (scale[:, None] * loads + problem.floors.sum(axis=2)).max(axis=1)
         unknown = settings.policy == "paper" and settings.primary_power_db is None
+        shares, load_shape, load_terms = self._shares(costs, scale, power, problem)
         return Precoding(
             reason=reason,
             weights=weights[:, int(moving)],
@@ -195,6 +206,10 @@ class Precoder:
                 if channel is None
                 else rate_nats(response(taps, self.subbands) * amplitude, channel)
             ),
+            loads=shares,
+            load_shape=load_shape,
+            load_terms=load_terms,
+            data_bandwidth=np.full(count, settings.data_bandwidth),
         )
 
     def _taps(self, problem: Problem, channel: Array | None, mask: Array, streams: int) -> Array:
@@ -238,28 +253,43 @@ class Precoder:
 
     def _judge(
         self, knots: Array, problem: Problem, estimate: Estimate, outlook: Outlook | None
-    ) -> tuple[Array, Array, Array]:
-        """The [frame] power of `knots`, each [frame, limit] Tr(S R), and the `filter_leak`."""
+    ) -> tuple[Array, Array, Array, Array]:
+        """Their [frame] power, each [frame, limit] Tr(S R), `filter_leak`, and the costs."""
         settings = self.settings
-        spectra = response(knots, self.subbands)[:, None]
-        loads = (spectra.conj() * (problem.limits @ spectra)).real.sum(axis=(3, 4, 5)).max(axis=2)
-        loads /= self.subbands
+        costs = weigh(response(knots, self.subbands), problem.limits)
+        loads = white(costs[:, 1:])
         if self.subbands == 1:
-            return energy(knots).sum(axis=(2, 3, 4)).max(axis=1), loads, np.zeros(len(knots))
+            return white(costs[:, 0]), loads, np.zeros(len(knots)), costs
         points = 2 * self.subbands
         fine = response(knots, points)
         in_band = np.abs(fft.fftfreq(points)) <= settings.data_bandwidth / 2
         power = energy(fine[:, :, in_band]).sum(axis=(2, 3, 4)).max(axis=1) / in_band.sum()
         leak = np.zeros(len(knots))
         if settings.policy != "paper":
-            missed = self._missed(fine[:, knots.shape[1] // 2], problem, estimate)
+            missed, where = self._missed(fine[:, knots.shape[1] // 2], problem, estimate)
             missed /= settings.primary_duty if outlook is None else outlook.duty
             leak = missed / np.maximum(power, 1e-100)
-            loads += np.maximum(missed, power * (outlook.filter_leak if outlook else 0))[:, None]
-        return power, loads / settings.data_bandwidth, leak
+            missed = np.maximum(missed, power * (outlook.filter_leak if outlook else 0))
+            loads += missed[:, None]
+            costs[:, 1:] += (missed[:, None, None, None] * where)[:, None]
+        return power, loads / settings.data_bandwidth, leak, costs
 
-    def _missed(self, fine: Array, problem: Problem, estimate: Estimate) -> Array:
-        """[frame] what a filter lets through between the sub-bands.
+    def _shares(
+        self, costs: Array, scale: Array, power: Array, problem: Problem
+    ) -> tuple[Array, Array, Array]:
+        """The `costs` at this `scale`, as shares of the burst's power and of the leakage limit."""
+        floors = np.zeros(costs.shape[:2])
+        floors[:, 1:] = problem.floors.sum(axis=2) / self.primary_power
+        rooms = self.limit - floors
+        rooms[:, 0] = scale * power
+        costs = costs * scale[:, None, None, None, None]
+        costs[:, 1:] /= self.primary_power
+        kept = slice(1 if self.settings.policy == "paper" else None)
+        bandwidth = self.settings.data_bandwidth
+        return as_shares(costs[:, kept], floors[:, kept], rooms[:, kept], bandwidth, self.antennas)
+
+    def _missed(self, fine: Array, problem: Problem, estimate: Estimate) -> tuple[Array, Array]:
+        """[frame] what a filter lets through between the sub-bands, and where.
 
         The filter is tried on what was heard. Whatever comes out beyond what the sub-bands
         predict is a primary that they missed.
@@ -269,9 +299,9 @@ class Precoder:
         quiet = np.arange(self.antennas) >= estimate.detected[..., None]
         fitted = 1 - estimate.detected[..., None] / estimate.samples[:, None, None]
         model = np.where(quiet & ~problem.strict[:, None, None], fitted, estimate.eigenvalues)
-        heard = spent(fine.conj(), lag_spectrum(estimate.lags, fine.shape[1]))
-        predicted = spent(fine[:, ::2].conj(), estimate.covariance(model))
-        return np.maximum(heard - predicted, 0) / estimate.reference_noise
+        heard = lag_spectrum(estimate.lags, fine.shape[1])
+        missed, where = excess(fine, heard, estimate.covariance(model))
+        return np.maximum(missed, 0) / estimate.reference_noise, where
 
     def _scale(
         self, problem: Problem, knots: Array, power: Array, loads: Array

@@ -1,0 +1,216 @@
+"""Takes tagged streams in, and gives each burst only whole packets."""
+
+import bisect
+import warnings
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..core.arrays import Array
+from ..core.items import data_length
+from ..core.reasons import Reason
+from ..errors import CogbeamError
+from .uhd_tags import LENGTH_TAG
+
+_FRAMES = 64  # a packet is too long if none of the last so many bursts could have held it
+_LOUDEST = 1e30  # energy that single precision can still sum
+# A USRP sink would obey these, and so move, cut or retune a burst.
+_FOR_THE_RADIO = ("tx_time", "tx_sob", "tx_eob", "tx_freq", "tx_command", LENGTH_TAG)
+
+
+@dataclass
+class _Packet:
+    samples: Array
+    tags: list[tuple[int, Any]] = field(default_factory=list)
+
+
+@dataclass
+class _Port:
+    whole: deque[_Packet] = field(default_factory=deque)
+    held: int = 0  # samples in those
+    loaded: int = 0  # how many of them are in the burst that is being made
+    arriving: _Packet | None = None
+    left: int = 0  # samples to come of that one, or of one that is passed over
+
+
+class Packets:
+    """A queue of packets for each data port of a gate.
+
+    It holds about a burst of them, and leaves the rest to the source, so none is lost to a rush.
+
+    Attributes:
+        patient: the listen window may yet shrink, so the first frames find no packet too long.
+    """
+
+    def __init__(self, length_tag: Any, streams: int, timed: bool) -> None:
+        if not (isinstance(length_tag, str) and length_tag):
+            raise CogbeamError(
+                f"length_tag must be a tag's name, such as 'packet_len', not {length_tag!r}"
+            )
+        self._name, self._key = length_tag, pmt.intern(length_tag)
+        self._barred = _FOR_THE_RADIO if timed else ()
+        self._ports = [_Port() for _ in range(streams)]
+        self._rooms: deque[int] = deque(maxlen=_FRAMES)
+        self._frame = self._longest = self._length = self._delay = 0
+        self._counts: dict[str, Any] = dict.fromkeys(("packets_too_long", "samples_dropped"), 0)
+        self._counts["frame_needed"] = None
+        self._told: set[str] = set()
+        self.patient = False
+
+    def restarted(self) -> None:
+        """The rest of each packet that was arriving is lost."""
+        for port in self._ports:
+            if port.arriving:
+                self._counts["samples_dropped"] += len(port.arriving.samples) - port.left
+            port.arriving, port.left = None, 0
+
+    def take(self, gate: Any, inputs: list[Array]) -> None:
+        """Consume what there is room for of the gate's data `inputs`, and cut it off them."""
+        for index, port in enumerate(self._ports):
+            while len(inputs[index]) and (port.left or port.held < self._longest):
+                samples = inputs[index][: max(2 * self._longest, 1 << 14)]
+                first = gate.nitems_read(1 + index)
+                tags = gate.get_tags_in_range(1 + index, first, first + len(samples))
+                placed = sorted(((tag.offset - first, tag) for tag in tags), key=lambda t: t[0])
+                used = self._cut(port, samples, placed)
+                gate.consume(1 + index, used)
+                inputs[index] = inputs[index][used:]
+
+    def load(self, gate: Any, item: Any, inputs: list[Array]) -> Array:
+        """[stream, time] the packets for this precoder item's burst.
+
+        They stay in the queue until they are `sent`. Without any, the item is made silent.
+        """
+        room = self._measure(item)
+        for port in self._ports:
+            while port.whole and len(port.whole[0].samples) > self._longest:
+                port.held -= (length := len(port.whole.popleft().samples))
+                self._too_long(length)
+        self.take(gate, inputs)
+        rows = []
+        for index, port in enumerate(self._ports):
+            usable = not item["reason"] and index < item["streams"]
+            ends = np.cumsum([len(packet.samples) for packet in port.whole])
+            port.loaded = int(np.searchsorted(ends, room, "right")) if usable else 0
+            rows.append(int(ends[port.loaded - 1]) if port.loaded else 0)
+        data = np.zeros((len(rows), max(rows)), np.complex64)
+        for row, length, port in zip(data, rows, self._ports, strict=True):
+            if length:
+                np.concatenate([p.samples for p in port.whole][: port.loaded], out=row[:length])
+        if not (data.size or item["reason"]):
+            item["reason"] = Reason.NO_DATA
+        return data
+
+    def sent(self, gate: Any, offset: int) -> None:
+        """The packets that were loaded go out at this `offset` of the outputs."""
+        for index, port in enumerate(self._ports):
+            at = 0
+            for _ in range(port.loaded):
+                packet = port.whole.popleft()
+                for place, tag in packet.tags:
+                    place += offset + self._delay + at
+                    gate.add_item_tag(index, place, tag.key, tag.value, tag.srcid)
+                at += len(packet.samples)
+                port.held -= len(packet.samples)
+            self._length = max(self._length, at)
+
+    def describe(self, status: dict[str, Any]) -> dict[str, Any]:
+        """A frame's `status`, with its packets."""
+        if status["state"] != "transmit":
+            return status | self._counts | {"packets": 0}
+        length = status["burst_length"] - self._rooms[-1] + self._length
+        packets = sum(port.loaded for port in self._ports)
+        return status | self._counts | {"packets": packets, "burst_length": length}
+
+    def _measure(self, item: Any) -> int:
+        """The room for data in this item's frame, from which follows the longest packet."""
+        frame, subbands = item["frame"], len(item["weights"])
+        if frame["length"] != self._frame:
+            self._rooms.clear()
+        self._frame, self._delay, self._length = int(frame["length"]), subbands // 2, 0
+        self._rooms.append(int(data_length(frame, subbands)))
+        waits = self.patient and len(self._rooms) < _FRAMES
+        self._longest = self._frame if waits else max(*self._rooms, 1)
+        return self._rooms[-1]
+
+    def _cut(self, port: _Port, samples: Array, tags: list[tuple[int, Any]]) -> int:
+        lengths = {at: n for at, tag in tags if (n := self._length_in(tag)) > 0}
+        starts, places, at = [*lengths, len(samples)], [at for at, _ in tags], 0
+        while at < len(samples) and (port.left or port.held < self._longest):
+            if at in lengths:
+                self._open(port, lengths[at])
+            stop = starts[bisect.bisect_right(starts, at)]
+            if not port.left:
+                self._stray(stop - at)
+                at = stop
+                continue
+            stop = min(stop, at + port.left)
+            if packet := port.arriving:
+                filled = len(packet.samples) - port.left
+                packet.samples[filled : filled + stop - at] = samples[at:stop]
+                own = tags[bisect.bisect_left(places, at) : bisect.bisect_left(places, stop)]
+                packet.tags += [
+                    (filled + place - at, tag)
+                    for place, tag in own
+                    if str(tag.key) not in self._barred
+                ]
+            port.left -= stop - at
+            if not port.left:
+                self._close(port)
+            at = stop
+        return at
+
+    def _length_in(self, tag: Any) -> int:
+        if not pmt.eq(tag.key, self._key):
+            return 0
+        if pmt.is_uint64(tag.value):
+            return int(pmt.to_uint64(tag.value))
+        return int(pmt.to_long(tag.value)) if pmt.is_integer(tag.value) else 0
+
+    def _open(self, port: _Port, length: int) -> None:
+        if port.arriving:
+            self._stray(len(port.arriving.samples) - port.left)
+        port.arriving, port.left = None, length
+        if length > self._longest:
+            self._too_long(length)
+        else:
+            port.arriving = _Packet(np.empty(length, np.complex64))
+
+    def _close(self, port: _Port) -> None:
+        packet, port.arriving = port.arriving, None
+        if packet is None:
+            return
+        if abs(np.vdot(packet.samples, packet.samples)) < _LOUDEST:
+            port.whole.append(packet)
+            port.held += len(packet.samples)
+        else:
+            self._counts["samples_dropped"] += len(packet.samples)
+            self._warn("nan", "a packet that holds NaN or Inf is dropped: mend its modulator")
+
+    def _stray(self, count: int) -> None:
+        self._counts["samples_dropped"] += count
+        self._warn(
+            "stray",
+            f"data outside a whole packet is dropped: each packet must start with a tag "
+            f"{self._name!r} that gives its length in samples, as an integer. After an "
+            "interpolating filter, use Tagged Stream Multiply Length Tag",
+        )
+
+    def _too_long(self, length: int) -> None:
+        room = max(self._rooms)
+        needed = self._frame - room + length
+        self._counts["packets_too_long"] += 1
+        self._counts["frame_needed"] = max(needed, self._counts["frame_needed"] or 0)
+        self._warn(
+            "long",
+            f"a packet of {length} samples is dropped, since a burst holds {room}: "
+            f"make the frame at least {needed} samples",
+        )
+
+    def _warn(self, kind: str, text: str) -> None:
+        if kind not in self._told:
+            self._told.add(kind)
+            warnings.warn(text, stacklevel=1)

@@ -1,0 +1,137 @@
+"""Holds the data that is about to be sent to the bounds that its weights were designed under."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import blas
+
+from ..arrays import Array, diagonal, scratch, to_db
+from ..reasons import Limit, Reason
+
+_RUN = 1 << 15  # samples that are measured at a time: they stay in cache, and sums stay exact
+_FINER = 4  # frequencies measured in each sub-band
+_TONE = 3.0  # times its sub-band's bound, which one frequency inside it may leak
+_SLACK = 1.02  # for pilots, preambles and the edges of a band
+_DEVIATIONS = 6  # by which a burst of Gaussian data strays from its mean less than once in 10^8
+
+
+class DataGuard:
+    """Finds the factor that makes each burst's data safe, and warns once of each kind of fault.
+
+    Independent white data of unit power gets exactly 1, although each burst of it strays a little.
+
+    Args:
+        always: hold the power under the policy `paper` too, which promises nothing.
+    """
+
+    def __init__(self, always: bool = False) -> None:
+        self._always = always
+        self._told: set[str] = set()
+
+    def scale(self, item: Any, data: Sequence[Array] | Array) -> float:
+        """The factor on [stream, time] `data`, which the precoder `item` is changed to show.
+
+        It is 0 if the data is not finite.
+        """
+        count, columns = item["load_shape"].tolist()
+        length, subbands = len(data[0]), len(item["weights"])
+        if not (count and length):
+            return 1.0
+        used = data[: item["streams"]]
+        loads = item["loads"][: count * subbands * columns**2].reshape(count, -1)
+        with np.errstate(all="ignore"):
+            moments = _moments(used, subbands, columns)
+            shares = (loads @ moments.ravel()).real.tolist()
+        if not math.isfinite(sum(shares)):
+            item["reason"] = Reason.NOT_FINITE
+            self._warn("a burst is withheld", "holds NaN or Inf", "mend the block that makes it")
+            return 0.0
+        if subbands > 1:
+            narrowness = max(1 - 2 * _filled(moments) / item["data_bandwidth"], 0)
+            shares[1:] = [share * (1 + (_TONE - 1) * narrowness) for share in shares[1:]]
+        if max(shares) <= _SLACK or not (count > 1 or self._always):
+            return 1.0
+        spreads, floors, rooms = item["load_terms"][:count].T
+        strays = spreads * (_DEVIATIONS / math.sqrt(length))
+        if (shares <= _SLACK + strays + strays**2 / 3).all():
+            return 1.0
+        gain = 1 / max(shares)
+        spent = floors + rooms * shares * gain
+        item["power"], item["limited_by"] = spent[0], Limit.DATA
+        item["data_scale_db"] = min(item["data_scale_db"], to_db(gain))
+        if count > 1:
+            item["leakage_bound"] = spent[1:].max()
+        self._warn(f"a burst is turned down by {-to_db(gain):.1f} dB", *_fault(moments, len(used)))
+        return math.sqrt(gain)
+
+    def _warn(self, what: str, fault: str, cure: str) -> None:
+        if fault not in self._told:
+            self._told.add(fault)
+            warnings.warn(f"{what}, since the data {fault}: {cure}", stacklevel=4)
+
+
+def _fault(moments: Array, streams: int) -> tuple[str, str]:
+    """What is most wrong with data of these `moments`, and the cure."""
+    moments = moments[:, :streams, :streams]
+    whole = moments.sum(axis=0)
+    level = diagonal(whole).max()
+    alike = np.linalg.eigvalsh(whole)[-1] / level
+    filled = _filled(moments)
+    if level >= max(alike, 1 / filled):
+        return "is louder than unit power", f"multiply it by {level**-0.5:.3g}"
+    if alike >= 1 / filled:
+        return "is alike on several ports", "give each port its own data, or set streams to 1"
+    return (
+        "fills too little of the band",
+        f"centre it and set data_bandwidth to about {max(filled, 0.01):.2g}, or spread it wider",
+    )
+
+
+def _filled(moments: Array) -> float:
+    """The share of the band that the streams fill."""
+    spectra = diagonal(moments)
+    return float(np.sum(spectra.mean(axis=0) ** 2) / (np.sum(spectra**2) / len(spectra) + 1e-100))
+
+
+def _moments(data: Sequence[Array] | Array, subbands: int, columns: int) -> Array:
+    """[subband, column, column] each sub-band's part in the mean of conj(d_i) d_j."""
+    length, size = len(data[0]), subbands * _FINER
+    pairs = [(row, column) for column in range(len(data)) for row in range(column + 1)]
+    sums = np.zeros((size if subbands > 1 else 1, columns, columns), complex)
+    run = max(_RUN // size, 1) * size
+    for start in range(0, length, run):
+        parts = [stream[start : start + run] for stream in data]
+        if subbands > 1:
+            _add_spectra(parts, pairs, sums)
+        else:
+            for row, column in pairs:
+                sums[0, row, column] += blas.cdotc(parts[row], parts[column])
+    for row, column in pairs:
+        if row != column:
+            sums[:, column, row] = sums[:, row, column].conj()
+    if subbands == 1:
+        return sums / length
+    # Each frequency is shared between the two sub-bands around it.
+    sums = sums.reshape(subbands, _FINER, columns, columns) / (length * size)
+    upper = (sums * (np.arange(_FINER) / _FINER)[:, None, None]).sum(axis=1)
+    return sums.sum(axis=1) - upper + np.roll(upper, 1, axis=0)
+
+
+def _add_spectra(parts: list[Array], pairs: list[tuple[int, int]], sums: Array) -> None:
+    """The blocks have no window, so that every sample counts the same."""
+    size, count = len(sums), len(parts[0])
+    lines = scratch("measured", len(parts), -(-count // size) * size)
+    for line, part in zip(lines, parts, strict=True):
+        line[:count], line[count:] = part, 0
+    spectra = fft.fft(lines.reshape(len(parts), -1, size), overwrite_x=True)
+    real = spectra.view(np.float32)
+    for row, column in pairs:
+        both = np.einsum("bf,bf->f", real[row], real[column])
+        sums[:, row, column] += both[::2] + both[1::2]
+        if row != column:
+            both = np.einsum("bf,bf->f", (1j * spectra[row]).view(np.float32), real[column])
+            sums[:, row, column] += 1j * (both[::2] + both[1::2])
