@@ -39,26 +39,33 @@ nav:
   - How-to guides:
       - install.md
       - numpy.md
-      - replay.md
-      - checkout.md
+      - own_recording.md
+      - first_radios.md
+      - silent.md
       - simulation.md
       - link.md
       - testbed.md
       - studies.md
   - Explanations:
+      - idea.md
       - protection.md
       - audited.md
       - wideband.md
+      - receivers.md
       - calibration.md
+      - replay.md
       - virtual.md
       - paper.md
       - performance.md
       - architecture.md
   - Reference:
+      - glossary.md
+      - examples.md
       - commands.md
       - settings.md
       - blocks.md
       - api.md
       - recordings.md
       - dashboard.md
+      - checkout.md
       - drivers.md
