@@ -69,3 +69,4 @@ nav:
       - dashboard.md
       - checkout.md
       - drivers.md
+      - environment.md
