@@ -10,6 +10,7 @@ import pmt
 from ..core.arrays import Array, scratch
 from ..core.frames import Frame, check_frame
 from ..core.hear.covariance import SHORT
+from ..core.hear.kernels import load_kernels
 from ..core.hear.listening import Heard, Listener, Window
 from ..core.hear.pieces import Pieces
 from ..core.items import item_type, layout, pack
@@ -60,7 +61,9 @@ class covariance_accumulator(Block):
         given = Settings(antennas=antennas, plan_delay=plan_delay, **settings)
         self.antennas, self.subbands = given.antennas, given.subbands
         self.shape = self._checked(Frame(frame, learn, given.gap, given.guard))
-        self._settings, self._listener = given, Listener(given)
+        radio = timing is not None and not timing.host.simulated
+        compiled = load_kernels(self.antennas, self.shape.learn, urgent=radio)
+        self._settings, self._listener = given, Listener(given, compiled)
         self.plan_delay = given.plan_delay
         self._timing = timing
         if timing is not None:
@@ -90,7 +93,7 @@ class covariance_accumulator(Block):
 
     def _change(self, **changes: Any) -> None:
         self._settings = replace(self._settings, **changes)
-        self._listener = Listener(self._settings)
+        self._listener = Listener(self._settings, self._listener.compiled)
 
     def _checked(self, frame: Frame) -> Frame:
         return check_frame(frame, self.antennas, self.subbands, sending=False)

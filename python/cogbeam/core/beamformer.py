@@ -12,6 +12,7 @@ from .arrays import Array
 from .estimate.estimator import Estimator
 from .estimate.noise import given_floor
 from .frames import Frame, check_frame
+from .hear.kernels import load_kernels
 from .hear.listening import Listener
 from .items import data_length, item_type
 from .planner import Planner
@@ -109,7 +110,7 @@ class Beamformer:
         """Learn from the next frame's listen window, [antenna, time], and plan its burst."""
         settings = self.settings
         frame = self._frame_of(window := _window(window, settings.antennas))
-        heard, pieces = Listener(settings).measure(window[None])
+        heard, pieces = Listener(settings, load_kernels(*window.shape)).measure(window[None])
         estimate, pieces = self._estimator.estimate(heard), self._estimator.fitted(pieces)
         items = np.zeros(1, item_type("precoder", settings.antennas, settings.subbands))
         items["frame"] = 0, self._index, self._start, *vars(frame).values(), 0

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import fft
@@ -14,7 +14,7 @@ _FEW = 12  # antennas for which dot products beat a matrix product
 SHORT = 2048  # samples that a matrix product sums in single precision
 _LONG = 1 << 13  # the same for a dot product, which keeps many partial sums side by side
 _ONES = np.ones(_LONG, np.complex64)
-_PROBES = 16  # samples whose mean stands for a run's offset
+PROBES = 16  # samples whose mean stands for a run's offset
 _BLOCKS = 1 << 16  # samples of all antennas that are transformed at a time
 
 SMEAR = 1 / 3
@@ -75,7 +75,7 @@ def _product_moments(samples: Array) -> tuple[Array, Array]:
 
 
 def _probes(samples: Array) -> Array:
-    return samples[..., :: -(-samples.shape[-1] // _PROBES)]
+    return samples[..., :: -(-samples.shape[-1] // PROBES)]
 
 
 def _pivot(probes: Array) -> Array:
@@ -114,7 +114,12 @@ def sample_covariance(samples: Array, *, remove_dc: bool = False) -> Array:
     return covariance_of(*moments(samples), samples.shape[-1], remove_dc)
 
 
-def lag_covariance(samples: Array, lags: int, offset: Array | None = None) -> Array:
+def lag_covariance(
+    samples: Array,
+    lags: int,
+    offset: Array | None = None,
+    products: Callable[..., Array] | None = None,
+) -> Array:
     """The mean of x(t + lag) x(t)^H, for lags from 0 to `lags` - 1.
 
     The ends of the window are tapered: cut off sharply, they would splash a strong source into
@@ -123,6 +128,7 @@ def lag_covariance(samples: Array, lags: int, offset: Array | None = None) -> Ar
     Args:
         samples: [antenna, time].
         offset: [antenna] to take off the samples first.
+        products: stands in for `lag_products` where the blocks' length is a power of two.
 
     Returns:
         [lag, antenna, antenna].
@@ -131,12 +137,24 @@ def lag_covariance(samples: Array, lags: int, offset: Array | None = None) -> Ar
     step = fft.next_fast_len(lags)
     blocks = -(-length // step)
     padded = scratch("padded", antennas, (blocks + 1) * step)
-    padded[:, :length], padded[:, length:] = samples, 0
-    if offset is not None:
-        padded[:, :length] -= offset.astype(np.complex64)[:, None]
+    level = np.zeros(antennas) if offset is None else offset
+    np.subtract(samples, level.astype(np.complex64)[:, None], out=padded[:, :length])
+    padded[:, length:] = 0
     rise = ramp(min(lags, length // 8))
     padded[:, : len(rise)] *= rise
     padded[:, length - len(rise) : length] *= rise[::-1]
+    total = (products if products and step.bit_count() == 1 else lag_products)(padded, step)
+    weight = length - 2 * len(rise) + 2 * float(rise @ rise)
+    return fft.ifft(total, axis=0)[:lags] / weight
+
+
+def lag_products(padded: Array, step: int) -> Array:
+    """[2 step, antenna, antenna] the transform of the sums of x(t + lag) x(t)^H.
+
+    Args:
+        padded: [antenna, time] in blocks of `step` samples, the last of which is zeros.
+    """
+    antennas, blocks = len(padded), padded.shape[1] // step - 1
     pieces = padded.reshape(antennas, blocks + 1, step).transpose(2, 0, 1)
     total = np.zeros((2 * step, antennas, antennas), complex)
     stride = max(_BLOCKS // (antennas * step), 32)
@@ -152,8 +170,7 @@ def lag_covariance(samples: Array, lags: int, offset: Array | None = None) -> Ar
         np.add(own[::2], following[::2], out=ahead[::2])
         np.subtract(own[1::2], following[1::2], out=ahead[1::2])
         total += ahead @ np.conjugate(own, out=conjugate).swapaxes(1, 2)
-    weight = length - 2 * len(rise) + 2 * float(rise @ rise)
-    return fft.ifft(total, axis=0)[:lags] / weight
+    return total
 
 
 def lag_spectrum(lags: Array, points: int) -> Array:

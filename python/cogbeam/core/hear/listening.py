@@ -1,6 +1,7 @@
 """Turns listen windows into what the estimator needs: whole ones at once, or one in pieces."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -9,9 +10,10 @@ import numpy as np
 from ...settings import Settings
 from ..arrays import Array, diagonal, joined
 from ..reasons import Reason, silence
-from .covariance import covariance_of, lag_covariance, moments, run_length, run_moments
+from . import kernels
+from .covariance import covariance_of, lag_covariance, moments, run_length
 from .image import remove_image
-from .pieces import MOST_SAMPLES, Pieces, cut
+from .pieces import MOST_SAMPLES, Layout, Pieces, bin_products, from_moments, lay_out, measured
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
@@ -37,9 +39,15 @@ class Heard:
 
 
 class Listener:
-    """Measures listen windows. It keeps nothing from one to the next."""
+    """Measures listen windows. It keeps nothing from one to the next.
 
-    def __init__(self, settings: Settings) -> None:
+    Args:
+        compiled: what `load_kernels` said. The kernels round differently, so the choice is fixed
+            here, and does not follow what else the program has loaded.
+    """
+
+    def __init__(self, settings: Settings, compiled: bool = False) -> None:
+        self.compiled = compiled
         self.subbands, self.segments = settings.subbands, settings.segments
         self.remove_dc, self.full_scale = settings.remove_dc, settings.full_scale
         self.pieces, self.correct_iq = settings.pieces, settings.correct_iq
@@ -50,7 +58,13 @@ class Listener:
 
     def measure(self, windows: Array) -> tuple[Heard, Pieces]:
         """The same, with their pieces."""
-        edges = self.edges(*windows.shape[1:])
+        antennas, learn = windows.shape[1:]
+        if self.compiled:
+            heard = [Window(self, antennas, learn) for _ in windows]
+            for window, samples in zip(heard, windows, strict=True):
+                window.add(list(samples), 0, learn)
+            return Window.finish(*heard), Window.cut(*heard)
+        edges, layout = self.edges(antennas, learn), self.layout(antennas, learn)
         with np.errstate(all="ignore"):
             clips = self.clips(windows)
             if self.correct_iq:
@@ -59,19 +73,30 @@ class Listener:
                     remove_image(window, self.subbands)
             parts = [moments(windows[..., a:b]) for a, b in itertools.pairwise(edges)]
             products, totals = (np.stack(each, axis=1) for each in zip(*parts, strict=True))
-            return self.report(products, totals, edges, clips, windows), self.cut(windows)
+            pieces = (
+                self.cut(layout.parts(windows), layout) if layout else Pieces.none(len(windows))
+            )
+            return self.report(products, totals, edges, clips, windows), pieces
 
-    def cuts(self, antennas: int, learn: int) -> bool:
-        """Whether windows of this size are cut into pieces."""
-        return self.pieces != "none" and antennas * learn <= MOST_SAMPLES
+    def layout(self, antennas: int, learn: int) -> Layout | None:
+        """The pieces of windows of this size, if they are cut."""
+        if self.pieces == "none" or antennas * learn > MOST_SAMPLES:
+            return None
+        return lay_out(antennas, learn, self.subbands, self.pieces)
 
-    def cut(self, windows: Array) -> Pieces:
-        """The pieces of whole windows, [frame, antenna, time]."""
-        frames, antennas, learn = windows.shape
-        if not self.cuts(antennas, learn):
-            return Pieces.none(frames)
-        with np.errstate(all="ignore"):
-            return cut(windows, self.subbands, self.pieces, self.remove_dc)
+    def cut(self, parts: Array, layout: Layout) -> Pieces:
+        """The pieces whose samples are the [frame, piece, antenna, time] `parts`."""
+        products = kernels.compiled_bin_products if self.compiled else bin_products
+        return measured(parts, self.subbands, layout, self.remove_dc, products)
+
+    def add_runs(self, streams: list[Array], firsts: Array, length: int, *sums: Array) -> bool:
+        """As `kernels.plain_add_runs`; and whether the runs reach full scale."""
+        if self.compiled:
+            padded = (*streams, *[streams[0]] * (kernels.STREAMS - len(streams)))
+            peak = kernels.add_runs(padded, firsts, length, *sums)
+            return self.full_scale is not None and bool(peak >= _CLIPPED * self.full_scale)
+        kernels.plain_add_runs(tuple(streams), firsts, length, *sums)
+        return any(self.clips(each[None, firsts[0] : firsts[-1] + length]) for each in streams)
 
     def edges(self, antennas: int, learn: int) -> list[int]:
         """Where the segments of a window start, and where the last one ends."""
@@ -104,7 +129,9 @@ class Listener:
             segments = covariance_of(products, totals, counts, self.remove_dc)
         if self.subbands > 1:
             offsets = total / learn if self.remove_dc else [None] * frames
-            lags = np.array(list(map(lag_covariance, windows, [self.subbands] * frames, offsets)))
+            summing = kernels.compiled_lag_products if self.compiled else None
+            each = zip(windows, offsets, strict=True)
+            lags = np.array([lag_covariance(one, self.subbands, dc, summing) for one, dc in each])
         reason = np.where(np.isfinite(lags.sum(axis=(1, 2, 3))), 0, int(Reason.NOT_FINITE))
         if self.full_scale is not None:
             reason = silence(reason, clips, Reason.CLIPPING)
@@ -123,63 +150,128 @@ class Window:
     """
 
     def __init__(self, listener: Listener, antennas: int, learn: int) -> None:
-        self._listener = listener
+        self._listener, self._learn = listener, learn
         self._edges = listener.edges(antennas, learn)
-        self._products = np.zeros((1, len(self._edges) - 1, antennas, antennas), complex)
-        self._totals = np.zeros(self._products.shape[:-1], complex)
-        self._run = run_length(antennas)
-        self._keeps_all = (
-            listener.subbands > 1 or listener.correct_iq or listener.cuts(antennas, learn)
-        )
-        kept = learn if self._keeps_all else min(learn, self._run)
+        self._products, self._totals = sums = _no_sums(len(self._edges) - 1, antennas)
+        self._runs: deque[_Runs] = deque()
+        run = run_length(antennas)
+        for at, (start, end) in enumerate(itertools.pairwise(self._edges)):
+            own, rest = [each[at : at + 1] for each in sums], (end - start) % run
+            if start < end - rest:
+                self._runs.append(_Runs(listener, np.arange(start, end - rest, run), run, own))
+            if rest:
+                self._runs.append(_Runs(listener, np.array([end - rest]), rest, own))
+
+        self._layout = layout = listener.layout(antennas, learn)
+        self._keeps_all = listener.subbands > 1 or listener.correct_iq
+        self._piece_runs, self._picked = None, np.zeros(0, int)
+        if layout and listener.compiled and listener.subbands == 1:
+            sums = _no_sums(len(layout.firsts), antennas)
+            self._piece_runs = _Runs(listener, layout.firsts, layout.span, sums)
+        elif layout and not self._keeps_all and 2 * len(layout.firsts) * layout.span < learn:
+            self._picked = layout.places
+        elif layout:
+            self._keeps_all = True
+        kept = learn if self._keeps_all else len(self._picked)
         self._samples = np.empty((1, antennas, kept), np.complex64)
-        self._clips = False
-        self._summed = self._pending = self._segment = 0
+        self._clips, self._heard = False, 0
 
     def add(self, streams: Sequence[Array], start: int, stop: int) -> None:
         """Hear samples `start` to `stop` of each antenna's stream."""
+        listener, first, window = self._listener, self._heard, self._samples[0]
+        self._heard += stop - start
+        streams = [stream[start:stop] for stream in streams]
+        if self._keeps_all:
+            for row, stream in zip(window, streams, strict=True):
+                row[first : self._heard] = stream
+            streams = list(window[:, first : self._heard])
+        elif len(self._picked):
+            low, high = self._picked.searchsorted((first, self._heard))
+            places = self._picked[low:high] - first
+            for row, stream in zip(window, streams, strict=True):
+                stream.take(places, out=row[low:high], mode="clip")
         with np.errstate(all="ignore"):
-            while start < stop:
-                length = min(self._run, self._edges[self._segment + 1] - self._summed)
-                count = min(stop - start, length - self._pending)
-                run = [stream[start : start + count] for stream in streams]
-                start += count
-                if self._keeps_all or count < length:
-                    place = self._summed if self._keeps_all else 0
-                    kept = self._samples[0, :, place : place + self._pending + count]
-                    for row, piece in zip(kept, run, strict=True):
-                        row[self._pending :] = piece
-                    run = list(kept)
-                self._pending += count
-                if self._pending == length:
-                    self._sum(run)
+            if not listener.correct_iq:
+                self._clips |= self._sum(streams, first)
+            elif first < self._heard == self._learn:
+                self._clips = bool(listener.clips(window))
+                remove_image(window, listener.subbands)
+                self._sum(list(window), 0)
 
-    def _sum(self, run: Sequence[Array]) -> None:
-        listener = self._listener
-        if not listener.correct_iq:
-            products, totals = run_moments(run)
-            self._products[0, self._segment] += products
-            self._totals[0, self._segment] += totals
-        if listener.full_scale is not None:
-            self._clips |= any(listener.clips(row[None]) for row in run)
-        self._summed, self._pending = self._summed + self._pending, 0
-        self._segment += self._summed == self._edges[self._segment + 1]
-        if listener.correct_iq and self._summed == self._edges[-1]:
-            window = self._samples[0]
-            remove_image(window, listener.subbands)
-            for at, (a, b) in enumerate(itertools.pairwise(self._edges)):
-                self._products[0, at], self._totals[0, at] = moments(window[:, a:b])
+    def _sum(self, streams: list[Array], first: int) -> bool:
+        if self._piece_runs is not None:
+            self._piece_runs.add(streams, first)
+        clips = False
+        while self._runs:
+            clips |= self._runs[0].add(streams, first)
+            if not self._runs[0].finished:
+                break
+            self._runs.popleft()
+        return clips
 
     def cut(self, *later: "Window") -> Pieces:
         """The pieces of this window, and of any `later` ones of its length."""
-        if not self._keeps_all:
-            return Pieces.none(1 + len(later))
-        return joined([self._listener.cut(each._samples) for each in (self, *later)])
+        with np.errstate(all="ignore"):
+            return joined([each._pieces() for each in (self, *later)])
+
+    def _pieces(self) -> Pieces:
+        listener, layout, samples = self._listener, self._layout, self._samples
+        if layout is None:
+            return Pieces.none(1)
+        if self._piece_runs is not None:
+            products, totals = self._piece_runs.sums
+            return from_moments(products, totals, layout, listener.remove_dc)
+        if self._keeps_all:
+            return listener.cut(layout.parts(samples), layout)
+        parts = samples.reshape(1, -1, len(layout.firsts), layout.span).swapaxes(1, 2)
+        return listener.cut(parts.copy(), layout)
 
     def finish(self, *later: "Window") -> Heard:
         """What this window held, and any `later` ones of its length, as a batch."""
-        parts = [(each._products, each._totals, [each._clips]) for each in (self, *later)]
-        products, totals, clips = map(np.concatenate, zip(*parts, strict=True))
+        parts = [(each._products, each._totals, each._clips) for each in (self, *later)]
+        products, totals, clips = map(np.array, zip(*parts, strict=True))
         samples = [each._samples[0] for each in (self, *later)]
         with np.errstate(all="ignore"):
             return self._listener.report(products, totals, self._edges, clips, samples)
+
+
+def _no_sums(count: int, antennas: int) -> tuple[Array, Array]:
+    return np.zeros((count, antennas, antennas), complex), np.zeros((count, antennas), complex)
+
+
+class _Runs:
+    """Sums runs of one length where they lie. Only one that arrives in parts is copied."""
+
+    def __init__(
+        self, listener: Listener, firsts: Array, length: int, sums: Sequence[Array]
+    ) -> None:
+        self.sums, self.finished = sums, False
+        self._listener, self._firsts, self._length = listener, firsts, length
+        self._done = 0
+        self._held: Array | None = None
+
+    def add(self, streams: list[Array], first: int) -> bool:
+        """Take `streams`, which begin at sample `first` of the window; say whether runs clip."""
+        clips, end = False, first + len(streams[0])
+        if self._held is not None and self._hold(self._held, streams, first):
+            clips, self._held = self._sum(list(self._held), np.zeros(1, int)), None
+        if (whole := int(self._firsts.searchsorted(end - self._length, "right"))) > self._done:
+            clips |= self._sum(streams, self._firsts[self._done : whole] - first)
+        self.finished = self._done == len(self._firsts)
+        if self._held is None and not self.finished and self._firsts[self._done] < end:
+            self._held = np.empty((len(streams), self._length), np.complex64)
+            self._hold(self._held, streams, first)
+        return clips
+
+    def _hold(self, held: Array, streams: list[Array], first: int) -> bool:
+        """Copy what `streams` have of the next run; say whether that completes it."""
+        begin = int(self._firsts[self._done]) - first
+        low, high = max(begin, 0), min(len(streams[0]), begin + self._length)
+        for row, stream in zip(held, streams, strict=True):
+            row[low - begin : high - begin] = stream[low:high]
+        return high == begin + self._length
+
+    def _sum(self, streams: list[Array], firsts: Array) -> bool:
+        sums = [each[self._done % len(each) :] for each in self.sums]
+        self._done += len(firsts)
+        return self._listener.add_runs(streams, firsts, self._length, *sums)

@@ -1,11 +1,14 @@
 """Cuts a listen window into pieces so short that most hold only one terminal's packet."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..arrays import Array, hermitian
+from ..arrays import Array, hermitian, mean
 
 MOST_SAMPLES = 1 << 23
 """Of all antennas, in a window that is kept until it can be cut."""
@@ -41,13 +44,40 @@ def most_pieces(antennas: int, subbands: int) -> int:
     return int(np.clip(_ENTRIES // (subbands * antennas**2), 1, _MOST))
 
 
-def cut(windows: Array, subbands: int, detail: str, remove_dc: bool) -> Pieces:
-    """The pieces of [frame, antenna, time] `windows`.
+@dataclass(frozen=True)
+class Layout:
+    """Where the pieces of a window lie.
 
-    Args:
-        detail: "all" covers the window. "some" only samples it, which is enough for an audit.
+    Attributes:
+        firsts: [piece] the first sample of each.
+        snapshots, hop: the transforms in each, and the samples from one to the next.
+        span: the samples in each.
     """
-    frames, antennas, learn = windows.shape
+
+    firsts: Array
+    snapshots: int
+    hop: int
+    span: int
+
+    def pieces(self, covariances: Array) -> Pieces:
+        """With their [frame, piece, subband, antenna, antenna] `covariances`."""
+        frames, count = covariances.shape[:2]
+        length = self.snapshots * self.hop
+        return Pieces(np.full(frames, count), np.full(frames, length), covariances)
+
+    def parts(self, windows: Array) -> Array:
+        """A copy of their samples in [frame, antenna, time], as [frame, piece, antenna, time]."""
+        return sliding_window_view(windows, self.span, axis=2).swapaxes(1, 2)[:, self.firsts]
+
+    @functools.cached_property
+    def places(self) -> Array:
+        """[piece * time] where each of their samples is in the window."""
+        return (self.firsts[:, None] + np.arange(self.span)).ravel()
+
+
+@functools.lru_cache(maxsize=16)
+def lay_out(antennas: int, learn: int, subbands: int, detail: str) -> Layout:
+    """The `detail` "all" covers the window. "some" only samples it, which an audit can do with."""
     hop = max(subbands // 2, 1)
     fewest = 2 * antennas if subbands == 1 else antennas
     snapshots = (learn - subbands) // hop + 1
@@ -57,17 +87,39 @@ def cut(windows: Array, subbands: int, detail: str, remove_dc: bool) -> Pieces:
         count = min(count, _SOME if subbands == 1 else _SOME // 2, max(learn // _SOME, 1))
         each = min(snapshots // count, max(_SNAPSHOTS // subbands, 2))
     firsts = np.arange(count) * (snapshots - each) // max(count - 1, 1) * hop
-    span = (each - 1) * hop + subbands
-    stretches = np.lib.stride_tricks.sliding_window_view(windows, span, axis=2)
-    parts = stretches.swapaxes(1, 2)[:, firsts]  # [frame, piece, antenna, time]
+    return Layout(firsts, each, hop, (each - 1) * hop + subbands)
+
+
+def measured(
+    parts: Array, subbands: int, layout: Layout, remove_dc: bool, products: Callable[..., Array]
+) -> Pieces:
+    """The pieces whose samples are the [frame, piece, antenna, time] `parts`, which are spoilt.
+
+    Args:
+        products: `bin_products`, or what stands in for it.
+    """
     if remove_dc:
         parts -= parts.mean(axis=(1, 3), keepdims=True, dtype=complex).astype(parts.dtype)
     if subbands == 1:
-        spectra = parts[:, :, None]
-    else:
-        hann = np.sin(np.pi * (np.arange(subbands, dtype=np.float32) + 0.5) / subbands) ** 2
-        blocks = np.lib.stride_tricks.sliding_window_view(parts, subbands, axis=3)[..., ::hop, :]
-        spectra = fft.fft(blocks * (hann / np.linalg.norm(hann)), overwrite_x=True)
-        spectra = np.ascontiguousarray(spectra.transpose(0, 1, 4, 2, 3))
-    covariances = spectra @ hermitian(spectra) * np.float32(1 / each)
-    return Pieces(np.full(frames, count), np.full(frames, each * hop), covariances)
+        return layout.pieces((parts @ hermitian(parts) * np.float32(1 / layout.span))[:, :, None])
+    hann = np.sin(np.pi * (np.arange(subbands, dtype=np.float32) + 0.5) / subbands) ** 2
+    hann /= np.linalg.norm(hann) * np.float32(layout.snapshots**0.5)
+    blocks = sliding_window_view(parts, subbands, axis=3)[..., :: layout.hop, :]
+    spectra = fft.fft(np.multiply(blocks, hann.astype(np.complex64), order="C"), overwrite_x=True)
+    covariances = products(spectra.reshape(-1, *spectra.shape[2:]))
+    return layout.pieces(covariances.reshape(len(parts), -1, *covariances.shape[1:]))
+
+
+def bin_products(spectra: Array) -> Array:
+    """[piece, antenna, snapshot, bin] to the sums of x x^H, [piece, bin, antenna, antenna]."""
+    spectra = np.ascontiguousarray(spectra.transpose(0, 3, 1, 2))
+    return spectra @ hermitian(spectra)
+
+
+def from_moments(products: Array, totals: Array, layout: Layout, remove_dc: bool) -> Pieces:
+    """The flat pieces of one window, from the `moments` of each, [piece, antenna, ...]."""
+    if remove_dc:
+        offset = mean(totals, 0) / layout.span
+        cross = (totals - layout.span / 2 * offset)[:, :, None] * offset.conj()
+        products = products - cross - hermitian(cross)
+    return layout.pieces((products * (1 / layout.span)).astype(np.complex64)[None, :, None])
