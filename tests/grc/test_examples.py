@@ -72,6 +72,16 @@ def test_flowgraph_runs_and_every_block_works(generated, flowgraph, tmp_path):
     assert all(progress.values()), progress
 
 
+@pytest.mark.parametrize("name", ["stock_ofdm", "stock_psk"])
+def test_stock_packets_arrive_intact_and_the_primaries_stay_protected(generated, tmp_path, name):
+    said = run(generated, ROOT / f"examples/{name}.grc", tmp_path, "done")
+    lines = (tmp_path / "received.txt").read_text().splitlines()
+    assert lines == [f"Packet {n:02} went out beside the primaries" for n in range(60)]
+    frames = re.findall(r"leakage_db \. #\[(.*?)\]", said)
+    levels = [float(level) for frame in frames for level in frame.split()]
+    assert -100 < max(levels) < -10
+
+
 def test_the_headless_example_prints_a_deep_null_for_each_frame(generated, tmp_path):
     said = run(generated, ROOT / "examples/headless.grc", tmp_path, "done", "--frames", "20")
     frames = re.findall(r"null_depth_db \. #\[(.*?)\]", said)

@@ -11,7 +11,7 @@ import pmt
 
 from ..core.arrays import Array
 from ..core.items import data_length
-from ..core.reasons import Reason
+from ..core.reasons import Limit, Reason
 from ..errors import CogbeamError
 from .uhd_tags import LENGTH_TAG
 
@@ -85,6 +85,8 @@ class Packets:
         They stay in the queue until they are `sent`. Without any, the item is made silent.
         """
         room = self._measure(item)
+        if not item["reason"] and item["limited_by"] == Limit.WARMING_UP:
+            item["reason"] = Reason.WARMING_UP  # Such a burst is too faint to carry a packet.
         for port in self._ports:
             while port.whole and len(port.whole[0].samples) > self._longest:
                 port.held -= (length := len(port.whole.popleft().samples))

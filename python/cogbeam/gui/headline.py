@@ -28,6 +28,7 @@ _LIMITS = {
     "leakage": "the leakage limit",
     "full_scale": "full scale",
     "warming_up": "the quiet start",
+    "data": "data that is too loud, too narrow, or alike on several ports",
     "tx_evm": "the transmit chains' EVM",
     "tx_carrier": "the transmit chains' carrier leakage",
     "tx_noise": "the transmit chains' noise",
