@@ -65,6 +65,7 @@ nav:
       - commands.md
       - settings.md
       - blocks.md
+      - link_reference.md
       - api.md
       - recordings.md
       - dashboard.md
