@@ -126,6 +126,7 @@ class TestbedSettings:
     DEFAULTS_SINCE: ClassVar[dict[int, dict[str, Any]]] = {
         2: {
             "transmitter.policy": "audited",
+            "transmitter.correct_iq": True,
             "calibration.check_every": 25,
             "calibration.charge_flaws": True,
             "calibration.integrate": 32,
