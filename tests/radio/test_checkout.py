@@ -73,6 +73,7 @@ def test_a_failure_is_the_exit_status_and_the_settings_are_never_overwritten(cli
     (cli.folder / "lab.yml").write_text("sample_rate_hz: 1M\narray: {noise_db: -35}")
     done = cli("checkout", "lab.yml", "--virtual")
     assert done.returncode == 1 and "cure: lower array.rx_gain_db" in done.stdout
+    assert not (cli.folder / "lab-checked.yml").exists()
     assert "is an input" in cli.refusal("checkout", "lab.yml", "--virtual", "--out", "lab.yml")
 
 
@@ -91,8 +92,7 @@ def test_a_stored_floor_keeps_the_hump_of_the_noise_from_reading_as_primaries(cl
     one = {"power_db": 20, "terminals": 1, "duties": 0.3, "cycle": 1000}
     odd = {"virtual.flaws.of_model": True, "virtual.primaries": [one], "array.noise_db": -80}
     odd |= {"sample_rate_hz": 2e6, "calibration.enabled": False}  # a 125th of the clock
-    path, listen = cli.folder / "noise.npz", ["testbed", "--virtual", "--listen", "--floor"]
-    assert "must hold noise alone" in cli.refusal(*listen, path, "--set", "sample_rate_hz=2M")
+    path, listen = cli.folder / "floor.json", ["testbed", "--virtual", "--listen", "--floor"]
     cli.json(
         *listen, path, "--set", "sample_rate_hz=2M", "--set", "virtual.primaries=[{active: no}]"
     )

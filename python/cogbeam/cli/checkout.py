@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> Report:
     inputs += [path for path in (settings.calibration.file, settings.control.keys) if path]
     out = check_output(args.out or f"{stem}-checked.yml", inputs)
     report = check_output(args.report or f"{stem}-report.json", inputs)
-    noise = check_output(out.with_name(f"{out.stem}-noise.npz"))
+    noise = check_output(out.with_name(f"{out.stem}-floor.json"))
     if len({path.resolve() for path in (out, report, noise)}) < 3:
         raise CogbeamError("--out and --report must be different files")
 
@@ -54,8 +54,8 @@ def run(args: argparse.Namespace) -> Report:
     checkout.go()
     completed = override(settings, checkout.measured)
     written: list[Path] = []
-    if checkout.noise is not None:
-        floor_file.save(noise, checkout.noise, completed)
+    if checkout.floor is not None:
+        floor_file.save(noise, checkout.floor, completed)
         completed = override(completed, {"array.noise_file": noise})
         completed.save(out)
         written += [out, noise]

@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--duration", metavar="TIME", help="stop after this long, such as 30s")
     parser.add_argument("--listen", action="store_true", help="send nothing; show the levels heard")
     parser.add_argument(
-        "--floor", metavar="FILE.npz", help="with --listen, store the noise for array.noise_file"
+        "--floor", metavar="FILE", help="with --listen, store the floor for array.noise_file"
     )
     add_gui_arguments(parser)
 
@@ -93,6 +93,7 @@ def build(args: argparse.Namespace, settings: Any, **options: Any) -> Any:
 
 def run(args: argparse.Namespace) -> Report:
     from ..config import to_mapping
+    from ..core.estimate.noise import NoiseFloor
     from ..resources import locate
     from ..runs.testbed import floor_file
 
@@ -112,7 +113,8 @@ def run(args: argparse.Namespace) -> Report:
     completed = _run(testbed, args)
     summary = testbed.summary()
     if args.floor and completed:
-        floor_file.save(args.floor, testbed.meters["array"].latest(), settings)
+        floor = NoiseFloor.measure(testbed.meters["array"].latest(), "what the array hears")
+        floor_file.save(args.floor, floor, settings)
     if args.virtual and testbed.calibrator and not testbed.calibrator.count and completed:
         warnings.warn("the run ended before the calibration did: give --duration", stacklevel=1)
     document = {"summary": summary, "completed": completed, "settings": to_mapping(settings)}

@@ -14,7 +14,7 @@ from .... import config
 from ....blocks.running import run
 from ....blocks.turnaround import FAULTS
 from ....blocks.uhd_tags import read_events
-from ....core.arrays import Array, from_db, to_db
+from ....core.arrays import from_db, to_db
 from ....core.estimate.noise import NoiseFloor
 from ....errors import CogbeamError
 from ....radio.level import KEPT
@@ -38,7 +38,7 @@ class Checkout:
     Attributes:
         verdicts: in the order of the checks.
         measured: the settings that it has found, by key.
-        noise: what the array heard with nothing sending, if its floor has passed.
+        floor: the array's, if it has passed.
         radios: what each radio says of itself.
         warnings: those that came up on the way.
     """
@@ -46,8 +46,7 @@ class Checkout:
     def __init__(self, settings: TestbedSettings, *, virtual: bool, transmit: bool) -> None:
         self.verdicts: list[Verdict] = []
         self.measured: dict[str, Any] = {}
-        self.noise: Array | None = None
-        self._floor: NoiseFloor | None = None
+        self.floor: NoiseFloor | None = None
         self.radios: dict[str, dict[str, str]] = {}
         self.warnings: list[str] = []
         self._virtual, self._transmit = virtual, transmit
@@ -84,7 +83,7 @@ class Checkout:
         return "" if self._has_primary or names != _BESIDE else "needs primary.device"
 
     def _open(self, primary: bool, **options: Any) -> Testbed:
-        options["floor"] = self._floor
+        options["floor"] = self.floor
         settings = config.override(self._settings, self.measured)
         roles = [*SECONDARY, *["primary"] * primary]
         if not self._virtual:
@@ -134,7 +133,7 @@ class Checkout:
                 level_db = to_db(from_db(levels["mean_db"]).mean())
                 self.measured[f"{name}.noise_db"] = round(float(level_db), 2)
                 if name == "array":
-                    self.noise, self._floor = meter.latest(), floor
+                    self.floor = floor
 
     def _calibrate(self) -> None:
         try:
