@@ -82,7 +82,8 @@ def models(args):
         "x410": {},
     }
     print("model  null (dB): least  median  most  over/bursts  sent  peak (dB)  power (dB)  silent")
-    for name, changes in cases.items():
+    for name in args.model or cases:
+        changes = cases[name]
         changes = {"sample_rate_hz": 2e6, "duration_s": 3, "virtual.profile": name} | changes
         seeds = range(100, 100 + args.seeds // 4)
         found = [trial(seed, changes, TestbedSettings.VERSION, 75) for seed in seeds]
@@ -185,6 +186,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--model", action="append", choices=("b210", "x310", "n310", "x410"))
     parser.add_argument("--frames", type=int, default=10_000)
     args = parser.parse_args()
     for name in args.parts:

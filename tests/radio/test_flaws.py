@@ -144,3 +144,11 @@ def test_pilots_too_weak_to_use_one_by_one_are_added_up(lab):
     rx, tx = (np.fft.fft(each._taps, 256).T for each in (testbed.array.rx, testbed.array.tx))
     found = testbed.go().calibrator.latest
     assert distance(Calibration(rx / tx, 0), found) < 1.5 * found.error < 0.1
+
+
+def test_crosstalk_into_an_antenna_that_the_reference_barely_hears_is_charged(lab):
+    faded = {"virtual.seed": 106, "virtual.primaries": [ALONE], "virtual.reference_gain_db": 55}
+    testbed = lab(10, FLAWED | faded).go()
+    rx, tx = (np.fft.fft(each._taps, 256).T for each in (testbed.array.rx, testbed.array.tx))
+    found, charged = testbed.calibrator.latest, testbed.timing.precoder.designer._ratio_error
+    assert 2 * found.error < distance(Calibration(rx / tx, 0), found) < 1.3 * charged

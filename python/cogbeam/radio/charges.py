@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.timing import BurstTiming
-from ..core.arrays import from_db, to_db
+from ..core.arrays import energy, from_db, to_db
 from ..core.calibration import image
 from ..core.calibration.models import Model
 from .sounder import Round
@@ -63,4 +63,13 @@ class Charges:
                     f"which is charged in place of tx_evm_db ({charged_db:.0f})",
                     stacklevel=1,
                 )
-        return math.sqrt(self.image.variance.mean() + 2 * from_db(self._model.crosstalk_db))
+        return math.sqrt(self.image.variance.mean() + self._crosstalk(rounds[-1]))
+
+    def _crosstalk(self, latest: Round) -> float:
+        """The error power that two neighbours bring to the data, and both ways to the pilots.
+
+        An antenna in a fade towards the reference is measured mostly through them.
+        """
+        power = energy(latest.up.response).sum(axis=0)
+        beside = np.convolve(power, [1, 0, 1])[1:-1]
+        return float(from_db(self._model.crosstalk_db) * (2 + 4 * np.mean(beside / power)))
