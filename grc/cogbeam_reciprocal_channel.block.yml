@@ -46,7 +46,7 @@ templates:
   imports: from gnuradio import cogbeam
   make: cogbeam.reciprocal_channel(${scenario}, '${direction}', background=${background}, nulls=${nulls})
   callbacks:
-  - set_nulls(${nulls})
+  - cogbeam.try_set(self.${id}.set_nulls, ${nulls})
 
 documentation: |-
   One direction of the scenario's MIMO channels. A flowgraph cannot hold a stream cycle, so each direction is a block; blocks with the same scenario agree on every channel.

@@ -62,7 +62,7 @@ templates:
     % endfor
     self.${id}.set_all(${frequency_hz}, ${gain_db})
   callbacks:
-  - set_all(${frequency_hz}, ${gain_db})
+  - cogbeam.try_set(self.${id}.set_all, ${frequency_hz}, ${gain_db})
 
 documentation: |-
   Stands in for a UHD USRP Sink whose TSB tag name is "burst_length". It sends timed bursts into the air of a Virtual Bench, through 16-bit converters and chains of random gain, phase and delay. A late packet is dropped, and samples outside a burst are too.

@@ -58,7 +58,7 @@ templates:
     % endfor
     self.${id}.set_all(${frequency_hz}, ${gain_db})
   callbacks:
-  - set_all(${frequency_hz}, ${gain_db})
+  - cogbeam.try_set(self.${id}.set_all, ${frequency_hz}, ${gain_db})
 
 documentation: |-
   Stands in for a UHD USRP Source on the TX/RX port. It gives what one radio of a Virtual Bench hears, with gr-uhd's rx_time, rx_rate and rx_freq tags, a DC offset and 16-bit clipping. It is deaf while its radio sends.

@@ -81,6 +81,15 @@ class covariance_accumulator(Block):
         self._void = Reason.OK
         self._index = 0  # of the frame whose item goes out next
         self._start = 0  # of that frame
+        self._origin = 0  # the sample that the inputs count from
+        self._awaited_from = self.plan_delay  # the first frame that waits for its plan
+
+    def restarted(self) -> None:
+        """The next frame starts with the first new sample, as the gate's outputs do."""
+        self._window, self._void, self._origin = None, Reason.OK, self._start
+        self._awaited_from, self._waiting_since = self._index + self.plan_delay, None
+        if self._timing is not None:
+            self._timing.restarted()
 
     def set_frame(self, frame: int, learn: int | None = None) -> None:
         """Use this length, and with it this listen window if given, from the next frame on."""
@@ -105,12 +114,13 @@ class covariance_accumulator(Block):
         self._planned = True
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        first, available = self.nitems_read(0), min(map(len, inputs))
+        available = min(map(len, inputs))
         if self._timing is not None:
             return self._follow_radio(self._timing, inputs, available, outputs[0])
-        end = first + available
-        gaps = [tag.offset for tag in self.get_tags_in_range(0, first, end, GAP_TAG)]
-        used, made = self._measure(inputs, first, end, gaps, outputs[0])
+        first = self._origin + self.nitems_read(0)
+        tags = self.get_tags_in_window(0, 0, available, GAP_TAG)
+        gaps = [self._origin + tag.offset for tag in tags]
+        used, made = self._measure(inputs, first, first + available, gaps, outputs[0])
         self.consume_each(used)
         return made
 
@@ -166,7 +176,7 @@ class covariance_accumulator(Block):
 
     def _begin_frame(self) -> bool:
         """Fix the shape of the next frame; False while its plan is awaited."""
-        if 0 < self.plan_delay <= self._index and self._index not in self._plans:
+        if self.plan_delay and self._index >= self._awaited_from and self._index not in self._plans:
             self._waiting_since = self._waiting_since or time.monotonic()
             if not self._planned and time.monotonic() > self._waiting_since + _PLAN_WAIT_S:
                 raise CogbeamError(

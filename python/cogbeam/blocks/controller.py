@@ -108,7 +108,7 @@ class learning_controller(Block):
         for at in range(first, count):
             self._remember([stream[at : at + 1].copy() for stream in inputs])
             if self._delay or at == count - 1:
-                self._plan(self.nitems_read(0) + at + max(self._delay, 1))
+                self._plan(int(inputs[0]["frame"]["index"][at]) + max(self._delay, 1))
         self.consume_each(count)
         return 0
 

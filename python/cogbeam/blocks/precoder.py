@@ -49,6 +49,12 @@ class precoder(Block):
         self.latest: Array | None = None
         self.ignored_messages = 0
         self._feedback: Feedback | None = None
+        self._index = 0  # of the next frame
+
+    def restarted(self) -> None:
+        with self._lock:
+            self.planner.forget()
+        self._feedback = None
 
     @property
     def budget(self) -> Settings:
@@ -70,7 +76,7 @@ class precoder(Block):
         if feedback is None:
             self.ignored_messages += 1
             return
-        now = self.nitems_read(0)
+        now = self._index
         frame = now if feedback.frame is None else min(feedback.frame, now)
         self._feedback = replace(feedback, frame=frame)
 
@@ -80,11 +86,12 @@ class precoder(Block):
             count = 1
         found, items = inputs[0][:count], outputs[0][:count]
         check_layout(found, "estimate", *self._array)
-        estimate = unpack(found, Estimate)
+        estimate, self._index = unpack(found, Estimate), int(found["frame"]["index"][0])
         with self._lock:
             channel, how = self._steering(inputs[-1][:count])
             self.planner.plan(estimate, pieces_of(found), found["frame"], items, channel, **how)
         self.latest = items[-1:].copy()[0]
+        self._index += count
         self.consume_each(count)
         return count
 
@@ -101,6 +108,6 @@ class precoder(Block):
             return streamed if self._source == "stream" else None, {}
         # A receiver that feeds its channel back takes it to hold still within a burst.
         fed, how = self._feedback, {"follows": False}
-        if fed is None or self.nitems_read(0) - (fed.frame or 0) >= self.budget.channel_age:
+        if fed is None or self._index - (fed.frame or 0) >= self.budget.channel_age:
             return None, how
         return fed.channel[None], how | {"hard": True, "streams": fed.streams}

@@ -48,6 +48,7 @@ class RadioClock:
         self._host = host
         self._origin: Fraction | None = None
         self._lost = 0
+        self._starts = 1  # of the block that reads
         self._frequencies: dict[int, float] = {}
         self._lag_s, self._lag_at_s = math.inf, 0.0
 
@@ -55,6 +56,9 @@ class RadioClock:
         """The next stretch of the `available` samples on the first `ports` inputs of `block`."""
         offset = block.nitems_read(0)
         count, lost, retuned = available, 0, False
+        if block.starts > self._starts:
+            # Items count from zero again, and the first one's tag tells how many more were lost.
+            self._starts, self._lost, lost = block.starts, self.newest + 1, 1
         tags = block.get_tags_in_window(0, 0, available, RX_TIME)
         for tag in tags:
             if tag.offset > offset:

@@ -142,6 +142,12 @@ class BurstTiming:
                 self.permit.void(self.clock.now())
         return stretch
 
+    def restarted(self) -> None:
+        """The streams start anew, and with them a radio's phases."""
+        self.permit.void(self.clock.now())
+        with self._lock:
+            self._tagged = self._heard = self._measured = self._served = self._sent = 0
+
     def end_of(self, frames: int, position: int) -> int:
         """Where so many frames of the present length end, counted from `position` on."""
         length = self.frame.length

@@ -50,6 +50,9 @@ class UhdBlock(Block):
         self.on_message("command", self.handle_command)
         self.message_port_register_out(_ASYNC_MSGS)
 
+    def restarted(self) -> None:
+        self._tag_next = True
+
     def _tune(self, frequency_hz: float, channel: int) -> None:
         raise NotImplementedError
 

@@ -54,6 +54,10 @@ class Planner:
         elif self.watch is not None:
             self.watch.tracker.recalibrated()
 
+    def forget(self) -> None:
+        """An unknown time has passed, so the terminals may be anywhere."""
+        self.watch = self._beams = self._sleuth = None
+
     def plan(
         self,
         estimate: Estimate,

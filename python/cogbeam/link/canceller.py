@@ -28,12 +28,17 @@ class canceller(Block):
     def __init__(
         self, antennas: int, frame: int, quiet: int, *, taps: int = 7, start: int | None = None
     ) -> None:
-        self._cancelling = Cancelling(antennas, frame, quiet, taps, start)
+        self._arguments = antennas, frame, quiet, taps, start
+        self._cancelling = Cancelling(*self._arguments)
         super().__init__("canceller", [np.complex64] * int(antennas), [np.complex64])
         self.buffer_inputs(buffer_items(int(antennas)) // 4)
         self.buffer_outputs(buffer_items(int(antennas)) // 4)
         self.message_port_register_out(STATUS)
         self._ready: deque[Array] = deque()
+
+    def restarted(self) -> None:
+        self._cancelling = Cancelling(*self._arguments)
+        self._ready.clear()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(not self._ready)] * ninputs

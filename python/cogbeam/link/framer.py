@@ -58,6 +58,9 @@ class Framer(Block):
             frame = self._sender.measured_frame
             self.message_port_pub(_CHANNEL, channel_message(channel, frame, streams))
 
+    def restarted(self) -> None:
+        self._burst, self._owed = self._burst[:, :0], 0
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(not self._owed)]
 

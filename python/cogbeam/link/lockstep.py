@@ -59,6 +59,10 @@ class Lockstep(Block):
             self._answered = samples
             self._moved.notify()
 
+    def restarted(self) -> None:
+        self._answered = self._allowed = 0
+        self._waiting_since = time.monotonic()
+
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         position = self.nitems_read(0)
         if position == self._allowed:

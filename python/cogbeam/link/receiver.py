@@ -64,6 +64,9 @@ class link_receiver(Block):
         """What has become of bursts, cells and packets so far."""
         return dict(self._recipient.counts)
 
+    def restarted(self) -> None:
+        self._kept = 0
+
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count, waiting = min(map(len, inputs)), self._waiting
         if waiting and count == self._kept:

@@ -51,8 +51,9 @@ class level_meter(Block):
             self._pieces += pieces
             self._kept.extend(np.split(heard, pieces, axis=1))
         self.samples += count
+        heard_so_far = self.nitems_read(0) + count
         self.consume_each(count)
-        self._host.caught_up(self, self.samples)
+        self._host.caught_up(self, heard_so_far)
         return 0
 
     def latest(self) -> Array:

@@ -75,6 +75,9 @@ class calibration_reference(Party):
         """Leave room for this carrier in the pilots' power."""
         self._idle = 0.0 if level_db is None else from_db(decibels("tx_carrier_db", level_db))
 
+    def restarted(self) -> None:
+        self._burst = self._burst[:0]
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._burst) else 1]
 

@@ -30,7 +30,7 @@ class soapy_source(SoapyBlock):
     @guarded
     def start(self) -> bool:
         self._activate()
-        return True
+        return super().start()
 
     @guarded
     def stop(self) -> bool:

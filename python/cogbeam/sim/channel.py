@@ -42,6 +42,9 @@ class reciprocal_channel(Block):
         super().__init__("reciprocal_channel", [np.complex64] * inputs, [np.complex64] * outputs)
         self.buffer_outputs(buffer_items(outputs, 2 * CHUNK))
 
+    def restarted(self) -> None:
+        self._path.position = 0
+
     @property
     def nulls(self) -> bool | None:
         """Whether the nulls are on; None in the directions that have none."""

@@ -31,6 +31,9 @@ class _Meter(Block):
         self._samples = np.empty((inputs, scenario.frame), np.complex64)
         self._antennas, self._filled, self._frame = scenario.antennas, 0, 0
 
+    def restarted(self) -> None:
+        self._filled = self._frame = 0
+
     def _measure(self, frame: int, sent: Array, arrived: Array) -> tuple[Any, list[float]]:
         """The frame's reading, and the figures for the stream outputs."""
         raise NotImplementedError

@@ -27,6 +27,10 @@ class _SampleSource(Block):
         self._read, self._length, self._position = read, length, 0
         self.buffer_outputs(buffer_items(ports, 2 * CHUNK))
 
+    def restarted(self) -> None:
+        # The blocks of a simulation agree on the time only by their counts, so all start over.
+        self._position = 0
+
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = len(outputs[0])
         if self._length is not None:
@@ -75,6 +79,9 @@ class channel_feedback(Block):
         # GNU Radio warns about a buffer that is not a whole number of pages.
         step = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, 8 * size)
         self.buffer_outputs(step * math.ceil(max(4, CHUNK / (8 * size)) / step))
+
+    def restarted(self) -> None:
+        self._frame = 0
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = min(len(outputs[0]), 1 + CHUNK // self._length)

@@ -111,6 +111,12 @@ class VirtualBench:
             self.finished = True
             self._progress.notify_all()
 
+    def resume(self, radio: VirtualRadio) -> None:
+        """Go on after `finish`, since the source of `radio` has been started again."""
+        with self._progress:
+            self.finished, self._moved_s = False, None
+            radio.restart()
+
     def receive(self, radio: VirtualRadio, most: int) -> Packet | None:
         """Up to `most` samples for the source of `radio`, or None if it must ask again."""
         with self._progress:

@@ -6,6 +6,7 @@ from typing import Any
 from ...blocks.base import guarded
 from ...blocks.uhd_block import Sensor, TimeSpec, UhdBlock
 from ...blocks.uhd_tags import spec_seconds, split_time
+from ...errors import number
 from .chains import Chains
 from .radio import VirtualRadio
 
@@ -31,7 +32,7 @@ class VirtualUsrp(UhdBlock):
     @guarded
     def start(self) -> bool:
         self._require_channels()
-        return True
+        return super().start()
 
     def _tune(self, frequency_hz: float, channel: int) -> None:
         self._require_channels()
@@ -45,6 +46,7 @@ class VirtualUsrp(UhdBlock):
     def set_all(self, frequency_hz: float, gain_db: float) -> None:
         """Give every channel these settings. It serves GRC's callback, and gr-uhd lacks it."""
         self._require_channels()
+        frequency_hz, gain_db = number("frequency_hz", frequency_hz), number("gain_db", gain_db)
         for channel in range(self._ports):
             if frequency_hz != self.get_center_freq(channel):
                 self.set_center_freq(frequency_hz, channel)

@@ -156,6 +156,13 @@ class VirtualRadio(Host):
         self._paused_until = self.time + self.samples(self.profile.restart_s)
         self._overflowed = True
 
+    def restart(self) -> None:
+        """Stream anew, to a host that counts from zero again."""
+        self.received.clear()
+        self.delivered = self.accepted = 0
+        self._parts = dict.fromkeys(self._parts, (0, 0))
+        self._paused_until = self.time + self.samples(self.profile.restart_s)
+
     def command(self, when_s: Fraction | None, action: Callable[[], None]) -> None:
         """Change a setting: at once before streaming, else in order and not before `when_s`."""
         if not self.time:

@@ -34,6 +34,10 @@ class virtual_usrp_source(VirtualUsrp):
         self.buffer_outputs(max(8 * bench.step, 1 << 15))
         device.streaming = True
 
+    def restarted(self) -> None:
+        super().restarted()
+        self._bench.resume(self.radio)
+
     def stop(self) -> bool:
         self._bench.finish()
         return True
@@ -86,6 +90,9 @@ class virtual_usrp_sink(VirtualUsrp):
         self.message_port_register_out(_READING)
         if radio == "array":
             bench.air.listeners.append(self._publish)
+
+    def restarted(self) -> None:
+        self._left = 0
 
     def stop(self) -> bool:
         with self.radio.progress:
