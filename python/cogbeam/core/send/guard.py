@@ -1,5 +1,6 @@
 """Holds the data that is about to be sent to the bounds that its weights were designed under."""
 
+import cmath
 import math
 import warnings
 from collections.abc import Sequence
@@ -43,24 +44,23 @@ class DataGuard:
             return 1.0
         used = data[: item["streams"]]
         loads = item["loads"][: count * subbands * columns**2].reshape(count, -1)
-        with np.errstate(all="ignore"):
-            moments = _moments(used, subbands, columns)
-            shares = (loads @ moments.ravel()).real.tolist()
-        if not math.isfinite(sum(shares)):
+        moments = _moments(used, columns) if subbands == 1 else _spectra(used, subbands, columns)
+        if moments is None:
             item["reason"] = Reason.NOT_FINITE
             self._warn("a burst is withheld", "holds NaN or Inf", "mend the block that makes it")
             return 0.0
+        shares = loads.dot(moments.ravel()).real.tolist()
         if subbands > 1:
             narrowness = max(1 - 2 * _filled(moments) / item["data_bandwidth"], 0)
             shares[1:] = [share * (1 + (_TONE - 1) * narrowness) for share in shares[1:]]
         if max(shares) <= _SLACK or not (count > 1 or self._always):
             return 1.0
-        spreads, floors, rooms = item["load_terms"][:count].T
-        strays = spreads * (_DEVIATIONS / math.sqrt(length))
-        if (shares <= _SLACK + strays + strays**2 / 3).all():
+        terms = item["load_terms"][:count]
+        strays = [spread * _DEVIATIONS / math.sqrt(length) for spread, _, _ in terms.tolist()]
+        if all(share <= _SLACK + by + by**2 / 3 for share, by in zip(shares, strays, strict=True)):
             return 1.0
         gain = 1 / max(shares)
-        spent = floors + rooms * shares * gain
+        spent = terms[:, 1] + terms[:, 2] * shares * gain
         item["power"], item["limited_by"] = spent[0], Limit.DATA
         item["data_scale_db"] = min(item["data_scale_db"], to_db(gain))
         if count > 1:
@@ -97,24 +97,32 @@ def _filled(moments: Array) -> float:
     return float(np.sum(spectra.mean(axis=0) ** 2) / (np.sum(spectra**2) / len(spectra) + 1e-100))
 
 
-def _moments(data: Sequence[Array] | Array, subbands: int, columns: int) -> Array:
-    """[subband, column, column] each sub-band's part in the mean of conj(d_i) d_j."""
+def _moments(data: Sequence[Array] | Array, columns: int) -> Array | None:
+    """[1, column, column] the mean of conj(d_i) d_j, or None if it is not finite."""
+    length, sums = len(data[0]), [0j] * columns**2
+    for start in range(0, length, _RUN):
+        parts = [stream[start : start + _RUN] for stream in data]
+        for row, first in enumerate(parts):
+            for column in range(row, len(parts)):
+                at = row * columns + column
+                sums[at] += blas.cdotc(first, parts[column]) / length
+                sums[column * columns + row] = sums[at].conjugate()
+    return np.array(sums).reshape(1, columns, columns) if cmath.isfinite(sum(sums)) else None
+
+
+def _spectra(data: Sequence[Array] | Array, subbands: int, columns: int) -> Array | None:
+    """[subband, column, column] each sub-band's part in the `_moments`."""
     length, size = len(data[0]), subbands * _FINER
     pairs = [(row, column) for column in range(len(data)) for row in range(column + 1)]
-    sums = np.zeros((size if subbands > 1 else 1, columns, columns), complex)
+    sums = np.zeros((size, columns, columns), complex)
     run = max(_RUN // size, 1) * size
-    for start in range(0, length, run):
-        parts = [stream[start : start + run] for stream in data]
-        if subbands > 1:
-            _add_spectra(parts, pairs, sums)
-        else:
-            for row, column in pairs:
-                sums[0, row, column] += blas.cdotc(parts[row], parts[column])
+    with np.errstate(all="ignore"):
+        for start in range(0, length, run):
+            _add_spectra([stream[start : start + run] for stream in data], pairs, sums)
+    if not np.isfinite(sums).all():
+        return None
     for row, column in pairs:
-        if row != column:
-            sums[:, column, row] = sums[:, row, column].conj()
-    if subbands == 1:
-        return sums / length
+        sums[:, column, row] = sums[:, row, column].conj()
     # Each frequency is shared between the two sub-bands around it.
     sums = sums.reshape(subbands, _FINER, columns, columns) / (length * size)
     upper = (sums * (np.arange(_FINER) / _FINER)[:, None, None]).sum(axis=1)
