@@ -69,6 +69,11 @@ def test_values_are_read_as_people_type_them(read, text, expected):
     assert read(text) == expected
 
 
+def test_a_small_m_after_a_length_is_read_as_before_with_a_warning(read):
+    with pytest.warns(UserWarning, match="5 million samples; write 5ms"):
+        assert read("main: {learn: 5m}").main.learn == 5_000_000
+
+
 def test_a_path_is_relative_to_its_file(read, tmp_path):
     assert read("file: noise.npy").file == tmp_path / "noise.npy"
 
@@ -94,6 +99,11 @@ TOWER = "a0: &a0 [x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}]\n" for n in range(1,
         ("learn: 1", "did you mean main.learn?"),
         ("version: 2\nnew_key: 1", "format version 2"),
         ("risk: 0,5", "risk must be a number, not '0,5'"),
+        ("risk: 0,5", "write a decimal comma as a point"),
+        ("main: {level_db: 2,5}", "main has 5 without a key; write a decimal comma"),
+        ("main:\n  level_db: 2,5", "main.level_db must be a level"),
+        ("main:\n    count: 1\n\tname: x", "not with tabs"),
+        ("main.count: 2", "write count indented under `main:`"),
         ("risk: .nan", "risk must be a number"),
         ("risk: 1e999", "risk must be a number"),
         ("risk:", "risk must be a number, not empty"),

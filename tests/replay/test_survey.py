@@ -129,3 +129,15 @@ def test_a_deep_wideband_null_is_not_spoilt_by_measuring_it(replay, rng):
     (true_db,) = null_depth_db(channel, found["sent"])
     assert true_db > 50
     assert found["summary"]["null_depth_db"] == pytest.approx(true_db, abs=1.5)
+
+
+def test_the_samples_that_are_reported_on_have_no_say_in_the_sub_bands_or_the_floor(replay, rng):
+    time, channel = np.arange(LENGTH), multipath(rng, 4, 1)
+    samples = heard(rng, channel, LENGTH, 40, duties=(0.7,), cycle=500)
+    flat_and_quieter = steady(rng, gaussian(rng, 4, 1), time % 500 < 200) / 3
+    first = replay(samples, *FRAMES)
+    second = replay(np.where(time % 2000 < 1000, samples, flat_and_quieter), *FRAMES)
+    assert first["settings"]["subbands"] > 8 and first["settings"]["noise_db"] is not None
+    for name in ("subbands", "noise_db"):
+        assert second["settings"][name] == first["settings"][name]
+    assert second["summary"]["null_depth_db"] < first["summary"]["null_depth_db"] - 10

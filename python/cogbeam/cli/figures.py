@@ -12,6 +12,7 @@ baselines        this method against four others (not in the paper)
 
 import argparse
 
+from ..config import read_flag
 from .report import Report, progress_bar, table
 
 EXAMPLES = """\
@@ -23,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="the figures to make (all)")
     add("--out", default="figures", metavar="DIR", help="the folder to write in (figures)")
-    add("--seed", type=int, default=0, metavar="N", help="another gives other channels (0)")
-    add("--draws", type=int, default=2000, metavar="N", help="random channels to average (2000)")
+    add("--seed", default="0", metavar="N", help="another gives other channels (0)")
+    add("--draws", default="2000", metavar="N", help="random channels to average (2000)")
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -34,7 +35,11 @@ def run(args: argparse.Namespace) -> Report:
     with progress_bar(len(set(names)), "figure") as bar:
         bar.unit_scale = False
         paths = write_figures(
-            names, args.out, seed=args.seed, draws=args.draws, progress=bar.update
+            names,
+            args.out,
+            seed=read_flag(int, "--seed", args.seed),
+            draws=read_flag(int, "--draws", args.draws),
+            progress=bar.update,
         )
     files = {name: {"png": str(png), "csv": str(csv)} for name, (png, csv) in paths.items()}
     rows = [(name, f"{png}, {csv}") for name, (png, csv) in paths.items()]

@@ -1,14 +1,28 @@
 """The transmitter's settings as flags."""
 
 import argparse
+import re
+from collections.abc import Sequence
 from typing import Any
 
 from ..settings import Setting
+
+_SUBJECT = re.compile(
+    r"(?:(?:transmitter|virtual)(?:\.|: ))?(\w+)(?= \(| must | is a time| needs )"
+)
 
 
 def flag(name: str) -> str:
     """The flag of a setting."""
     return f"--{name.replace('_', '-')}"
+
+
+def blame_flag(message: str, words: Sequence[str]) -> str:
+    """`message`, with the flag for the setting that it begins with, if `words` hold that flag."""
+    found = _SUBJECT.match(message)
+    if found and flag(found[1]) in {word.partition("=")[0] for word in words}:
+        return flag(found[1]) + message[found.end() :]
+    return message
 
 
 def add_setting(parser: Any, setting: Setting, more_help: str = "") -> None:

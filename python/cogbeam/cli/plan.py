@@ -7,7 +7,8 @@ the burst. This is the paper's optimisation, in whole samples.
 import argparse
 import math
 
-from ..errors import CogbeamError, decibels
+from ..config import read_flag
+from ..errors import decibels
 from .report import Report, shown, table
 
 EXAMPLES = """\
@@ -17,18 +18,17 @@ EXAMPLES = """\
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--frame", type=float, default=1000, metavar="N", help="samples in a frame (1000)")
+    add("--frame", default="1000", metavar="N", help="samples in a frame (1000)")
     add(
         "--gains",
         default="1",
         metavar="G,G,...",
         help="power gains over noise of the secondary channel in the null space, not in dB (1)",
     )
-    add("--tx-power-db", type=float, default=20, metavar="DB", help="transmit power limit (20)")
+    add("--tx-power-db", default="20", metavar="DB", help="transmit power limit (20)")
     add(
         "--gamma",
-        type=float,
-        default=math.inf,
+        default="inf",
         help="transmit power that each learning sample earns, not in dB (no leakage limit)",
     )
     add(
@@ -37,19 +37,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="peak|average",
         help="whether the power limit holds for the burst, or on average over the frame (peak)",
     )
-    add("--min-learn", type=float, default=1, metavar="N", help="least learning time (1)")
-    add("--gap", type=float, default=0, metavar="N", help="samples from listening to sending (0)")
+    add("--min-learn", default="1", metavar="N", help="least learning time (1)")
+    add("--gap", default="0", metavar="N", help="samples from listening to sending (0)")
 
 
 def run(args: argparse.Namespace) -> Report:
     from ..core.arrays import from_db, to_db
     from ..core.learning.tradeoff import Tradeoff
 
-    power = from_db(decibels("--tx-power-db", args.tx_power_db))
+    power = from_db(decibels("--tx-power-db", read_flag(float, "--tx-power-db", args.tx_power_db)))
+    unlimited = args.gamma.strip().lower().removeprefix("+") in ("inf", "infinity")
     tradeoff = Tradeoff(
-        _gains(args.gains), args.frame, power, args.gamma, args.constraint, args.gap
+        read_flag(tuple[float, ...], "--gains", args.gains),
+        read_flag(int, "--frame", args.frame),
+        power,
+        math.inf if unlimited else read_flag(float, "--gamma", args.gamma),
+        args.constraint,
+        read_flag(int, "--gap", args.gap),
     )
-    plan = tradeoff.plan(args.min_learn)
+    plan = tradeoff.plan(read_flag(int, "--min-learn", args.min_learn))
     crossover = tradeoff.crossover()
     rate_bits, power_db = plan.rate_nats / math.log(2), to_db(plan.power)
     streams = int((plan.shares > 0).sum())
@@ -70,10 +76,3 @@ def run(args: argparse.Namespace) -> Report:
         ("full power", "never" if crossover is None else f"after {crossover:.1f} samples"),
     ]
     return Report(document, f"Listen for {plan.learn} of {tradeoff.frame} samples.\n{table(rows)}")
-
-
-def _gains(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.split(",")]
-    except ValueError:
-        raise CogbeamError(f"--gains must be numbers with commas between, not {text!r}") from None

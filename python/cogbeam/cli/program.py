@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..errors import CogbeamError
 from .interrupts import interruptible
+from .options import blame_flag
 from .report import plain
 from .streams import hold_closed_streams, output_to_stderr, say, show
 
@@ -88,7 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             return _run(words, named or COMMANDS, prefix)
         except (CogbeamError, OSError, ImportError, MemoryError) as error:
-            say(f"{prefix}: {_cause(error)}")
+            say(f"{prefix}: {blame_flag(_cause(error), words)}")
             return 2
         except KeyboardInterrupt:
             say(f"{prefix}: interrupted")

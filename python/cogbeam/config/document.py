@@ -4,6 +4,7 @@ Scalars stay text: only the schema knows whether `no` is a word or `010` a numbe
 """
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import yaml
 
 from ..errors import CogbeamError
+from .quantities import AS_TYPED
 
 MAX_BYTES = 1 << 18
 MAX_DEPTH = 12
@@ -23,7 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_AS_TYPED = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None})
+_TABBED = re.compile(r"^ *\t\s*[^\s#]", re.MULTILINE)
 
 
 def key_name(key: object) -> str:
@@ -46,7 +48,7 @@ def read(path: Path) -> Any:
 def parse(text: str) -> Any:
     """The one YAML document in `text`, or None if it is empty."""
     try:
-        events = yaml.parse(text.translate(_AS_TYPED).expandtabs(2), Loader=yaml.BaseLoader)
+        events = yaml.parse(text.translate(AS_TYPED).expandtabs(2), Loader=yaml.BaseLoader)
         documents = [
             _Composer(events).node(next(events), 0)
             for event in events
@@ -54,7 +56,8 @@ def parse(text: str) -> Any:
         ]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise CogbeamError(f"line {line} is not valid YAML: {error.problem}") from None
+        cure = "; indent with spaces, not with tabs" if _TABBED.search(text) else ""
+        raise CogbeamError(f"line {line} is not valid YAML: {error.problem}{cure}") from None
     except yaml.YAMLError:
         raise CogbeamError("is not a text file") from None
     documents = [document for document in documents if document is not None]

@@ -5,6 +5,9 @@ from decimal import Decimal
 
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*(.*)", re.I | re.S)
 
+AS_TYPED = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None})
+"""Undoes what word processors and web pages make of spaces and minus signs."""
+
 # Letter case carries no meaning, so each unit takes only the prefixes that make sense for it:
 # `20 mhz` is megahertz and `10 MS` is milliseconds.
 _LARGE = {"": 0, "k": 3, "m": 6, "g": 9}
@@ -48,7 +51,7 @@ def describe(unit: str) -> str:
 
 def quantity(text: str, unit: str) -> Decimal | None:
     """The exact value of `text` in `unit`, or None if it is not such a quantity."""
-    match = _NUMBER.fullmatch(text.strip())
+    match = _NUMBER.fullmatch(text.translate(AS_TYPED).replace("\u2013", "-").strip())
     if match is None or len(text) > 64:
         return None
     digits, suffix = match.groups()

@@ -5,8 +5,10 @@ import difflib
 import functools
 import math
 import os
+import re
 import types
 import typing
+import warnings
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
@@ -22,6 +24,7 @@ from .quantities import describe, quantity, unit_of
 
 Config = TypeVar("Config")
 
+_COMMA = "write a decimal comma as a point, thousands without a comma, and a list as [A, B]"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -73,7 +76,8 @@ def _with_default(node: Any, path: list[str], default: Any) -> Any:
 
 def read_flag(kind: Any, flag: str, text: str, sample_rate_hz: float | None = None) -> Any:
     """The `text` of a command-line `flag` as a `kind`, read as a file's value would be."""
-    listed = "," in text and any(typing.get_origin(k) is tuple for k in typing.get_args(kind))
+    kinds = (kind, *typing.get_args(kind))
+    listed = "," in text and any(typing.get_origin(each) is tuple for each in kinds)
     value = text.split(",") if listed else text
     return _convert(kind, value, _Place(flag, Path(), sample_rate_hz))
 
@@ -143,6 +147,8 @@ class _Place:
     sample_rate_hz: float | None
 
     def at(self, step: object) -> "_Place":
+        if self.key.startswith("--"):
+            return self  # A flag's items have no names that the user typed.
         return dataclasses.replace(self, key=f"{self.key}.{step}".lstrip("."))
 
     @property
@@ -157,7 +163,10 @@ class _Mismatch(CogbeamError):
     def __init__(self, place: _Place, wanted: str, value: Any) -> None:
         self.key, self.wanted = place.key, wanted
         given = "empty" if value is None else f"{value!r:.60}"
-        super().__init__(f"{place.key} must be {wanted}, not {given}")
+        cure = f"; {_COMMA}" if isinstance(value, str) and re.search(r"\d, ?\d", value) else ""
+        if place.key.startswith("--"):
+            cure = cure.partition(", and a list")[0]
+        super().__init__(f"{place.key} must be {wanted}, not {given}{cure}")
 
 
 @functools.cache
@@ -177,8 +186,9 @@ def _convert(kind: Any, value: Any, place: _Place) -> Any:
         return _either([member for member in members if member is not type(None)], value, place)
     if origin is tuple:
         value = value.tolist() if hasattr(value, "tolist") else value
-        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        return tuple(_convert(members[0], item, place.at(i)) for i, item in enumerate(items))
+        if not isinstance(value, list | tuple):
+            return () if value is None else (_convert(members[0], value, place),)
+        return tuple(_convert(members[0], item, place.at(i)) for i, item in enumerate(value))
     if origin is Literal:
         if word is None or key_name(word) not in members:
             raise _Mismatch(place, "one of " * (len(members) > 1) + ", ".join(members), value)
@@ -196,6 +206,13 @@ def _convert(kind: Any, value: Any, place: _Place) -> Any:
             rate = "--sample-rate-hz" if place.key.startswith("--") else "sample_rate_hz"
             raise CogbeamError(f"{place.key} is a time ({value}), which needs {rate}")
         return round(seconds * Decimal(place.sample_rate_hz))
+    if kind == Samples and word and re.fullmatch(r"[\d.]+\s*m", value.strip()):
+        count = word[:-1].strip()
+        warnings.warn(
+            f"{place.key} ({value}) is read as {count} million samples; write {count}ms for "
+            f"milliseconds, or {count}M",
+            stacklevel=1,
+        )
     if kind in (int, float, Samples):
         return _number(kind is not float, value, place)
     raise TypeError(f"{place.key} has a type that settings cannot hold: {kind}")
@@ -233,6 +250,14 @@ def _section(kind: Any, value: Any, place: _Place) -> Any:
     given = {key_name(key): item for key, item in (value or {}).items()}
     fields = _fields(kind)
     for key in given:
+        if key[:1].isdecimal() and given[key] is None:
+            raise CogbeamError(f"{place.key or 'the file'} has {key} without a key; {_COMMA}")
+        if "." in key:
+            first, _, rest = key.partition(".")
+            raise CogbeamError(
+                f"{place.at(key).key}: only --set and --vary take dotted keys; here, write {rest} "
+                f"indented under `{first}:`"
+            )
         if key not in fields:
             raise CogbeamError(f"unknown key {place.at(key).key}; {_hint(kind, key, place)}")
     for field in dataclasses.fields(kind):

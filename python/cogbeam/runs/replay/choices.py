@@ -12,9 +12,9 @@ from ...errors import CogbeamError, whole
 from ...recordings import Recording
 from ...settings import Settings
 from .activity import measure_timeline
-from .floor import GIVEN, WEAKEST
+from .floor import GIVEN, WEAKEST, find_floor
 from .survey import Survey, survey
-from .trials import Trials, try_nulls
+from .trials import Trials, choose_subbands, try_nulls
 
 _TX_POWER_DB = -20.0  # no antenna clips at this power, so integer and float files agree
 _FRAME = 20_000
@@ -95,10 +95,12 @@ def prepare(
 
     timeline = measure_timeline(recording, progress)
     live = recording.only(timeline.alive)
-    trials = try_nulls(live, timeline, frame, settings.get("subbands", 1))
-    assume("subbands", trials.best_subbands(), "more would gain under 1 dB on held-out samples")
+    best = choose_subbands(live, timeline, frame, settings.get("subbands", 1))
+    assume("subbands", best, "more would gain under 1 dB within the listen windows")
+    trials = try_nulls(live, timeline, frame, settings["subbands"])
     floor = given_floor(Settings(**settings)) if "noise_db" in settings else None
-    site = survey(live, timeline, frame.length, trials.best_subbands(), floor)
+    floor, origin = (floor, GIVEN) if floor else find_floor(live, timeline, frame, best)
+    site = survey(live, timeline, frame, trials.best_subbands(), floor, origin)
     _assume_estimator(site, settings, assume)
     return Setup(recording, settings, assumed, trials, site)
 

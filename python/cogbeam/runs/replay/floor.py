@@ -9,6 +9,7 @@ from ...core.arrays import Array
 from ...core.estimate.noise import NoiseFloor
 from ...core.estimate.noise_tracker import NoiseTracker
 from ...core.estimate.rank import mdl_rank, tail_means
+from ...core.frames import Frame
 from ...core.hear.covariance import subband_covariance, subband_share
 from ...core.hear.listening import Listener
 from ...core.quantiles import least_eigenvalue, mean_power_quantile
@@ -41,11 +42,17 @@ def noise_only_floor(recording: Recording) -> NoiseFloor:
 
 
 def find_floor(
-    recording: Recording, timeline: Timeline, frame: int, subbands: int
+    recording: Recording, timeline: Timeline, frame: Frame, subbands: int
 ) -> tuple[NoiseFloor, str]:
-    """The best evidence of the noise that the recording holds, and its origin."""
+    """The best evidence of the noise that the listen windows hold, and its origin.
+
+    The other samples are left for the report to be measured on.
+    """
     antennas = recording.antennas
-    windows = _whole_frames(recording, frame, subbands)
+    ends = np.arange(len(timeline.power)) * timeline.block % frame.length + timeline.block
+    listening = ends <= frame.learn
+    timeline = replace(timeline, power=np.where(listening, timeline.power, np.nan))
+    windows = _listen_windows(recording, frame, subbands)
     if not windows:
         return NoiseFloor(np.array([1e-20]), UNEVEN), WEAKEST
     covariances = subband_covariance(np.array([lags_of(window, subbands) for window in windows]))
@@ -65,7 +72,7 @@ def find_floor(
     quiet, tracked = _quietest(recording, timeline), _tracked(windows, efficiency)
     quiet, tracked = (floor if floor and plausible(floor) else None for floor in (quiet, tracked))
     # Beside faint sources, the tracker takes part of one for an antenna's noise.
-    if tracked and np.mean(timeline.power > _LOUD * tracked.power.mean()) < 0.5:
+    if tracked and np.mean(timeline.power[listening] > _LOUD * tracked.power.mean()) < 0.5:
         tracked = None
     if quiet and not (tracked and tracked.error < quiet.error / 2):
         return quiet, QUIET
@@ -77,13 +84,13 @@ def find_floor(
     return NoiseFloor(level, UNEVEN, efficiency, spectrum), WEAKEST
 
 
-def _whole_frames(recording: Recording, frame: int, subbands: int) -> list[Array]:
-    """The samples of a few frames that are finite and not constant."""
+def _listen_windows(recording: Recording, frame: Frame, subbands: int) -> list[Array]:
+    """The samples of a few windows that are finite and not constant."""
     antennas = recording.antennas
     longest = max(_NOISE_VALUES // _FRAMES // antennas, 4 * antennas * subbands)
     windows = []
-    for index in spread_evenly(max(recording.length // frame, 1), _FRAMES):
-        window = recording.read(index * frame, min(frame, longest))
+    for index in spread_evenly(max(recording.length // frame.length, 1), _FRAMES):
+        window = recording.read(index * frame.length, min(frame.learn, longest))
         if lags_of(window, 1) is not None:
             windows.append(window)
     return windows

@@ -8,10 +8,11 @@ import numpy as np
 from ...core.arrays import Array, from_db
 from ...core.estimate.noise import NoiseFloor
 from ...core.estimate.rank import edge_rank, mdl_rank
+from ...core.frames import Frame
 from ...core.hear.covariance import subband_covariance, subband_share
 from ...recordings import Recording
 from .activity import Timeline
-from .floor import GIVEN, UNEVEN, find_floor
+from .floor import UNEVEN
 from .sampling import eigenvalues, lags_of, spread_evenly
 
 _MOST_FRAMES = 200
@@ -65,22 +66,24 @@ class Survey:
 
 
 def survey(
-    recording: Recording, timeline: Timeline, frame: int, subbands: int, floor: NoiseFloor | None
+    recording: Recording,
+    timeline: Timeline,
+    frame: Frame,
+    subbands: int,
+    floor: NoiseFloor,
+    origin: str,
 ) -> Survey:
-    """Survey the live antennas in `recording`, whose channels hold still for `frame` samples.
+    """Survey the live antennas in `recording`, whose channels hold still for a `frame`.
 
     Args:
-        floor: of the whole array, if it is known.
+        floor: of the whole array, or of its live antennas; `origin` is where it came from.
     """
     antennas = recording.antennas
-    origin = GIVEN
-    if floor is None:
-        floor, origin = find_floor(recording, timeline, frame, subbands)
     levels = floor.power[timeline.alive] if len(floor.power) > antennas else floor.power
     floor = replace(floor, power=np.broadcast_to(levels, antennas))
     cells, cell_sources, frame_counts = [], [], []
     total, heard = np.zeros((subbands, antennas, antennas), complex), 0
-    for group in _cells(recording, frame, subbands):
+    for group in _cells(recording, frame.length, subbands):
         pooled, count = np.zeros_like(total), 0
         for start, length in group:
             if (lags := lags_of(recording.read(start, length), subbands)) is not None:

@@ -49,9 +49,13 @@ class Trials:
 
 def try_nulls(recording: Recording, timeline: Timeline, frame: Frame, subbands: int) -> Trials:
     """Try a few busy frames, with `subbands` and with every power of two that fits."""
+    options = sorted({subbands, *_feasible(frame, recording.antennas)})
+    return _try(recording, timeline, frame, options)
+
+
+def _try(recording: Recording, timeline: Timeline, frame: Frame, options: list[int]) -> Trials:
     antennas = recording.antennas
     ranks = [1 + index for index in spread_evenly(antennas - 1, _MOST_RANKS, geometric=True)]
-    options = sorted({subbands, *_feasible(frame, antennas)})
     most = max(_MOST_VALUES // antennas, 8 * antennas * options[-1])
     learn, later = min(frame.learn, most), min(frame.burst, most)
     count = int(np.clip(_WORK // (options[-1] * antennas**3), 1, _MOST_FRAMES))
@@ -66,6 +70,18 @@ def try_nulls(recording: Recording, timeline: Timeline, frame: Frame, subbands: 
         return Trials(ranks, {})
     depths_db = to_db(heard / np.maximum(leaked, 1e-7 * heard))
     return Trials(ranks, dict(zip(options, depths_db, strict=True)))
+
+
+def choose_subbands(recording: Recording, timeline: Timeline, frame: Frame, subbands: int) -> int:
+    """The best of the same counts by listen windows alone, since the rest is reported on.
+
+    The last quarter of each window is held out.
+    """
+    inner = Frame(frame.length, frame.learn - frame.learn // 4, 0, frame.length - frame.learn)
+    options = sorted({subbands, *_feasible(frame, recording.antennas)})
+    if len(options) == 1 or not inner.burst:
+        return subbands
+    return _try(recording, timeline, inner, options).best_subbands()
 
 
 def _feasible(frame: Frame, antennas: int) -> list[int]:
@@ -87,7 +103,8 @@ def _busy_frames(timeline: Timeline, frame: Frame, length: int, count: int) -> l
         return []
     total = np.concatenate([[0], np.nan_to_num(timeline.power, posinf=0).cumsum(dtype=float)])
     edges = np.arange(len(total)) * timeline.block
-    marks = [np.interp(starts + at, edges, total) for at in (0, frame.learn, frame.length)]
+    ends = (0, frame.learn, frame.learn + frame.burst)
+    marks = [np.interp(starts + at, edges, total) for at in ends]
     heard = np.minimum((marks[1] - marks[0]) / frame.learn, (marks[2] - marks[1]) / frame.burst)
     busy = starts[heard >= heard.mean() / 2]
     return busy[spread_evenly(len(busy), count)].tolist()
