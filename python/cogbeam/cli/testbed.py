@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 from ..errors import CogbeamError
 from ..files import check_output
 from ..gui.options import add_gui_arguments
-from .report import Report, progress_bar, show_progress, shown, table
+from .carrying import add_carrying_arguments, carriage_of, link_rows, outcome
+from .report import Report, audit_rows, progress_bar, show_progress, shown, table
 from .simulate import summary_rows
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 EXAMPLES = """\
   cogbeam testbed --virtual
   cogbeam testbed --virtual --set calibration.enabled=false
+  cogbeam testbed testbed_link --virtual --send photo.jpg --receive copy.jpg
   cogbeam testbed lab.yml --listen
   cogbeam testbed lab.yml --role receiver --transmit"""
 
@@ -58,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--floor", metavar="FILE", help="with --listen, store the floor for array.noise_file"
     )
+    add_carrying_arguments(parser)
     add_gui_arguments(parser)
 
 
@@ -104,13 +107,15 @@ def run(args: argparse.Namespace) -> Report:
         raise CogbeamError("--floor needs --listen, on the array's computer")
     if args.floor:
         check_output(args.floor, [locate(args.config)] if args.config else [])
-    if settings.duration_s is None and args.virtual and not args.gui:
+    endless = args.gui or args.send is not None or args.tun is not None
+    if settings.duration_s is None and args.virtual and not endless:
         frames = _VIRTUAL_FRAMES // 10 if args.listen else _VIRTUAL_FRAMES
         settings = dataclasses.replace(settings, duration_s=frames * settings.frame.length_s)
     elif settings.duration_s is None and args.listen:
         settings = dataclasses.replace(settings, duration_s=1.0)
-    testbed = build(args, settings, listen=args.listen)
-    completed = _run(testbed, args)
+    with carriage_of(args, roles(args)) as carriage:
+        testbed = build(args, settings, listen=args.listen, carriage=carriage)
+        completed = _run(testbed, args)
     summary = testbed.summary()
     if args.floor and completed:
         floor = NoiseFloor.measure(testbed.meters["array"].latest(), "what the array hears")
@@ -120,7 +125,12 @@ def run(args: argparse.Namespace) -> Report:
     document = {"summary": summary, "completed": completed, "settings": to_mapping(settings)}
     # Ctrl-C is the ordinary end of a run without a duration.
     status = 0 if completed or settings.duration_s is None else 130
-    return Report(document, f"{heading(testbed)}\n{table(_rows(summary))}", status)
+    lines = [heading(testbed), table(link_rows(summary, settings.sample_rate_hz) + _rows(summary))]
+    if carriage and carriage.file:
+        status, said = outcome(carriage, args, completed)
+        document |= {"completed": status == 0, "outcome": said}
+        lines.append(said)
+    return Report(document, "\n".join(lines), status)
 
 
 def heading(testbed: "Testbed") -> str:
@@ -157,6 +167,8 @@ def _run(testbed: "Testbed", args: argparse.Namespace) -> bool:
             done = watch()
             if testbed.primary:
                 bar.set_postfix_str(f"leakage {shown(testbed.primary.latest_db)}", refresh=False)
+            elif testbed.carriage and (file := testbed.carriage.file) and file.size:
+                bar.set_postfix_str(f"{file.arrived / file.size:.0%} arrived", refresh=False)
             elif testbed.transmitter:
                 bar.set_postfix(dict(testbed.reasons), refresh=False)
             show_progress(bar, min(watch.elapsed_s, bar.total or watch.elapsed_s))
@@ -171,7 +183,7 @@ def _sending_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """What is known of the frames where no meter stands at the primaries."""
     rows = [("frames sent", f"{summary['frames_sent']} of {summary['frames']}")]
     rows += [(f"  {reason}", str(count)) for reason, count in summary["silent_frames"].items()]
-    return [*rows, ("transmit power", shown(summary["tx_power_db"]))]
+    return [*rows, ("transmit power", shown(summary["tx_power_db"])), *audit_rows(summary)]
 
 
 def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

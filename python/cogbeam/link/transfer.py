@@ -37,6 +37,7 @@ class FileAssembler:
 
     Attributes:
         size: bytes that have arrived.
+        written: those of them that follow the start without a gap.
     """
 
     def __init__(self, target: BinaryIO) -> None:
@@ -44,9 +45,8 @@ class FileAssembler:
         self._early: dict[int, bytes] = {}
         self._next = 0
         self._digest = hashlib.sha256()
-        self._summary: bytes | None = None
-        self._written = 0
-        self.size = 0
+        self._announced: bytes | None = None
+        self.written = self.size = 0
 
     def put(self, packet: bytes) -> None:
         """Take a packet. One that is not of this format, or has come before, is ignored."""
@@ -57,7 +57,7 @@ class FileAssembler:
         if version != VERSION or number < self._next or number in self._early:
             return
         if number == _CLOSING:
-            self._summary = chunk
+            self._announced = chunk
             return
         if number >= self._next + _MOST_EARLY:
             return
@@ -67,10 +67,15 @@ class FileAssembler:
             chunk = self._early.pop(self._next)
             self._target.write(chunk)
             self._digest.update(chunk)
-            self._written += len(chunk)
+            self.written += len(chunk)
             self._next += 1
+
+    @property
+    def summary(self) -> bytes:
+        """The size and SHA-256 of what has been written."""
+        return _SUMMARY.pack(self.written, self._digest.digest())
 
     @property
     def complete(self) -> bool:
         """Whether what has been written has the size and SHA-256 that the sender announced."""
-        return self._summary == _SUMMARY.pack(self._written, self._digest.digest())
+        return self._announced == self.summary

@@ -24,6 +24,15 @@ _LEAST_QUIET = 20
 """With `learn="auto"`, one part in so many of the frame is the least window, unless given."""
 
 
+def least_frame(frame: Frame, antennas: int, subbands: int, min_learn: int | None) -> Frame:
+    """`frame`, checked, with its shortest window: the receiver cannot tell when it is longer."""
+    if cast(object, frame.learn) == "auto":
+        if min_learn is None:
+            min_learn = max(learn_range(frame, antennas, subbands)[0], frame.length // _LEAST_QUIET)
+        frame = replace(frame, learn=learn_range(frame, antennas, subbands, min_learn)[0])
+    return check_frame(frame, antennas, subbands)
+
+
 @takes(Stage.ALL, but=_FIXED + _OWN)
 class link_transmitter(gr.hier_block2):
     """Sends packets through the nulls, at the rate that the receiver's feedback allows.
@@ -75,15 +84,10 @@ class link_transmitter(gr.hier_block2):
         **settings: Any,
     ) -> None:
         antennas, subbands = check_array(antennas, subbands)
-        shape = Frame(frame, cast(int, learn), gap, guard)
+        asked = Frame(frame, cast(int, learn), gap, guard)
+        shape = least_frame(asked, antennas, subbands, settings.get("min_learn"))
         if learn == "auto":
-            # The receiver learns in that window too, and cannot tell when it is a longer one.
-            least = settings.get("min_learn")
-            if least is None:
-                least = max(learn_range(shape, antennas, subbands)[0], frame // _LEAST_QUIET)
-            settings["min_learn"] = learn_range(shape, antennas, subbands, least)[0]
-            shape = replace(shape, learn=settings["min_learn"])
-        shape = check_frame(shape, antennas, subbands)
+            settings["min_learn"] = shape.learn
         self.quiet = shape.length - shape.burst
         form, sounded = Waveform(subcarriers, prefix, bandwidth), min(antennas, MAX_STREAMS)
         self._sender = Sender(

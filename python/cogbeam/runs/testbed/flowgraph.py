@@ -1,5 +1,6 @@
 """The one flowgraph of a testbed, for real and for virtual radios."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Collection
 from typing import Any
@@ -11,8 +12,10 @@ from ...blocks.status import status_sink
 from ...blocks.timing import LEAST_GUARD, BurstTiming
 from ...blocks.transmitter import transmitter
 from ...core.arrays import from_db, to_db
+from ...core.audit.tally import AuditTally
 from ...core.calibration.models import model_of
 from ...core.estimate.noise import NoiseFloor
+from ...core.frames import Frame
 from ...errors import CogbeamError, choice
 from ...radio.calibrator import calibrator
 from ...radio.control_link import control_link
@@ -21,6 +24,7 @@ from ...radio.primary import tdd_primary
 from ...radio.reference import calibration_reference
 from ...radio.usrp import Driver, Usrp, open_usrp, real_driver
 from . import floor_file
+from .carriage import Carriage
 from .settings import TestbedSettings
 
 ROLES = {"transmitter": "array", "receiver": "reference", "primary": "primary"}
@@ -43,6 +47,7 @@ class Testbed(gr.top_block):
         driver: opens every radio; by default each has the real driver that its settings name.
         listen: only measure what each radio hears. No sink is opened.
         data: False leaves the bursts empty, so that only pilots are sent.
+        carriage: sends a file or IP packets through the link, in place of that data.
         floor: the array's, in place of the one in `array.noise_file`.
 
     Attributes:
@@ -63,9 +68,11 @@ class Testbed(gr.top_block):
         listen: bool = False,
         data: bool = True,
         floor: NoiseFloor | None = None,
+        carriage: Carriage | None = None,
     ) -> None:
         super().__init__("testbed")
         self.settings, self._data, self._floor = settings, data, floor
+        self.carriage = carriage
         self.meters: dict[str, level_meter] = {}
         self.timing: Any = None
         self.transmitter: Any = None
@@ -74,6 +81,7 @@ class Testbed(gr.top_block):
         self.primary: Any = None
         self.data: list[Any] = []
         self.reasons: Counter[str] = Counter()
+        self._audits = AuditTally(settings.transmitter.limit_db, settings.transmitter.policy)
         self._power = 0.0  # summed over the bursts of data
         self.on_status: list[Callable[[dict[str, Any]], object]] = []
         names = list(dict.fromkeys(ROLES[choice("role", role, ROLES)] for role in roles))
@@ -128,6 +136,8 @@ class Testbed(gr.top_block):
                 "checks": self.calibrator.checks,
                 "jumps": self.calibrator.jumps,
             }
+        if self.carriage:
+            summary |= self.carriage.summary()
         if self.reference:
             summary["exchanges_served"] = self.reference.served
         if self.primary:
@@ -149,6 +159,7 @@ class Testbed(gr.top_block):
             "overflows": self.timing.gaps,
             "radio_reports": dict(self.timing.turnaround.reports),
             "gap_s": self.timing.frame.gap / self.settings.sample_rate_hz,
+            **self._audits.summary(),
         }
 
     def _make_array(self, sending: dict[str, Any]) -> None:
@@ -165,12 +176,13 @@ class Testbed(gr.top_block):
             require_calibration=calibration.enabled,
             **sending,
         )
-        self.transmitter = transmitter(
+        shape = _shape(settings)
+        self.transmitter = (self.carriage.make_transmitter if self.carriage else transmitter)(
             array.antennas,
-            settings.samples(frame.length_s),
-            "auto" if frame.learn_s == "auto" else settings.samples(frame.learn_s),
-            gap=settings.samples(frame.gap_s),
-            guard=max(settings.samples(frame.guard_s), LEAST_GUARD),
+            shape.length,
+            shape.learn,
+            gap=shape.gap,
+            guard=shape.guard,
             noise_db=floor or noise_db,
             tx_power_db=_tx_power_db(array),
             primary_power_db=_primary_power_db(array),
@@ -209,7 +221,7 @@ class Testbed(gr.top_block):
             radio.duty,
             _tx_power_db(radio),
             noise_db=radio.noise_db,
-            guard=max(settings.samples(settings.frame.guard_s), LEAST_GUARD),
+            guard=_shape(settings).guard,
             lead_s=4 * settings.frame.gap_s,
             **sending,
         )
@@ -217,7 +229,9 @@ class Testbed(gr.top_block):
     def _connect_array(self, radio: Usrp) -> None:
         self._join(radio.source, self.transmitter, radio.channels)
         self._join(self.transmitter, radio.sink, radio.channels)
-        for stream in range(self.settings.transmitter.streams):
+        if self.carriage:
+            self.carriage.connect_array(self, self.settings)
+        for stream in range(0 if self.carriage else self.settings.transmitter.streams):
             data = analog.fastnoise_source_c(
                 analog.GR_GAUSSIAN, float(self._data), 1 + stream, _NOISE_POOL
             )
@@ -235,6 +249,8 @@ class Testbed(gr.top_block):
         self.connect(radio.source, self.reference)
         self._join(self.reference, radio.sink, radio.channels)
         self.msg_connect(self.reference, "command", radio.source, "command")
+        if self.carriage:
+            self.carriage.connect_reference(self, self.settings, _shape(self.settings), radio)
         if self.settings.calibration.charge_flaws:
             model = model_of(str(radio.source.get_usrp_info(0).get("mboard_id")))
             self.reference.set_tx_carrier_db(model.tx_carrier_db() + to_db(radio.channels))
@@ -243,15 +259,17 @@ class Testbed(gr.top_block):
         self.connect(radio.source, self.primary, radio.sink)
 
     def _connect_control(self) -> None:
-        far = self._link or self.reference
-        near = self.calibrator or self.reference
-        if far is not None and near is not far:
-            self.msg_connect(near, "control", far, "control")
-            self.msg_connect(far, "control", near, "control")
+        for parties in (
+            (self.calibrator, self.reference),
+            self.carriage.ends if self.carriage else (),
+        ):
+            ends = [end for end in (*parties, self._link) if end is not None]
+            for speaker, listener in itertools.permutations(ends, 2):
+                self.msg_connect(speaker, "control", listener, "control")
 
     def _make_link(self) -> control_link | None:
-        """The way to the other computer, if one end of the calibration is there."""
-        if self.calibrator and not self.reference:
+        """The way to the other computer, if the calibration or the link has an end there."""
+        if self.transmitter and (self.calibrator or self.carriage) and not self.reference:
             end = "array"
         elif self.reference and not self.transmitter:
             end = "reference"
@@ -266,10 +284,18 @@ class Testbed(gr.top_block):
 
     def _note(self, status: dict[str, Any]) -> None:
         self.reasons[status["reason"]] += 1
+        self._audits.add(status)
         if status["state"] == "transmit":
             self._power += from_db(status["tx_power_db"])
         for listener in self.on_status:
             listener(status)
+
+
+def _shape(settings: TestbedSettings) -> Frame:
+    frame = settings.frame
+    learn: Any = "auto" if frame.learn_s == "auto" else settings.samples(frame.learn_s)
+    guard = max(settings.samples(frame.guard_s), LEAST_GUARD)
+    return Frame(settings.samples(frame.length_s), learn, settings.samples(frame.gap_s), guard)
 
 
 def _noise_db(radio: Any) -> float:

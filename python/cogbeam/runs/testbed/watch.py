@@ -8,6 +8,7 @@ from ...errors import CogbeamError
 from .flowgraph import Testbed
 
 _FIRST_SAMPLE_S = 10.0
+_STALLED_FRAMES = 300
 _HELD = ": the power is held to what is safe without one for 2 / risk frames"
 _WARNINGS = {
     "gap": "samples were lost: the host cannot keep up, so lower sample_rate_hz",
@@ -31,6 +32,7 @@ class Watch:
         self._testbed = testbed
         self._began = time.monotonic()
         self._told: set[str] = set()
+        self._grown = (0, 0)  # the bytes of a file that have arrived, and the frame that saw them
 
     def __call__(self) -> bool:
         testbed = self._testbed
@@ -39,12 +41,22 @@ class Watch:
             if any(seen.startswith(kind) for seen in [*testbed.reasons, *reports]):
                 self._told.add(kind)
                 warnings.warn(_WARNINGS[kind], stacklevel=1)
+        if testbed.carriage and testbed.carriage.finished():
+            return True
         host = next(iter(testbed.radios.values())).host
         if host.simulated:
             self.elapsed_s = host.now()
-            return False
+            return self._stalled()
         self.elapsed_s = time.monotonic() - self._began
         for name, radio in testbed.radios.items():
             if self.elapsed_s > _FIRST_SAMPLE_S and not radio.source.nitems_written(0):
                 raise CogbeamError(f"{name}: the radio delivers no samples; check its cables")
         return self.elapsed_s > (testbed.settings.duration_s or math.inf)
+
+    def _stalled(self) -> bool:
+        """Whether a file has stuck. Real radios wait instead, as their other end may come back."""
+        testbed = self._testbed
+        file, frames = testbed.carriage and testbed.carriage.file, testbed.reasons.total()
+        if file and file.arrived != self._grown[0]:
+            self._grown = (file.arrived, frames)
+        return bool(file) and frames > self._grown[1] + _STALLED_FRAMES

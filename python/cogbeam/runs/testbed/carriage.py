@@ -1,0 +1,140 @@
+"""Puts the link on a testbed's radios, to carry a file or IP packets in place of test data."""
+
+import re
+import struct
+import warnings
+from typing import Any
+
+from gnuradio import gr
+
+from ...core.frames import Frame
+from ...errors import CogbeamError
+from ...link.handover import Giver, Taker
+from ...link.receiver import link_receiver
+from ...link.return_path import ReceiverEnd, TransmitterEnd
+from ...link.transmitter import least_frame, link_transmitter
+from ...radio.usrp import Usrp
+from .settings import TestbedSettings
+
+_ASK_EVERY_S = 0.1
+_LINGER_S = 1.0  # for which a receiver on its own still answers that it has the file
+_GOODPUT = struct.Struct(">d")
+_MTU = 1500
+_FOR_FILES = {"retries": 10**9}
+_FOR_IP = {"queue_packets": 128}  # A longer queue would only add delay.
+
+
+class Carriage:
+    """The ends of the link that are on this computer.
+
+    Args:
+        giver, taker: the ends of a file.
+        tun: else the name of the network interface. With both ends here, the receiver's adds -rx.
+
+    Attributes:
+        ends: the blocks to join by their `control` ports.
+    """
+
+    def __init__(
+        self, giver: Giver | None = None, taker: Taker | None = None, tun: str | None = None
+    ) -> None:
+        if tun is not None and not re.fullmatch(r"\w[\w.-]{0,11}", tun, re.ASCII):
+            raise CogbeamError(f"--tun ({tun!r}) must be 1 to 12 letters or digits, such as cog0")
+        self.giver, self.taker, self._tun = giver, taker, tun
+        self.transmitter: Any = None
+        self.receiver: Any = None
+        self.ends: list[Any] = []
+        self._first: int | None = None
+        self._last = self._frame = self._linger = 0
+        self._goodput = 0.0
+
+    def make_transmitter(self, *arguments: Any, **settings: Any) -> Any:
+        """Stands in for `cogbeam.transmitter`, with the best code whose bursts fit the frame."""
+        settings |= _FOR_IP if self._tun else _FOR_FILES
+        try:
+            self.transmitter = link_transmitter(*arguments, **settings | {"code": "ldpc"})
+        except CogbeamError:
+            self.transmitter = link_transmitter(*arguments, **settings)
+        return self.transmitter
+
+    def connect_array(self, graph: gr.top_block, settings: TestbedSettings) -> None:
+        """Give the transmitter its packets and its feedback."""
+        frames = max(1, round(_ASK_EVERY_S / settings.frame.length_s))
+        end = TransmitterEnd(frames, self.giver.offer if self.giver else bytes, self._hear)
+        self.ends.append(end)
+        graph.msg_connect(self.transmitter, "status", end, "status")
+        graph.msg_connect(end, "feedback", self.transmitter, "feedback")
+        if self._tun:
+            interface = _interface(self._tun)
+            graph.msg_connect(interface, "pdus", self.transmitter, "pdus")
+            graph.msg_connect(end, "pdus", interface, "pdus")
+
+    def connect_reference(
+        self, graph: gr.top_block, settings: TestbedSettings, frame: Frame, radio: Usrp
+    ) -> None:
+        """Decode what the reference's antennas hear of bursts in such a `frame`."""
+        own = settings.transmitter
+        frame = least_frame(frame, settings.array.antennas, own.subbands, own.min_learn)
+        self._frame, self._linger = frame.length, settings.samples(_LINGER_S)
+        quiet = frame.length - frame.burst
+        self.receiver = link_receiver(radio.channels, quiet, lockstep=radio.host.simulated)
+        self.receiver.listeners.append(self._take)
+        self.ends.append(end := ReceiverEnd(radio.host, self._answer))
+        for port in range(radio.channels):
+            graph.connect((radio.source, port), (self.receiver, port))
+        graph.msg_connect(self.receiver, "feedback", end, "feedback")
+        if self._tun:
+            interface = _interface(self._tun + "-rx" * (self.transmitter is not None))
+            graph.msg_connect(self.receiver, "pdus", interface, "pdus")
+            graph.msg_connect(interface, "pdus", end, "pdus")
+
+    @property
+    def file(self) -> Giver | Taker | None:
+        """The end that knows best how far the file has got."""
+        return self.taker or self.giver
+
+    def finished(self) -> bool:
+        """Whether the file is stored, and the transmitter has had the chance to learn so."""
+        if self.file is None or not self.file.done:
+            return False
+        alone = self.transmitter is None
+        return not alone or self.receiver.nitems_read(0) > self._last + self._linger
+
+    def summary(self) -> dict[str, Any]:
+        """`goodput_bits` is per sample, from the first packet that arrived to the last."""
+        ends = {"transmitter": self.transmitter, "receiver": self.receiver}
+        counts = {name: end.counts for name, end in ends.items() if end is not None}
+        return {"goodput_bits": round(self._goodput, 3), "link": counts}
+
+    def _take(self, packet: bytes) -> None:
+        if self.taker:
+            if self.taker.done:
+                return
+            self.taker.put(packet)
+        self._last = self.receiver.nitems_read(0)
+        self._first = self._last if self._first is None else self._first
+        samples = self._last - self._first + self._frame
+        self._goodput = 8 * self.receiver.counts["bytes_delivered"] / samples
+
+    def _answer(self, offer: bytes) -> bytes:
+        if bool(offer) != bool(self.taker):
+            warnings.warn("one end of the link has --tun, and the other a file", stacklevel=1)
+        return _GOODPUT.pack(self._goodput) + (self.taker.answer(offer) if self.taker else b"")
+
+    def _hear(self, answer: bytes) -> None:
+        if self.receiver is None and len(answer) >= _GOODPUT.size:
+            (self._goodput,) = _GOODPUT.unpack_from(answer)
+        if self.giver and (packets := self.giver.hear(answer[_GOODPUT.size :])):
+            self.transmitter.send_all(packets)
+
+
+def _interface(name: str) -> Any:
+    from gnuradio import network
+
+    try:
+        return network.tuntap_pdu(name, _MTU, True)
+    except RuntimeError:
+        raise CogbeamError(
+            f"--tun cannot open the interface {name}. It needs Linux, and either root or an "
+            f"interface of your own: sudo ip tuntap add {name} mode tun user $USER"
+        ) from None
