@@ -65,10 +65,14 @@ nav:
       - commands.md
       - settings.md
       - blocks.md
-      - link_reference.md
       - api.md
+      - scenarios.md
+      - studies_reference.md
       - recordings.md
+      - replay_reference.md
+      - link_reference.md
       - dashboard.md
+      - testbed_reference.md
       - checkout.md
       - drivers.md
       - environment.md

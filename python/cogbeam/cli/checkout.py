@@ -2,7 +2,7 @@
 
 It opens the radios and measures their noise floors. With --transmit it goes on to the cables, the
 clocks, the calibration, the distortion, the turnaround and the null. All radios must be on this
-computer. The exit status is 1 if a check failed. docs/checkout.md is the guide.
+computer. The exit status is 1 if a check failed. docs/first_radios.md is the guide.
 """
 
 import argparse

@@ -16,7 +16,7 @@ _MOST_VALUES = 1 << 24
 
 @dataclass(frozen=True)
 class Measured:
-    """A .npz file of channels. docs/simulation.md describes each setting, and the format.
+    """A .npz file of channels. docs/scenarios.md describes each setting, and the format.
 
     Attributes:
         antennas, taps: of the channel.

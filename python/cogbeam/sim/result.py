@@ -46,7 +46,7 @@ class Result:
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        """The figures that docs/simulation.md defines. One that nothing measured is NaN."""
+        """The figures that docs/scenarios.md defines. One that nothing measured is NaN."""
         leakage = summarise_leakage(self, self.limit_db)
         rate, perfect = _mean(self.rate_bits), _mean(self.perfect_rate_bits)
         reasons = collections.Counter(map(str, self.reason[self.burst_length == 0]))

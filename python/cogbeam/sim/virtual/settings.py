@@ -1,4 +1,4 @@
-"""What stands on a virtual bench. docs/virtual.md describes each setting."""
+"""What stands on a virtual bench. docs/testbed_reference.md has each key."""
 
 from dataclasses import dataclass, field
 from typing import Literal
