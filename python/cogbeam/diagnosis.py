@@ -5,6 +5,7 @@ Each probe runs in a process of its own: a broken library may crash whoever impo
 
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -51,6 +52,12 @@ prefix = [gr.prefix()] * ("install_prefix" in inspect.signature(Config).paramete
 print(*Config(gr.version(), *prefix, prefs=gr.prefs()).block_paths, sep="\\n")
 """
 
+# This lists files. It loads no module, and so looks for no device.
+_SOAPY = """
+import os, SoapySDR
+print(SoapySDR.getLibVersion(), *map(os.path.basename, SoapySDR.listModules()))
+"""
+
 _BLAS = """
 import os, time, numpy
 samples = numpy.ones((32, 4096), "F")
@@ -88,7 +95,7 @@ def diagnose() -> list[Finding]:
         findings += [_blas(), _kernels()]
     if gnuradio.ok:
         findings += [_tricks(), _grc_blocks(), _grc_python()]
-    return findings + [_package(*package) for package in _PACKAGES]
+    return [*findings, *(_package(*package) for package in _PACKAGES), _soapy()]
 
 
 @dataclass(frozen=True)
@@ -234,6 +241,21 @@ def _grc_python() -> Finding:
         return Finding("GRC", "ok", companion)
     start = f"{_PYTHON} {shlex.quote(companion)}"
     return Finding("GRC", "ok", f"start it with ./run grc, or: {start}")
+
+
+def _soapy() -> Finding:
+    """Few need it, so only a binding that is there and broken is a fault."""
+    install = "apt-get install python3-soapysdr, or: conda install soapysdr"
+    if find_spec("SoapySDR") is None:
+        return Finding("SoapySDR", "ok", f"not installed; only driver: soapy needs it ({install})")
+    answer = _probe(_SOAPY)
+    if not answer.ok:
+        detail = f"its binding does not load, so driver: soapy will fail: {answer.cause}"
+        return Finding("SoapySDR", "warning", detail, install)
+    version, *files = answer.lines[-1].split()
+    names = {re.sub(r"^lib|Support.*|\..*", "", file).lower() for file in files}
+    modules = ", ".join(sorted(names)) or "no board yet: install the one for yours"
+    return Finding("SoapySDR", "ok", f"{version}, with modules for {modules}")
 
 
 def _package(module: str, pip: str, apt: str | None, use: str | None) -> Finding:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio.cogbeam import diagnosis
 from gnuradio.cogbeam.cli import doctor, main
 from gnuradio.cogbeam.runs import speed
 
@@ -55,6 +56,17 @@ def test_another_package_named_pmt_is_found(cli, tmp_path, monkeypatch):
     assert done.returncode == 1
     (failed,) = (check for check in checks(done).values() if check["state"] == "failed")
     assert failed["cure"].endswith("pip uninstall pmt")
+
+
+def test_a_broken_soapysdr_binding_is_a_warning(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    binding = tmp_path / "SoapySDR.py"
+    binding.write_text("raise ImportError('libSoapySDR.so.0.8 is missing')")
+    found = diagnosis._soapy()
+    assert found.state == "warning" and found.detail.endswith("libSoapySDR.so.0.8 is missing")
+    binding.write_text("getLibVersion, listModules = lambda: 8, lambda: ['/a/libLMS7Support.so']")
+    assert diagnosis._soapy().detail == "8, with modules for lms7"
 
 
 def test_the_wrong_python_is_told_the_right_one(root, tmp_path):

@@ -4,10 +4,8 @@ import json
 
 import pytest
 from gnuradio import cogbeam
-from gnuradio.cogbeam.blocks.uhd_block import Sensor
 from gnuradio.cogbeam.runs.testbed import floor_file, settings
 from gnuradio.cogbeam.runs.testbed.checkout.stages import Checkout
-from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
 from gnuradio.cogbeam.sim.virtual.radio import VirtualRadio
 
 SLOW = {"sample_rate_hz": 1e6, "transmitter.subbands": 8, "calibration.most_rounds": 2}
@@ -54,10 +52,10 @@ def test_a_planted_fault_is_the_first_failure_and_has_its_cure(changes, name, cu
     assert failure.name == name and cure in failure.cure
 
 
-def test_a_clock_that_says_it_is_not_locked_ends_the_checkout(monkeypatch):
-    monkeypatch.setattr(VirtualUsrp, "get_mboard_sensor", lambda *_: Sensor(False))
-    verdicts = checked({"array.clock_source": "external"})
-    assert "does not lock" in verdicts.pop("radios").cure
+def test_a_clock_that_says_it_is_not_locked_ends_the_checkout():
+    two = {"virtual": {"profile": "x310", "boards": 2}, "virtual.mistakes.unlocked": [2, 3]}
+    verdicts = checked(two | {"array.clock_source": "external", "array.time_source": "external"})
+    assert "motherboard 1 does not lock" in verdicts.pop("radios").cure
     assert {each.state for each in verdicts.values()} == {"skipped"}
 
 

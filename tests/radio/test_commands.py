@@ -114,6 +114,11 @@ def test_a_calibration_of_another_radio_is_refused(saved, change):
         calibration_file.load(saved, dataclasses.replace(STATE, **change))
 
 
+def test_a_calibration_holds_for_a_rate_that_a_synthesiser_misses(saved):
+    missed = dataclasses.replace(STATE, sample_rate_hz=1e6 * (1 + 2e-8))
+    assert calibration_file.load(saved, missed).error == 0.01
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

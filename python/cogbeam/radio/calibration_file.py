@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import config
+from ..blocks.uhd_rates import same_rate
 from ..core.calibration.ratio import Calibration
 from ..errors import CogbeamError, number
 from ..files import PathLike, atomic_output
@@ -44,7 +45,7 @@ class RadioState:
         """In words, the first way in which this state is not the `present` one."""
         for name, then in vars(self).items():
             now = getattr(present, name)
-            if not _same(then, now):
+            if not (same_rate if name == "sample_rate_hz" else _same)(then, now):
                 return f"{name} {_shown(then)}, but the radio has {_shown(now)}"
         return None
 

@@ -98,7 +98,8 @@ class VirtualUsrp(UhdBlock):
         return ["ref_locked"]
 
     def get_mboard_sensor(self, name: str, mboard: int = 0) -> Sensor:
-        return Sensor(True)
+        size = self.radio.profile.channels
+        return Sensor(all(channel // size != mboard for channel in self.radio.mistakes.unlocked))
 
     def get_usrp_info(self, chan: int = 0) -> dict[str, str]:
         serial = f"{self.radio.serial}-{chan // self.radio.profile.channels}"
