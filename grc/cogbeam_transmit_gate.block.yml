@@ -73,7 +73,7 @@ templates:
 documentation: |-
   Precodes the data in each frame's burst, and puts out zeros while listening or silent.
 
-  Inputs: the items of a Precoder, and data of unit power in any waveform. Data is used only while sending; a stream that a frame has no use for is dropped.
+  Inputs: the items of a Precoder, and data of unit power in any waveform. Data is used only while sending; a stream that a frame has no use for is dropped. Data that would break the limit is turned down.
   Outputs: what each antenna sends, sample for sample beside the accumulator's inputs.
   Message status: a dict for each frame, with state, reason, rank, eigenvalues, noise_db, streams, tx_power_db, leakage_bound_db and more.
 

@@ -502,7 +502,7 @@ templates:
 documentation: |-
   Listens in the first part of each frame, and sends beside the primaries in the rest. It holds a Covariance Accumulator, an EIC Estimator, a Precoder and a Transmit Gate.
 
-  Inputs: what each antenna hears; data of unit power in any waveform, used only while sending; and the channel to our receiver if that comes as a stream or in messages.
+  Inputs: what each antenna hears; data of unit power in any waveform, used only while sending, and turned down where it would break the limit; and the channel to our receiver if that comes as a stream or in messages.
   Outputs: what each antenna sends, sample for sample beside the inputs, and zero while listening or silent.
   Message plan: a dict of learn and length, with the index of the frame from which they hold.
   Message status: a dict for each frame, with state, reason, rank, eigenvalues, noise_db, streams, tx_power_db, leakage_bound_db and more.

@@ -24,6 +24,14 @@ def shared():
     return folder
 
 
+@pytest.fixture(scope="session")
+def application():
+    """Qt in this process. It outlives any X server, so it uses none."""
+    from PyQt5 import QtWidgets
+
+    return QtWidgets.QApplication(["tests", "-platform", "offscreen"])
+
+
 class Command:
     """Runs `cogbeam` as a user would, in a scratch folder."""
 

@@ -1,14 +1,24 @@
 """Every block goes on with its job after a lock, a reconnection, and a stop and a start."""
 
+import importlib
+import pkgutil
 import time
+from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
+import pmt
 import pytest
 from air import gaussian, heard, null_depth_db
 from gnuradio import blocks, cogbeam, gr
+from gnuradio.cogbeam.blocks import uhd_tags
 from gnuradio.cogbeam.blocks.base import Block, connected
+from gnuradio.cogbeam.blocks.pdus import make_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
+from gnuradio.cogbeam.link.handover import Giver, Taker
+from gnuradio.cogbeam.radio.soapy_streaming import soapy_sink, soapy_source
 from gnuradio.cogbeam.runs.testbed import settings
+from gnuradio.cogbeam.runs.testbed.carriage import Carriage
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
 
 LEVELS = {"noise_db": 0, "tx_power_db": 20, "primary_power_db": 20, "primary_duty": 0.3}
@@ -29,10 +39,12 @@ class Tap(Block):
         self.restarted()
 
     def restarted(self):
-        self.parts, self.count = [], 0
+        self.parts, self.count, self.time = [], 0, None
 
     def general_work(self, inputs, outputs):
         count = min(map(len, inputs))
+        for tag in () if self.count else self.get_tags_in_window(0, 0, 1, uhd_tags.RX_TIME):
+            self.time = tag.value
         self.parts.append(np.array([stream[:count] for stream in inputs]))
         self.count += count
         self.consume_each(count)
@@ -52,6 +64,9 @@ class Rig:
             self.graph.connect(*self.link)
 
     def mark(self):
+        pass
+
+    def close(self):
         pass
 
 
@@ -127,6 +142,14 @@ class Simulation(Rig):
         self.readings, self.rates = [], []
         leakage.listeners.append(self.readings.append)
         rate.listeners.append(self.rates.append)
+        self.panel = cogbeam.dashboard([tx])
+        self.graph.msg_connect(tx, "status", self.panel, "status")
+
+    def mark(self):
+        self.before = self.panel._reasons.total()
+
+    def close(self):
+        self.panel.close()
 
     def works(self):
         runs = [sum(not one.frame for one in each[:]) for each in (self.readings, self.rates)]
@@ -141,7 +164,9 @@ class Simulation(Rig):
         assert readings[0].tx_power_db < 0 and readings[19].tx_power_db > 15
         assert max(each.leakage_db.max() for each in readings[:20]) < -10
         assert rates[19].rate_bits > 2
-        return True
+        self.panel.refresh()
+        assert self.panel.controls.isEnabled() and self.panel.headline.text().startswith("Sending")
+        return self.panel._reasons.total() > self.before
 
 
 class Link(Rig):
@@ -198,11 +223,165 @@ class Radios(Rig):
         return True
 
 
-@pytest.mark.parametrize("kind", [Alone, Auto, Simulation, Link, Radios])
-def test_it_works_after_each_kind_of_restart(kind, tmp_path):
-    earlier = set(connected)
-    rig = kind(tmp_path)
-    graph, own = rig.graph, [block for key, block in connected.items() if key not in earlier]
+class Carried(Rig):
+    """A file goes on arriving over the radios."""
+
+    def build(self):
+        changes = {"sample_rate_hz": 1e6, "duration_s": 1000, "reference.antennas": 3}
+        changes |= {"frame": {"length_s": 0.03, "settle_s": 0.02}, "transmitter.subbands": 8}
+        changes |= {"calibration": {"most_rounds": 2, "timeout_s": 0.1}}
+        chosen = settings.TestbedSettings.load(None, changes | {"virtual.reference_gain_db": 50})
+        (self.folder / "file").write_bytes(bytes(10**7))
+        self.taker = Taker(None)
+        self.graph = VirtualTestbed(
+            chosen, carriage=Carriage(Giver(self.folder / "file"), self.taker)
+        )
+        self.link = (self.graph.radios["array"].source, 0), (self.graph.transmitter, 0)
+
+    def mark(self):
+        self.before = self.taker.arrived, len(self.graph.frames)
+
+    def works(self):
+        since = self.graph.frames[self.before[1] :]
+        return "calibrating" in since and self.taker.arrived > self.before[0] + 20_000
+
+    def close(self):
+        self.taker.close()
+
+
+class Remote(Rig):
+    """Messages go on passing both ways between two computers."""
+
+    def build(self):
+        self.stores, addresses = [], [f"ipc://{self.folder}/{name}" for name in "qr"]
+        for end in ("reference", "array"):
+            link, store = cogbeam.control_link(end, *addresses), blocks.message_debug()
+            strobe = blocks.message_strobe(make_pdu(end.encode()), 20)
+            self.graph.msg_connect(strobe, "strobe", link, "control")
+            self.graph.msg_connect(link, "control", store, "store")
+            self.stores.append(store)
+        self.graph.connect(blocks.null_source(1), pace := blocks.throttle(1, 1e6))
+        self.wire(pace, blocks.null_sink(1), 1)
+
+    def mark(self):
+        self.before = [store.num_messages() for store in self.stores]
+
+    def works(self):
+        return all(s.num_messages() > n + 3 for s, n in zip(self.stores, self.before, strict=True))
+
+
+class Board:
+    """SoapySDR's binding and a device in one. Each sample that it hears is its own time."""
+
+    SOAPY_SDR_TX, SOAPY_SDR_RX, SOAPY_SDR_END_BURST, SOAPY_SDR_HAS_TIME = 0, 1, 2, 4
+    SOAPY_SDR_TIMEOUT, SOAPY_SDR_STREAM_ERROR, SOAPY_SDR_CORRUPTION, SOAPY_SDR_OVERFLOW = (
+        -1,
+        -2,
+        -3,
+        -4,
+    )
+    SOAPY_SDR_NOT_SUPPORTED, SOAPY_SDR_TIME_ERROR, SOAPY_SDR_UNDERFLOW = -5, -6, -7
+
+    def __init__(self):
+        self.now, self.active, self.bursts = 0, set(), [[]]
+
+    def __getattr__(self, name):
+        figures = {"getNumChannels": 1, "getStreamMTU": 300, "getSampleRate": 1e6}
+        return lambda *_: figures.get(name, 0)
+
+    def setupStream(self, way, *_):
+        return way
+
+    def activateStream(self, way):
+        self.active.add(way)
+        self.now += 5000
+
+    def deactivateStream(self, way):
+        self.active.remove(way)
+
+    def readStream(self, way, outputs, count):
+        assert way in self.active
+        time.sleep(0.002)
+        first, self.now = self.now, self.now + count
+        outputs[0][:count] = np.arange(first, first + count)
+        return SimpleNamespace(ret=count, flags=self.SOAPY_SDR_HAS_TIME, timeNs=1000 * first)
+
+    def writeStream(self, way, streams, count, flags, when):
+        assert way in self.active
+        time.sleep(0.002)
+        self.bursts[-1] += list(streams[0].real)
+        self.bursts += [[]] * bool(flags & self.SOAPY_SDR_END_BURST)
+        return SimpleNamespace(ret=count)
+
+    def readStreamStatus(self, way):
+        time.sleep(0.01)
+        return SimpleNamespace(ret=self.SOAPY_SDR_TIMEOUT)
+
+
+class Soapy(Rig):
+    """The first sample has its true time, and no burst is sent without its start."""
+
+    def build(self):
+        self.board, self.tap = Board(), Tap(1)
+        marks = {pmt.intern(uhd_tags.LENGTH_TAG): pmt.from_long(1000)}
+        marks[uhd_tags.TX_TIME] = uhd_tags.time_tag(Fraction(1))
+        tags = [gr.python_to_tag((0, key, value, pmt.PMT_F)) for key, value in marks.items()]
+        ramp = blocks.vector_source_c(range(1, 1001), True, 1, tags)
+        self.wire(ramp, soapy_sink(self.board, self.board, 1), 1)
+        self.wire(soapy_source(self.board, self.board, 1), self.tap, 1)
+
+    def mark(self):
+        self.before = len(self.board.bursts)
+
+    def works(self):
+        if not self.tap.count or len(self.board.bursts) < self.before + 3:
+            return False
+        assert uhd_tags.read_time_tag(self.tap.time) * 10**6 == pytest.approx(
+            self.tap.parts[0][0, 0]
+        )
+        *earlier, last = self.board.bursts[:-1]
+        assert last == list(range(1, 1001))
+        # One that was cut short ends with a zero.
+        assert all(each == last or each == [*last[: len(each) - 1], 0] for each in earlier)
+        return True
+
+
+RIGS = [Alone, Auto, Simulation, Link, Radios, Carried, Remote, Soapy]
+
+
+@pytest.fixture
+def built(tmp_path, application):
+    """Makes a rig, and returns it with our blocks in it."""
+    rigs = []
+
+    def built(kind):
+        earlier = set(connected)
+        rigs.append(kind(tmp_path))
+        return rigs[-1], [block for key, block in connected.items() if key not in earlier]
+
+    yield built
+    for rig in rigs:
+        rig.close()
+
+
+def test_every_block_is_in_a_rig(built):
+    """But for those private to a command, which starts its flowgraph once."""
+    kinds = set()
+    for found in pkgutil.walk_packages(cogbeam.__path__, f"{cogbeam.__name__}."):
+        if not found.name.endswith("__main__"):
+            members = vars(importlib.import_module(found.name)).values()
+            kinds |= {
+                each for each in members if isinstance(each, type) and issubclass(each, Block)
+            }
+    tried = {type(block) for kind in RIGS for block in built(kind)[1]}
+    missing = [each.__name__ for each in kinds if not any(issubclass(one, each) for one in tried)]
+    assert cogbeam.precoder in kinds and [name for name in missing if name[0] != "_"] == []
+
+
+@pytest.mark.parametrize("kind", RIGS)
+def test_it_works_after_each_kind_of_restart(kind, built):
+    rig, own = built(kind)
+    graph = rig.graph
 
     def lock():
         graph.lock()

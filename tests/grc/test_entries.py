@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio import cogbeam, gr
 from gnuradio.grc.core import platform as grc
 
@@ -69,6 +70,8 @@ def test_an_entry_has_every_argument_with_its_default(entry, name):
     if name != "transmitter":
         arguments.pop("timing", None)  # in GRC, a radio gets the whole transmitter
     assert arguments.keys() <= block.params.keys()
+    # A new block follows the primaries. Python keeps the defaults that were released.
+    arguments |= {k: v for k, v in {"policy": "audited", "pieces": "all"}.items() if k in arguments}
     for key, default in arguments.items():
         if default is not inspect.Parameter.empty:
             assert block.params[key].get_evaluated() == default, key
@@ -149,6 +152,12 @@ def test_a_callback_that_is_refused_warns_and_keeps_the_old_value(entry):
         for callback in entry("transmitter", learn=6000, limit_db=-3).get_callbacks():
             eval(callback, {"self": SimpleNamespace(it=made), "cogbeam": cogbeam})
     assert (made.accumulator.shape.learn, made.precoder.budget.limit_db) == (1000, -3)
+
+
+def test_no_callback_lets_a_refusal_abort_the_program(root):
+    entries = [yaml.safe_load(path.read_text()) for path in (root / "grc").glob("*.block.yml")]
+    callbacks = [line for each in entries for line in each["templates"].get("callbacks", ())]
+    assert callbacks and [line for line in callbacks if "cogbeam.try_set(" not in line] == []
 
 
 def test_the_dashboards_block_ids_are_names_and_never_code(entry):

@@ -10,11 +10,3 @@ def screen():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         yield f":{int(server.stdout.readline())}"
         server.terminate()
-
-
-@pytest.fixture(scope="session")
-def application():
-    """Qt in this process. It outlives any X server, so it uses none."""
-    from PyQt5 import QtWidgets
-
-    return QtWidgets.QApplication(["tests", "-platform", "offscreen"])

@@ -1,6 +1,7 @@
 """The dashboard on a running simulation: what it shows, and what its controls do to the samples."""
 
 import contextlib
+import dataclasses
 import gc
 import os
 import signal
@@ -116,6 +117,25 @@ def test_the_plots_show_what_was_sent_and_measured():
         plots.rate.lines["measured"].yData, bench.flowgraph.result().rate_bits
     )
     assert set(plots.learning.lines["listen"].yData) == {1000}
+
+
+def test_the_meters_stay_in_view_when_a_restart_has_set_their_count_back():
+    bench = Bench({"frames": 4})
+    cogbeam.run(bench.flowgraph, timeout_s=60)
+    bench.block.refresh()
+    first = bench.block._snapshot((1000, 600))
+    again = []
+    for port, message, limit_db in first.messages:
+        entries, key = pmt.deserialize_str(message), pmt.intern("frame")
+        frame = pmt.to_python(pmt.dict_ref(entries, key, key)) + 1000 * (port == "status")
+        again.append(
+            (port, pmt.serialize_str(pmt.dict_add(entries, key, pmt.to_pmt(frame))), limit_db)
+        )
+    PLOTS.append(plots := Plots(bench.block.canvas._setting))
+    plots.take(first)
+    plots.take(dataclasses.replace(first, messages=again))
+    for plot in (plots.leakage, plots.rate):
+        assert list(plot.lines["measured"].xData) == [-3, -2, -1, 0]
 
 
 def test_the_terminals_and_the_audit_are_shown():

@@ -31,6 +31,7 @@ class Plots(pg.GraphicsLayoutWidget):
         pg.setConfigOptions(foreground=INK, background="w", antialias=True)
         super().__init__()
         self._frames: dict[str, deque[dict[str, Any]]] = {p: deque(maxlen=HISTORY) for p in PORTS}
+        self._restarted = False
         self.timeline, self.eigenvalues = Timeline(setting), Eigenvalues()
         self.pattern = Pattern(setting)
         self.terminals, self._audits = Terminals(), setting.audits
@@ -52,9 +53,11 @@ class Plots(pg.GraphicsLayoutWidget):
     def take(self, snapshot: Snapshot) -> None:
         """Add what `snapshot` holds, and bring every plot up to date."""
         for port, message, limit_db in snapshot.messages:
-            self._frames[port].append(
-                read_status(pmt.deserialize_str(message)) | {"limit": limit_db}
-            )
+            frames, new = self._frames[port], read_status(pmt.deserialize_str(message))
+            if frames and new["frame"] <= frames[-1]["frame"]:
+                frames.clear()
+                self._restarted = True
+            frames.append(new | {"limit": limit_db})
         statuses, leakages, rates = (list(self._frames[port]) for port in PORTS)
         self.pattern.draw(snapshot)
         if not statuses:
@@ -63,16 +66,19 @@ class Plots(pg.GraphicsLayoutWidget):
         self.eigenvalues.draw(statuses[-1])
         self.terminals.draw(statuses[-1].get("terminals") or [])
         now = statuses[-1]["frame"]
+        # After a restart the meters count their frames from zero, while the transmitter counts on.
+        metered = [each[-1]["frame"] for each in (leakages, rates) if each and self._restarted]
+        meters_now = min(metered, default=now)
         self.leakage.draw(
             # An audit judges the burst of the frame before its own.
             audit=_series(statuses if self._audits else [], "audit_db", now + 1),
-            measured=_series(leakages, "leakage_db", now),
+            measured=_series(leakages, "leakage_db", meters_now),
             bound=_series(statuses, "leakage_bound_db", now),
             limit=_series(statuses, "limit", now),
         )
         self.rate.draw(
             0,
-            measured=_series(rates, "rate_bits", now),
+            measured=_series(rates, "rate_bits", meters_now),
             planned=_series(statuses, "rate_bits", now),
         )
         self.learning.draw(0, listen=_series(statuses, "learn", now))
