@@ -254,8 +254,8 @@ def _soapy() -> Finding:
         return Finding("SoapySDR", "warning", detail, install)
     version, *files = answer.lines[-1].split()
     names = {re.sub(r"^lib|Support.*|\..*", "", file).lower() for file in files}
-    modules = ", ".join(sorted(names)) or "no board yet: install the one for yours"
-    return Finding("SoapySDR", "ok", f"{version}, with modules for {modules}")
+    modules = f"modules for {', '.join(sorted(names))}" if names else "no module for any board"
+    return Finding("SoapySDR", "ok", f"{version}, with {modules}")
 
 
 def _package(module: str, pip: str, apt: str | None, use: str | None) -> Finding:

@@ -29,7 +29,9 @@ def test_a_range_takes_units_and_prefixes(text, expected):
     assert values(text) == expected
 
 
-@pytest.mark.parametrize(("text", "cure"), [("0:5:20", "0:20:5"), ("-10:5:10", "-10:10:5")])
+@pytest.mark.parametrize(
+    ("text", "cure"), [("0:5:20", "0:20:5"), ("-10:5:10", "-10:10:5"), ("5:5:20", "5:20:5")]
+)
 def test_matlabs_order_gets_a_warning(text, cure):
     with pytest.warns(UserWarning, match=f"MATLAB's order, write {cure}$"):
         values(f"transmitter.tx_power_db={text}")
@@ -38,3 +40,17 @@ def test_matlabs_order_gets_a_warning(text, cure):
 def test_a_step_of_the_wrong_sign_is_named():
     with pytest.raises(CogbeamError, match=r"--vary seed=0:20:-5: .*wrong sign"):
         values("seed=0:20:-5")
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [("-20:5:0", "-20:0:5"), ("10:5:20", "10:20:5"), ("0:1:0,5", "a decimal comma as a point")],
+)
+def test_a_range_that_cannot_be_read_is_told_what_it_may_mean(text, cure):
+    with pytest.raises(CogbeamError, match=f"write {cure}$"):
+        values(f"transmitter.tx_power_db={text}")
+
+
+def test_decimal_commas_that_repeat_a_value_get_a_warning():
+    with pytest.warns(UserWarning, match="repeats a value; write a decimal comma"):
+        values("transmitter.tx_power_db=0,5,1,5")

@@ -8,7 +8,7 @@ from typing import Any
 from ..settings import Setting
 
 _SUBJECT = re.compile(
-    r"(?:(?:transmitter|virtual)(?:\.|: ))?(\w+)(?= \(| must | is a time| needs )"
+    r"(?:(?:transmitter|virtual)(?:\.|: ))?(\w+)(?= \(| must | is a time| needs | has )"
 )
 
 
@@ -20,8 +20,10 @@ def flag(name: str) -> str:
 def blame_flag(message: str, words: Sequence[str]) -> str:
     """`message`, with the flag for the setting that it begins with, if `words` hold that flag."""
     found = _SUBJECT.match(message)
-    if found and flag(found[1]) in {word.partition("=")[0] for word in words}:
-        return flag(found[1]) + message[found.end() :]
+    typed = {word.partition("=")[0] for word in words}
+    for name in (found[1], found[1].removesuffix("_s")) if found else ():
+        if found and flag(name) in typed:
+            return flag(name) + message[found.end() :]
     return message
 
 

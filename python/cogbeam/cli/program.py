@@ -45,7 +45,13 @@ class _Parser(argparse.ArgumentParser):
         else:
             say(message.removesuffix("\n"))
 
+    def _get_value(self, action: argparse.Action, text: str) -> Any:
+        # As in a file, the letter case of a word does not matter.
+        return super()._get_value(action, text.lower() if type(action.choices) is tuple else text)
+
     def error(self, message: str) -> NoReturn:
+        if re.search(r"\s[\u2013\u2014\u2212]+[a-z]", message):
+            message += "; an option begins with two plain hyphens, not with a dash"
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 

@@ -50,7 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--antennas", metavar="N", help="that one raw file holds")
     reading.add_argument(
         "--layout",
-        type=str.lower,
         choices=("interleaved", "planar"),
         default="interleaved",
         help="of that file: a sample of each antenna in turn, or (planar) one after another",

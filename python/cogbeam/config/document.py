@@ -4,8 +4,11 @@ Scalars stay text: only the schema knows whether `no` is a word or `010` a numbe
 """
 
 import codecs
+import itertools
+import math
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,7 @@ from .quantities import AS_TYPED
 MAX_BYTES = 1 << 18
 MAX_DEPTH = 12
 MAX_VALUES = 20_000
+COMMA = "write a decimal comma as a point"
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -66,6 +70,24 @@ def parse(text: str) -> Any:
     return documents[0] if documents else None
 
 
+def doubt_commas(where: str, items: Sequence[str]) -> None:
+    """Warn if some commas of a list seem to be decimal: `0,3, 0,6` or `0,01`.
+
+    Args:
+        items: the text between the commas, with its spaces.
+    """
+    pairs = list(itertools.pairwise(items))
+    tight = [after for before, after in pairs if before[-1:].isdigit() and after[:1].isdigit()]
+    spaced = any(after[:1].isspace() for _, after in pairs)
+    if (
+        tight
+        and "." not in "".join(items)
+        and (spaced or any(re.match(r"0\d", each) for each in tight))
+    ):
+        shown = ",".join(items).strip()
+        warnings.warn(f"{where}{shown:.60} is read as {len(items)} values; {COMMA}", stacklevel=1)
+
+
 def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
@@ -98,7 +120,14 @@ class _Composer:
             empty = not event.style and event.value.lower() in ("", "~", "null")
             value = None if empty else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self.node(item, depth + 1) for item in self._until(yaml.SequenceEndEvent)]
+            value, items, end = [], [], math.inf
+            for item in self._until(yaml.SequenceEndEvent):
+                value.append(self.node(item, depth + 1))
+                text = item.value if isinstance(item, yaml.ScalarEvent) else ""
+                items.append(" " * (item.start_mark.index > end + 1) + text)
+                end = item.end_mark.index
+            if event.flow_style and all(isinstance(each, str) for each in value):
+                doubt_commas("the list ", items)
         else:
             value = self._mapping(depth + 1)
         if event.anchor:

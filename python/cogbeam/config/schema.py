@@ -77,8 +77,14 @@ def _with_default(node: Any, path: list[str], default: Any) -> Any:
 def read_flag(kind: Any, flag: str, text: str, sample_rate_hz: float | None = None) -> Any:
     """The `text` of a command-line `flag` as a `kind`, read as a file's value would be."""
     kinds = (kind, *typing.get_args(kind))
-    listed = "," in text and any(typing.get_origin(each) is tuple for each in kinds)
-    value = text.split(",") if listed else text
+    value: Any = text
+    if re.search(r"[,\[]", text) and any(typing.get_origin(each) is tuple for each in kinds):
+        bare = text.strip().removeprefix("[").removesuffix("]")
+        value = bare.split(",")
+        # Levels of one array lie close together, so they seldom differ in their sign.
+        if bare == text and re.fullmatch(r"[-\u2212]\d+,\d+\D*", text):
+            warnings.warn(f"{flag} {text} is read as two values; {document.COMMA}", stacklevel=1)
+        document.doubt_commas(f"{flag} ", value)
     return _convert(kind, value, _Place(flag, Path(), sample_rate_hz))
 
 
@@ -206,12 +212,11 @@ def _convert(kind: Any, value: Any, place: _Place) -> Any:
             rate = "--sample-rate-hz" if place.key.startswith("--") else "sample_rate_hz"
             raise CogbeamError(f"{place.key} is a time ({value}), which needs {rate}")
         return round(seconds * Decimal(place.sample_rate_hz))
-    if kind == Samples and word and re.fullmatch(r"[\d.]+\s*m", value.strip()):
+    if kind in (Samples, int) and word and re.fullmatch(r"[\d.]+\s*m", value.strip()):
         count = word[:-1].strip()
+        cure = f" samples; write {count}ms for milliseconds, or" if kind == Samples else "; write"
         warnings.warn(
-            f"{place.key} ({value}) is read as {count} million samples; write {count}ms for "
-            f"milliseconds, or {count}M",
-            stacklevel=1,
+            f"{place.key} ({value}) is read as {count} million{cure} {count}M", stacklevel=1
         )
     if kind in (int, float, Samples):
         return _number(kind is not float, value, place)

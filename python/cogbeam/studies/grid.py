@@ -37,32 +37,39 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
                 raise CogbeamError(f"{key} is varied twice")
             is_range = ":" in values and "{" not in values
             axes[key] = _range(key, values) if is_range else document.parse(f"[{values}]")
+            digits = [each for each in axes[key] if isinstance(each, str) and each.isdecimal()]
+            if len(set(digits)) < len(digits):
+                warnings.warn(f"--vary {text} repeats a value; {document.COMMA}", stacklevel=2)
         except CogbeamError as error:
             raise CogbeamError(f"--vary {text}: {error}") from None
     return axes
 
 
 def _range(key: str, text: str) -> list[str]:
+    words = text.split(":")
     for unit in (unit_of(key, "count"), "ratio", "duration"):
         # These are decimals, whose steps land on 0.3, where binary ones land beside it.
-        numbers = [n for word in text.split(":") if (n := quantity(word, unit)) is not None]
-        if len(numbers) == 3 == text.count(":") + 1 and numbers[2]:
+        numbers = [n for word in words if (n := quantity(word, unit)) is not None]
+        if len(numbers) == 3 == len(words):
             break
     else:
-        raise CogbeamError("a range is three numbers, FIRST:LAST:STEP, and STEP is not 0")
+        cure = f"; {document.COMMA}" * ("," in text)
+        raise CogbeamError(f"a range is three numbers, FIRST:LAST:STEP{cure}")
     first, last, step = numbers
+    matlab_steps = (step - first) / last if last else 0
+    cure = f"; if it is in MATLAB's order, write {words[0]}:{words[2]}:{words[1]}"
+    cure *= matlab_steps >= 1
+    if not step:
+        raise CogbeamError(f"in FIRST:LAST:STEP, the step must not be 0{cure}")
     steps = (last - first) / step
     if steps < 0:
-        raise CogbeamError("the range is empty: in FIRST:LAST:STEP, the step has the wrong sign")
+        raise CogbeamError(
+            f"the range is empty: in FIRST:LAST:STEP, the step has the wrong sign{cure}"
+        )
     if steps >= MOST_POINTS:
         raise CogbeamError(f"a range, FIRST:LAST:STEP, may give at most {MOST_POINTS} values")
-    if steps % 1 and last and (step - first) / last >= math.floor(steps) + 1:
-        words = text.split(":")
-        warnings.warn(
-            f"--vary {key}={text} is read as FIRST:LAST:STEP; if it is in MATLAB's order, write "
-            f"{words[0]}:{words[2]}:{words[1]}",
-            stacklevel=2,
-        )
+    if (steps % 1 or not steps) and matlab_steps >= math.floor(steps) + 1:
+        warnings.warn(f"--vary {key}={text} is read as FIRST:LAST:STEP{cure}", stacklevel=2)
     symbol = "s" if unit == "duration" else ""
     return [f"{first + index * step:f}{symbol}" for index in range(math.floor(steps) + 1)]
 

@@ -97,7 +97,7 @@ class Testbed(gr.top_block):
                     sending_host(host, settings.transmit)
                     getattr(self, f"_make_{name}")({"transmit": settings.transmit, "host": host})
             except CogbeamError as error:
-                raise CogbeamError(f"{name}: {error}") from None
+                raise CogbeamError(settings.blame(name, str(error))) from None
         self._link = self._make_link()
         self.radios: dict[str, Usrp] = {
             name: open_usrp(

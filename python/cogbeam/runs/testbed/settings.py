@@ -174,6 +174,20 @@ class TestbedSettings:
         with atomic_output(path) as draft:
             draft.write_text(yaml.safe_dump(values, sort_keys=False), encoding="utf-8")
 
+    def blame(self, radio: str, message: str) -> str:
+        """The `message` of one of a radio's blocks, with the section or key that a user writes."""
+        subject = message.partition(" ")[0]
+        if subject == "control_delay_s":
+            return message.replace("_", ".", 1)
+        if subject in ("frame", "learn", "gap", "guard"):
+            return f"frame.{subject.replace('frame', 'length')}_s: {message}"
+        if subject == "cycle":
+            return f"primary.cycle_s: {message}"
+        for name in (radio, "calibration", "transmitter", "frame"):
+            if subject in vars(getattr(self, name)):
+                return f"{name}: {message}"
+        return f"{radio}: {message}"
+
     def samples(self, seconds: float) -> int:
         """A duration in samples."""
         return round(seconds * self.sample_rate_hz)
