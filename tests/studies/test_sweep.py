@@ -19,7 +19,7 @@ from gnuradio.cogbeam.studies.output import write_csv
 from gnuradio.cogbeam.studies.workers import dask_client
 from scipy import stats
 
-SMALL = ["default", "--frames", "4", "--repeats", "3"]
+SMALL = ["default", "--policy", "guarded", "--frames", "4", "--repeats", "3"]
 SWEEP = ["sweep", *SMALL, "--vary", "transmitter.learn=200,1k", "--vary", "baseline=none,psvd"]
 RUNS = 12
 
@@ -57,7 +57,7 @@ def journal(folder):
 
 
 def test_table_holds_the_mean_and_students_interval_of_separate_simulations(reference):
-    changes = {"frames": 4, "transmitter.learn": 200}
+    changes = {"frames": 4, "transmitter.learn": 200, "transmitter.policy": "guarded"}
     scenarios = [cogbeam.Scenario.load("default", changes | {"seed": seed}) for seed in range(3)]
     rates = [cogbeam.simulate(each, timeout_s=60).summary["rate_bits"] for each in scenarios]
     row = next(csv.DictReader(reference.splitlines()))

@@ -105,4 +105,4 @@ def test_command_reports_the_best_plan(cli):
 
 def test_command_names_what_is_wrong(cli):
     assert "--gains" in cli.refusal("plan", "--gains", "1,two")
-    assert "min_learn (1000)" in cli.refusal("plan", "--min-learn", 1000)
+    assert "--min-learn (1000)" in cli.refusal("plan", "--min-learn", 1000)

@@ -165,10 +165,6 @@ class Testbed(gr.top_block):
     def _make_array(self, sending: dict[str, Any]) -> None:
         settings = self.settings
         array, frame, calibration = settings.array, settings.frame, settings.calibration
-        floor = self._floor
-        if floor is None and array.noise_file:
-            floor = floor_file.load(array.noise_file, settings)
-        noise_db = _noise_db(array) if floor is None else float(to_db(floor.power.mean()))
         self.timing = BurstTiming(
             settings.sample_rate_hz,
             lead_s=frame.lead_s,
@@ -176,6 +172,10 @@ class Testbed(gr.top_block):
             require_calibration=calibration.enabled,
             **sending,
         )
+        floor = self._floor
+        if floor is None and array.noise_file:
+            floor = floor_file.load(array.noise_file, settings)
+        noise_db = _noise_db(array) if floor is None else float(to_db(floor.power.mean()))
         shape = _shape(settings)
         self.transmitter = (self.carriage.make_transmitter if self.carriage else transmitter)(
             array.antennas,
