@@ -3,6 +3,7 @@
 import numpy as np
 from air import gaussian, heard
 from gnuradio import blocks, cogbeam, gr
+from gnuradio.cogbeam.link.lockstep import Lockstep
 
 
 def test_a_data_stream_may_end_before_a_slower_one_has_caught_up():
@@ -22,3 +23,12 @@ def test_a_data_stream_may_end_before_a_slower_one_has_caught_up():
     cogbeam.run(graph, timeout_s=60)
     sent = np.array(sinks[0].data())
     assert len(sent) == 20_000 and sent[10_000:].all()
+
+
+def test_lockstep_goes_on_when_a_stock_block_holds_back_part_of_a_vector():
+    graph, gate, sink = gr.top_block(), Lockstep(1, 1000), blocks.vector_sink_c()
+    gate.advance(993)
+    gate.until = lambda frames: frames == 1
+    graph.connect(blocks.null_source(8), gate, sink)
+    cogbeam.run(graph, timeout_s=30)
+    assert len(sink.data()) == 1000

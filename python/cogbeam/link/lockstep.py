@@ -23,6 +23,8 @@ _PREFIX = b"CBLS\x01"
 
 _COUNT = struct.Struct(">Q")
 _PATIENCE_S = 120.0
+_HELD_BACK = 16
+"""A stock block on the way may keep fewer samples than this, until it has a whole vector."""
 
 
 def pack_progress(samples: int) -> bytes:
@@ -81,7 +83,8 @@ class Lockstep(Block):
     def _wait_for(self, position: int) -> bool:
         # The wait is short, so that the scheduler can stop this block.
         with self._moved:
-            if self._moved.wait_for(lambda: self._answered >= position, 0.05):
+            self._moved.wait_for(lambda: self._answered >= position, 0.05)
+            if self._answered > position - _HELD_BACK:
                 return True
         if time.monotonic() > self._waiting_since + _PATIENCE_S:
             raise CogbeamError(
