@@ -407,3 +407,19 @@ def test_it_works_after_each_kind_of_restart(kind, built):
     finally:
         graph.stop()
         graph.wait()
+
+
+def test_a_block_keeps_its_large_buffers():
+    graph, source, tap = gr.top_block(), cogbeam.data_source(1), blocks.null_sink(8)
+    source.buffer_outputs(1 << 18)
+    pace = blocks.throttle(8, 1e3)
+    pace.set_max_noutput_items(10)
+    graph.connect(source, pace, tap)
+    for _ in range(2):
+        graph.start()
+        try:
+            # Only a large buffer lets the source run so far ahead of the throttle.
+            wait_for(lambda: source.nitems_written(0) > 100_000)
+        finally:
+            graph.stop()
+            graph.wait()

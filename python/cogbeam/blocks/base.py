@@ -78,6 +78,11 @@ class Block(Gateway):
     @guarded
     def start(self) -> bool:
         self.starts += 1
+        # GNU Radio notes each buffer's size as its most. At the next start it would then pass over
+        # the least that we asked for, and give the default.
+        for port in range(len(self._output_types)):
+            if 0 < self.min_output_buffer(port) <= self.max_output_buffer(port):
+                self.set_max_output_buffer(port, -1)
         if self.starts > 1:
             self.restarted()
         return True

@@ -61,6 +61,7 @@ def parse(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         cure = "; indent with spaces, not with tabs" if _TABBED.search(text) else ""
+        cure += "; take out the ``` lines around it" if "```" in text else ""
         raise CogbeamError(f"line {line} is not valid YAML: {error.problem}{cure}") from None
     except yaml.YAMLError:
         raise CogbeamError("is not a text file") from None
