@@ -9,7 +9,7 @@ import pmt
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam.core.calibration.ratio import Calibration, distance
-from gnuradio.cogbeam.radio import exchange, protocol
+from gnuradio.cogbeam.radio import exchange, protocol, sounder
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
 from gnuradio.cogbeam.runs.testbed import settings
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
@@ -107,11 +107,31 @@ def test_a_retune_of_the_array_alone_leaves_it_silent_with_the_cause(lab):
     assert max(testbed.on_air()) == 9
 
 
-def test_a_channel_that_moves_during_the_exchange_shows_in_the_error(lab):
-    testbed = lab(10, {"virtual.doppler_hz": 0.5}).go()
+def calibration_error(testbed):
     rx, tx = (np.fft.fft(chains._taps, 256).T for chains in (testbed.array.rx, testbed.array.tx))
-    found = testbed.calibrator.latest
-    assert 0.005 < distance(Calibration(rx / tx, 0), found) < 1.5 * found.error
+    return distance(Calibration(rx / tx, 0), testbed.calibrator.latest)
+
+
+def test_a_channel_that_moves_during_the_exchange_is_followed(lab):
+    # In the 19 ms between an exchange's halves, 1 Hz changes a channel by 8%.
+    testbed = lab(17, {"virtual.doppler_hz": 1}).go()
+    assert calibration_error(testbed) < min(0.08 / 4, 1.5 * testbed.calibrator.latest.error)
+
+
+def test_a_movement_that_cannot_be_followed_shows_in_the_error(lab, monkeypatch):
+    monkeypatch.setattr(sounder, "_worth_following", lambda *soundings: False)
+    testbed = lab(10, {"virtual.doppler_hz": 0.5}).go()
+    assert 0.005 < calibration_error(testbed) < 1.5 * testbed.calibrator.latest.error
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pilots_and_the_first_bursts_are_safe_for_terminals_that_a_window_misses(lab, seed):
+    sparse = {"power_db": 30, "receiver_gain_db": 0, "packets": {"shares": [0.7, 0.3], "load": 0.2}}
+    changes = {"transmitter.policy": "audited", "calibration.check_every": 2}
+    changes |= {"virtual.primaries": [sparse], "virtual.seed": seed, "array.tx_power_db": -15}
+    summary = lab(30, changes).go().summary()
+    assert summary["frames_sent"] >= 4 and summary["exchanges_served"] >= 4
+    assert summary["pilot_leakage_db"] < -10 and summary["frames_over_limit"] == 0
 
 
 def test_calibration_is_renewed_at_its_interval(lab):

@@ -189,6 +189,9 @@ class BurstTiming:
         """What the burst of this precoder item may have, after the radio has run dry."""
         heard = item["frame"]["heard_power"] * from_db(-self.rx_rise_db)
         self._loudness.append(float(heard / item["noise"]))
+        if self.precoder and item["listed"]:  # A terminal may send less than it was said to.
+            in_windows = item["terminals"][0, 0] * self.precoder.budget.primary_duty
+            self._loudness[-1] = max(self._loudness[-1], float(in_windows))
         if self.precoder is None or item["frame"]["start"] >= self.probation.until:
             return math.inf
         designer = self.precoder.designer

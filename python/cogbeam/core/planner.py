@@ -31,11 +31,13 @@ class Planner:
     Attributes:
         precoder: designs the weights, and has the settings and the calibration.
         watch: what the policy `audited` remembers; None under the others.
+        heard_before: the loudest terminal's level at an antenna, by a calibration's listening.
     """
 
     def __init__(self, settings: Settings) -> None:
         self.precoder = Precoder(settings)
         self.watch: Watch | None = None
+        self.heard_before = 0.0
         self._alarm, self._cause = Alarm(), Cause.NONE
         self._told: set[Cause] = set()
         self._sleuth: Tracker | None = None
@@ -140,7 +142,7 @@ class Planner:
         first = frame["start"] + frame["learn"] + frame["gap"]
         knots = (first + KNOTS * knot_span(frame)) / self._unit
         end = (first + timing[1]) / self._unit
-        outlook = watch.outlook(estimate, findings, knots, end, settings)
+        outlook = watch.outlook(estimate, findings, knots, end, settings, self.heard_before)
         precoding = precoder.design(estimate, *timing, channel, outlook=outlook, **how)
         pack_burst(estimate, precoding, frames, items)
         items["mean_rank"] = precoding.nulled - estimate.dead.sum()

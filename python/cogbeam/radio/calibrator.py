@@ -14,7 +14,7 @@ from ..blocks.timing import BurstTiming
 from ..blocks.uhd_tags import read_command, read_time_pair
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration.models import model_of
-from ..core.calibration.ratio import Calibration, combine, distance
+from ..core.calibration.ratio import Calibration, combine, distance, steadiest
 from ..core.frames import check_array
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
@@ -207,14 +207,20 @@ class calibrator(Sounder):
                 if len(rounds) < least:
                     raise
                 break
-        return replace(found, error=math.hypot(found.error, max(each.moved for each in rounds)))
+        left = max(each.left for each in _steadiest(rounds))
+        return replace(found, error=math.hypot(found.error, left))
 
     def _calibrate(self) -> Steps:
         self._last_up = None
         rounds = [(yield from self._round())]
         found = self._saved and self._try_saved(self._saved, rounds[0].calibration)
-        # Two at least, since only their difference shows a channel that moves.
-        found = found or (yield from self._gather(rounds, 2, self._target))
+        if not found:
+            # Only a second round shows how the channel moved during the first.
+            rounds.append((yield from self._round()))
+            rounds[0] = replace(rounds[0], left=rounds[1].moved)
+            if rounds[1].left < rounds[1].moved:
+                del rounds[0]
+            found = yield from self._gather(rounds, 2, self._target)
         _refuse_if_poor(found)
         self._drift = self._least_drift
         if (before := self.latest) is not None and self._calibrated_epoch == self._epoch:
@@ -287,7 +293,12 @@ class calibrator(Sounder):
 
 
 def _average(rounds: list[Round]) -> Calibration:
-    return combine([each.calibration for each in rounds])
+    return combine([each.calibration for each in _steadiest(rounds)])
+
+
+def _steadiest(rounds: list[Round]) -> list[Round]:
+    places = steadiest([each.calibration for each in rounds], [each.left for each in rounds])
+    return [rounds[place] for place in places]
 
 
 def _refuse_if_poor(found: Calibration) -> None:

@@ -45,10 +45,6 @@ class Capture:
             raise CogbeamError(f"the {self._who}'s receiver clips: lower its rx_gain_db")
         return samples
 
-    def power(self) -> float:
-        """The mean power at an antenna, without its DC offset."""
-        return float(self.samples().var(axis=1).mean())
-
     def find(self, period: int, senders: int, repeats: int, faint: bool) -> sounding.Sounding:
         """Measure the pilots in the capture, or say why that cannot be done."""
         found = sounding.measure(self.samples(), period, senders, repeats, faint)

@@ -15,6 +15,7 @@ from ..blocks.radio_clock import RadioClock
 from ..blocks.uhd_tags import as_dict
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import sounding
+from ..core.calibration.loudness import Loudness
 from ..errors import CogbeamError, number
 from . import protocol
 from .capture import Capture
@@ -29,6 +30,7 @@ COMMAND = pmt.intern("command")
 
 _MOST_PILOT_POWER = from_db(-15)  # It leaves room for the pilots' peaks.
 _STEP = 1 / 32767  # of a 16-bit converter
+_HELD_S = 2.0  # for which the loudest primary counts
 _CONTROL = pmt.intern("control")
 
 CONVERTER_NOISE = _STEP**2 / 3
@@ -40,6 +42,7 @@ class Party(Block):
 
     Attributes:
         ignored: messages on the control connection that were not ours, or came again.
+        loudness: that of the primaries, by all that `listen` has lately heard.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class Party(Block):
         self._version = 1
         self.clock = RadioClock(rate_hz, host)
         self.host = host
+        self.loudness = Loudness(self.clock.samples(_HELD_S))
         self.capture: Capture | None = None
         self.inbox: deque[dict[str, Any]] = deque(maxlen=16)
         self._delay = self.clock.samples(number("control_delay_s", delay_s, 0, 0.5))
@@ -108,11 +112,12 @@ class Party(Block):
         return result.result()
 
     def listen(self, length: int) -> Steps:
-        """Return the mean power of the next `length` samples."""
+        """Return the mean power of the next `length` samples, without their DC offset."""
         self.capture = Capture(self._who, length)
         while not self.capture.full:
             yield
-        return self.capture.power()
+        self.loudness.hear(samples := self.capture.samples(), self.clock.newest)
+        return float(samples.var(axis=1).mean())
 
     def pilots(self, period: int, senders: int, repeats: int, power: float) -> Array:
         """[sender, time] pilots of at most this total `power`, as a converter can send them."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..blocks.base import buffer_items
 from ..blocks.host import Host, sending_host
+from ..blocks.timing import LEAST_GUARD
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import sounding
 from ..core.calibration.ratio import safe_pilot_power
@@ -63,7 +64,9 @@ class calibration_reference(Party):
         self.served = 0
         self._noise = from_db(decibels("noise_db", noise_db))
         level_db = decibels("limit_db", limit_db) + decibels("primary_power_db", primary_power_db)
-        self._allowance = from_db(level_db) * number("primary_duty", primary_duty, 1e-9, 1)
+        self._duty = number("primary_duty", primary_duty, 1e-9, 1)
+        self._allowance = from_db(level_db) * self._duty
+        self._silent_from, self._listened_hz = 0, math.nan
         self._lead = self.clock.samples(number("lead_s", lead_s, 0, 1))
         self._burst: Array = np.zeros(0, np.complex64)
         self._seen: deque[object] = deque(maxlen=_REMEMBERED)
@@ -119,10 +122,9 @@ class calibration_reference(Party):
         most = MOST_PILOT_SAMPLES // period
         repeats = whole("repeats", request.get("repeats"), sounding.LEAST_REPEATS, most)
         self._check_tuning(request)
-        heard = yield from self.listen(
-            whole("listen", request.get("listen"), period, MOST_LISTENING)
-        )
-        power = safe_pilot_power(heard / self._noise, self._allowance, self._idle)
+        heard, loudest = yield from self._listen_first(request, period)
+        level = max(heard, self._duty * loudest)
+        power = safe_pilot_power(level / self._noise, self._allowance, self._idle)
         if power <= 0:
             raise CogbeamError(
                 f"the reference's carrier leakage, {to_db(self._idle):.0f} dB of full scale, is "
@@ -131,6 +133,7 @@ class calibration_reference(Party):
         self._burst = self.pilots(period, 1, repeats, power)[0]
         now = self.clock.now()
         self.clock.tag_burst(self, self.nitems_written(0), now + self._lead, len(self._burst))
+        self._silent_from = now + self._lead + len(self._burst) + LEAST_GUARD
         self.say("sent", exchange, ends_in=self._lead + len(self._burst))
         self.expect_pilots(period * repeats)
         deadline = now + self.clock.samples(_PATIENCE_S)
@@ -144,6 +147,21 @@ class calibration_reference(Party):
                 fields |= {"scatter": found.scatter, "least_scatter": least}
             self.say("heard", exchange, **fields)
             self.served += 1
+
+    def _listen_first(self, request: dict[str, Any], period: int) -> Steps:
+        """Return the mean power; and the loudest, if the array asks for an `acquaintance`.
+
+        That is the least listening for it to rest on, which may take longer here than there.
+        """
+        span = whole("listen", request.get("listen"), period, MOST_LISTENING)
+        least = whole("acquaintance", request.get("acquaintance", 0), 0, MOST_LISTENING)
+        while self.clock.newest < self._silent_from:
+            yield
+        if self._listened_hz != self.clock.frequency_hz:
+            self._listened_hz = self.clock.frequency_hz
+            self.loudness.forget()
+        mean = yield from self.listen(max(span, self.loudness.lacking(least, self.clock.newest)))
+        return mean, self.loudness.loudest if least else 0.0
 
     def _answer(self, exchange: int, deadline: int) -> Steps:
         """Return the array's word that it has sent, or None if it gives up or starts anew."""

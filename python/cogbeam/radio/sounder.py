@@ -1,5 +1,7 @@
 """The array's end of the exchange of pilots."""
 
+import contextlib
+import math
 import secrets
 from collections import deque
 from dataclasses import dataclass
@@ -12,13 +14,16 @@ from ..blocks.timing import BurstTiming, PilotBurst
 from ..core.arrays import Array, energy, from_db, to_db
 from ..core.calibration import image, sounding
 from ..core.calibration.ratio import Calibration, movement, safe_pilot_power, solve
-from ..core.calibration.stacking import noise_share, stack
+from ..core.calibration.stacking import between, noise_share, stack
 from ..errors import CogbeamError, decibels, number, whole
 from . import protocol
 from .exchange import CONVERTER_NOISE, MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
 
 _LEAST_TURNS = 2  # of the radios' offset in a pilot, which average the reference's image away
 _MOST_NOISE = 1 / 30  # of a tone, both ways together. A round's error is then about -30 dB.
+_ACQUAINTANCE_S = 0.05  # of listening, in which a terminal that seldom sends has its turn
+_STILL = from_db(-45 / 2)  # a movement of the channel that is not worth following
+_MOST_NOISE_ALONE = 1 / 4  # in an exchange that is used by itself, since the channel moves
 _MOST_MISSED = 5  # exchanges in a row, within a round
 
 
@@ -33,6 +38,7 @@ class Round:
     Attributes:
         up, down: what the array heard of the reference, and the reference of the array.
         moved: how far the channel may have moved between the two.
+        left: what is left of that in `calibration`.
         image: that of the transmit chains, if it could be told.
         evm: the least and the most that the chains' random error can be, if the reference says.
     """
@@ -41,6 +47,7 @@ class Round:
     up: sounding.Sounding
     down: sounding.Sounding
     moved: float
+    left: float
     image: image.Image | None
     evm: tuple[float, float] | None
 
@@ -83,7 +90,7 @@ class Sounder(Party):
         self._period = sounding.period_for(antennas)
         self._thorough, self._integrate = thorough, whole("integrate", integrate, 1, 1000)
         self._version = protocol.VERSION if thorough or integrate > 1 else 1
-        self._epoch = -1
+        self._epoch = self._listened_epoch = -1
         self.recent: deque[Round] = deque(maxlen=2)
         self._last_up: tuple[sounding.Sounding, float] | None = None
 
@@ -94,17 +101,37 @@ class Sounder(Party):
 
     def _sound(self, frequency_hz: float, known: bool) -> Steps:
         """Return a `Round`. The reference is `known` once it has served a calibration."""
-        parts, up, down = yield from self._add_up(frequency_hz, known)
+        parts, up, down, moving = yield from self._add_up(frequency_hz, known)
         up_at, down_at = np.mean([(each.up_at, each.down_at) for each in parts], axis=0)
-        moved, mirror = self._movement(up, up_at, down_at), None
+        moved = left = self._movement(up, up_at, down_at)
+        mirror = None
+        if moving:
+            with contextlib.suppress(CogbeamError):
+                up, moved, left = yield from self._follow(parts[0], frequency_hz)
         if self._thorough and abs(up.offset) * parts[0].length >= _LEAST_TURNS:
             up, down, mirror = yield from self.compute(image.separate, up, down)
         found = yield from self.compute(solve, up, down)
-        self.recent.append(Round(found, up, down, moved, mirror, parts[-1].evm))
+        self.recent.append(Round(found, up, down, moved, left, mirror, parts[-1].evm))
         return self.recent[-1]
 
+    def _follow(self, exchange: _Exchange, frequency_hz: float) -> Steps:
+        """Hear the reference once more, to find the way up as it was when the array sent.
+
+        Returns:
+            That sounding, and a `Round`'s `moved` and `left`.
+        """
+        _, search, later_at = yield from self._call(
+            secrets.randbits(48), frequency_hz, self._repeats()
+        )
+        later = yield from search()
+        share = (exchange.down_at - exchange.up_at) / (later_at - exchange.up_at)
+        change = movement(exchange.up, later)
+        # A straight line misses the bend of the channel's path, which goes with its speed squared.
+        left = 2 * share * (1 - share) * change**2
+        return between(exchange.up, later, share), share * change, left
+
     def _add_up(self, frequency_hz: float, known: bool) -> Steps:
-        """Return the exchanges of a round, and the sums of their two halves."""
+        """Return the exchanges of a round, the sums of their halves, and whether to `_follow`."""
         parts: list[_Exchange] = []
         # Faint pilots are missed now and then, which says little once they have been heard.
         spare = _MOST_MISSED if self.recent and self._integrate > 1 else 0
@@ -115,36 +142,25 @@ class Sounder(Party):
                 if (spare := spare - 1) < 0:
                     raise
                 continue
+            before = self._last_up if len(parts) == 1 else (parts[-2].up, parts[-2].up_at)
+            if before and _worth_following(new, *before):
+                self._last_up = before
+                return [new], new.up, new.down, True
             if len(parts) == 1:
                 up, down = new.up, new.down
             else:
                 up, down = stack([up, new.up]), stack([down, new.down])
             if len(parts) >= self._integrate or noise_share(up) + noise_share(down) <= _MOST_NOISE:
-                return parts, up, down
+                return parts, up, down, False
             spare = _MOST_MISSED
 
     def _exchange(self, frequency_hz: float, known: bool) -> Steps:
         period, antennas, clock = self._period, self._antennas, self.clock
         repeats = self._repeats()
-        span = max(period * repeats, min(self._timing.frame.learn, MOST_LISTENING))
         exchange = secrets.randbits(48)
-        self.say(
-            "sound",
-            exchange,
-            antennas=antennas,
-            repeats=repeats,
-            listen=span,
-            frequency_hz=frequency_hz,
-            sample_rate_hz=clock.sample_rate_hz,
-        )
-        # The reference listens as long before it sends, so this is the primaries alone.
-        heard = max((yield from self.listen(span)), self._noise * from_db(self._timing.rx_rise_db))
-        self.expect_pilots(period * repeats)
-        announcement = yield from self._reply("sent", exchange)
-        capture = yield from self.catch_pilots(announcement)
+        heard, search, up_at = yield from self._call(exchange, frequency_hz, repeats)
         # Until the reference has been heard once, no pilot goes out. Later, the two halves of
         # the exchange are better kept close together than apart by the time of a search.
-        search = partial(self.compute, capture.find, period, 1, repeats, self._version > 1)
         up = None if known else (yield from search())
         samples = self.pilots(period, antennas, repeats, self._pilot_power(heard))
         stop = yield from self._send(samples, heard)
@@ -152,9 +168,47 @@ class Sounder(Party):
         reply = yield from self._reply("heard", exchange)
         down = protocol.read_sounding(reply, sounding.tones(period, antennas))
         up = up or (yield from search())
-        up_at = announcement["arrived"] + announcement["ends_in"]
         evm = self._evm(protocol.read_scatter(reply), float(energy(samples[:, :period]).mean()))
         return _Exchange(up, down, up_at, stop, samples.shape[1], evm)
+
+    def _call(self, exchange: int, frequency_hz: float, repeats: int) -> Steps:
+        """Have the reference send.
+
+        Returns:
+            The mean power that our pilots must allow for, the search for its pilot, and the time.
+        """
+        period, clock, settings = self._period, self.clock, self._precoder().budget
+        if self._listened_epoch != self._epoch:
+            self._listened_epoch = self._epoch
+            self.loudness.forget()
+        # The other policies are told that every window holds `primary_duty` of every terminal.
+        least = min(clock.samples(_ACQUAINTANCE_S), MOST_LISTENING) * (settings.policy == "audited")
+        span = max(
+            period * repeats,
+            min(self._timing.frame.learn, MOST_LISTENING),
+            self.loudness.lacking(least, clock.newest),
+        )
+        self.say(
+            "sound",
+            exchange,
+            antennas=self._antennas,
+            repeats=repeats,
+            listen=span,
+            acquaintance=least,
+            frequency_hz=frequency_hz,
+            sample_rate_hz=clock.sample_rate_hz,
+        )
+        # The reference listens as long before it sends, so this is the primaries alone.
+        mean = yield from self.listen(span)
+        noise = self._noise * from_db(self._timing.rx_rise_db)
+        loudest = self.loudness.loudest if least else 0.0
+        heard = max(mean, noise, settings.primary_duty * loudest)
+        self._precoder().planner.heard_before = loudest / noise
+        self.expect_pilots(period * repeats)
+        announcement = yield from self._reply("sent", exchange, least)
+        capture = yield from self.catch_pilots(announcement)
+        search = partial(self.compute, capture.find, period, 1, repeats, self._version > 1)
+        return heard, search, announcement["arrived"] + announcement["ends_in"]
 
     def _evm(self, scatter: tuple[float, float] | None, power: float) -> tuple[float, float] | None:
         """The pilots' `scatter`, less what fixed noise explains at this `power` on an antenna."""
@@ -213,8 +267,8 @@ class Sounder(Party):
         room = max(assured, self._timing.frame.burst * 3 // 4)
         return min(room, MOST_PILOT_SAMPLES) // self._period
 
-    def _reply(self, kind: str, exchange: int) -> Steps:
-        deadline = self._deadline()
+    def _reply(self, kind: str, exchange: int, longer: int = 0) -> Steps:
+        deadline = self._deadline() + longer
         while self.clock.newest <= deadline:
             self._ensure_unchanged(self._permit.epoch)
             while self.inbox:
@@ -233,3 +287,12 @@ class Sounder(Party):
     def _ensure_unchanged(self, epoch: int) -> None:
         if epoch != self._epoch:
             raise ChangedError
+
+
+def _worth_following(new: _Exchange, up: sounding.Sounding, up_at: float) -> bool:
+    """Whether an earlier sounding shows that the channel moved between the halves of `new`."""
+    change = movement(up, new.up)
+    feigned = math.sqrt((noise_share(up) + noise_share(new.up)) / len(up.response))  # by noise
+    moved = change * (new.down_at - new.up_at) / max(new.up_at - up_at, 1)
+    clear = noise_share(new.up) + noise_share(new.down) <= _MOST_NOISE_ALONE
+    return clear and change > 3 * feigned and moved > _STILL

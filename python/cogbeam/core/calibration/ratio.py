@@ -83,7 +83,7 @@ def combine(rounds: Sequence[Calibration]) -> Calibration:
     if len(rounds) == 1:
         return rounds[0]
     first = rounds[0].ratio
-    weights = np.array([1 / max(each.error**2 - each.bias**2, 1e-18) for each in rounds])
+    weights = weights_of(rounds)
     total = np.zeros_like(first)
     for weight, each in zip(weights, rounds, strict=True):
         common = (each.ratio / first).mean(axis=1, keepdims=True)
@@ -92,6 +92,23 @@ def combine(rounds: Sequence[Calibration]) -> Calibration:
     scatter = weights @ [distance(mean, each) ** 2 for each in rounds] / (len(rounds) - 1)
     bias = float(np.average([each.bias for each in rounds], weights=weights))
     return Calibration(mean.ratio, math.sqrt(max(1.0, scatter) / weights.sum() + bias**2), bias)
+
+
+def weights_of(rounds: Sequence[Calibration]) -> Array:
+    """What each counts for in `combine`: the inverse of its random error's power."""
+    return np.array([1 / max(each.error**2 - each.bias**2, 1e-18) for each in rounds])
+
+
+def steadiest(rounds: Sequence[Calibration], moved: Sequence[float]) -> list[int]:
+    """The places of the rounds to `combine`, given how far the channel `moved` during each.
+
+    The largest movement is charged in full, so a round may cost more than it adds. Two are kept.
+    """
+    order = np.argsort(moved, kind="stable")
+    errors = 1 / np.cumsum(weights_of(rounds)[order]) + np.square(moved)[order]
+    errors[: min(1, len(order) - 1)] = np.inf
+    # Of choices that are about as good, the one with the most rounds shows their scatter best.
+    return sorted(order[: np.flatnonzero(errors <= 2 * errors.min())[-1] + 1].tolist())
 
 
 def movement(first: Sounding, second: Sounding) -> float:

@@ -72,10 +72,11 @@ class Watch:
         knots: Array,
         end: float,
         settings: Settings,
+        heard_before: float = 0.0,
     ) -> Outlook:
         """What to expect at the times `knots`, the last of which is the next window's.
 
-        The burst lasts from the first of them to `end`.
+        The burst lasts from the first of them to `end`. `heard_before` is as in `Planner`.
         """
         present, antennas = self.tracker.present, settings.antennas
         shares = [each.seen.share for each in findings]
@@ -102,6 +103,6 @@ class Watch:
             policy=policy,
             duty=duty,
             caution=self.start.caution(shares, settings.risk),
-            unheard=_UNHEARD * loudest / antennas,
+            unheard=_UNHEARD * max(loudest / antennas, heard_before),
             filter_leak=2 * statistics.median(self.filter_leaks or [0]) * absent,
         )
