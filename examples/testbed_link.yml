@@ -4,7 +4,7 @@ version: 2
 sample_rate_hz: 2.5 MS/s
 
 reference:
-  antennas: 3               # one to cancel the primaries with, and two for streams
+  antennas: 3               # two to cancel the two terminals with, and one more
 
 transmitter:
   subbands: 8

@@ -27,6 +27,7 @@ BARKER = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1])
 
 PREAMBLE = SEGMENT * (len(BARKER) + 1)
 HEADER_BYTES = 20
+LEAST_BANDWIDTH = 0.4
 _PILOTS = 8
 
 
@@ -63,7 +64,7 @@ class Waveform:
             raise CogbeamError(f"subcarriers ({size}) must be a power of two")
         object.__setattr__(self, "subcarriers", size)
         object.__setattr__(self, "prefix", whole("prefix", self.prefix, 16, size // 4))
-        number("bandwidth", self.bandwidth, 0.4, 0.95)
+        number("bandwidth", self.bandwidth, LEAST_BANDWIDTH, 0.95)
 
     @property
     def symbol(self) -> int:

@@ -8,11 +8,12 @@ from typing import Any
 from gnuradio import gr
 
 from ...core.frames import Frame
-from ...errors import CogbeamError
+from ...errors import CogbeamError, number
 from ...link.handover import Giver, Taker
 from ...link.receiver import link_receiver
 from ...link.return_path import ReceiverEnd, TransmitterEnd
 from ...link.transmitter import least_frame, link_transmitter
+from ...link.waveform import LEAST_BANDWIDTH, Waveform
 from ...radio.usrp import Usrp
 from .settings import TestbedSettings
 
@@ -50,9 +51,11 @@ class Carriage:
 
     def make_transmitter(self, *arguments: Any, **settings: Any) -> Any:
         """Stands in for `cogbeam.transmitter`, with the best code whose bursts fit the frame."""
+        # The modem keeps to its band by itself. The precoder's mask would fade its outer carriers.
+        settings |= {"bandwidth": _bandwidth(settings["occupied"]), "occupied": 1.0}
         settings |= _FOR_IP if self._tun else _FOR_FILES
         try:
-            self.transmitter = link_transmitter(*arguments, **settings | {"code": "ldpc"})
+            self.transmitter = link_transmitter(*arguments, code="ldpc", **settings)
         except CogbeamError:
             self.transmitter = link_transmitter(*arguments, **settings)
         return self.transmitter
@@ -77,7 +80,9 @@ class Carriage:
         frame = least_frame(frame, settings.array.antennas, own.subbands, own.min_learn)
         self._frame, self._linger = frame.length, settings.samples(_LINGER_S)
         quiet = frame.length - frame.burst
-        self.receiver = link_receiver(radio.channels, quiet, lockstep=radio.host.simulated)
+        self.receiver = link_receiver(
+            radio.channels, quiet, bandwidth=_bandwidth(own.occupied), lockstep=radio.host.simulated
+        )
         self.receiver.listeners.append(self._take)
         self.ends.append(end := ReceiverEnd(radio.host, self._answer))
         for port in range(radio.channels):
@@ -126,6 +131,10 @@ class Carriage:
             (self._goodput,) = _GOODPUT.unpack_from(answer)
         if self.giver and (packets := self.giver.hear(answer[_GOODPUT.size :])):
             self.transmitter.send_all(packets)
+
+
+def _bandwidth(occupied: float) -> float:
+    return min(number("transmitter.occupied", occupied, LEAST_BANDWIDTH), Waveform.bandwidth)
 
 
 def _interface(name: str) -> Any:
