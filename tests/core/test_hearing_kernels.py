@@ -9,8 +9,8 @@ import pytest
 from air import gaussian, heard, transmit
 from gnuradio.cogbeam import Beamformer
 from gnuradio.cogbeam.core import compiled
-from gnuradio.cogbeam.core.hear.kernels import load_kernels
 from gnuradio.cogbeam.core.hear.listening import Listener, Window
+from gnuradio.cogbeam.core.loading import load_hearing
 from gnuradio.cogbeam.core.reasons import Reason
 from gnuradio.cogbeam.settings import Settings
 
@@ -22,6 +22,7 @@ SHAPES = [
     {"pieces": "all", "subbands": 2},
     {"pieces": "all", "subbands": 12},
     {"pieces": "all", "correct_iq": True},
+    {"pieces": "all", "correct_iq": True, "subbands": 16},
 ]
 
 
@@ -29,7 +30,7 @@ SHAPES = [
 def kernels():
     if not compiled.status()[0]:
         pytest.skip(compiled.status()[1])
-    assert load_kernels(4, 1, urgent=True)
+    assert load_hearing(Settings(subbands=2, correct_iq=True))
 
 
 def in_parts(listener, samples, cuts):
@@ -114,7 +115,7 @@ def test_blocks_and_beamformer_agree_on_long_windows(kernels):
 def test_short_windows_never_import_numba():
     program = (
         "import sys, numpy; from gnuradio import cogbeam;"
-        "cogbeam.covariance_accumulator(4, 100_000, 10_000);"
+        "cogbeam.covariance_accumulator(4, 50_000, 10_000);"
         "cogbeam.Beamformer(4).hear(numpy.ones((4, 10_000), complex));"
         "assert 'numba' not in sys.modules"
     )

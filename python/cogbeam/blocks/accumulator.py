@@ -10,10 +10,10 @@ import pmt
 from ..core.arrays import Array, scratch
 from ..core.frames import Frame, check_frame
 from ..core.hear.covariance import SHORT
-from ..core.hear.kernels import load_kernels
 from ..core.hear.listening import Heard, Listener, Window
 from ..core.hear.pieces import Pieces
 from ..core.items import item_type, layout, pack
+from ..core.loading import load_hearing, worth_it
 from ..core.reasons import Reason
 from ..errors import CogbeamError, whole
 from ..settings import Settings, Stage, takes
@@ -61,9 +61,12 @@ class covariance_accumulator(Block):
         given = Settings(antennas=antennas, plan_delay=plan_delay, **settings)
         self.antennas, self.subbands = given.antennas, given.subbands
         self.shape = self._checked(Frame(frame, learn, given.gap, given.guard))
-        radio = timing is not None and not timing.host.simulated
-        compiled = load_kernels(self.antennas, self.shape.learn, urgent=radio)
-        self._settings, self._listener = given, Listener(given, compiled)
+        if timing is None or timing.host.simulated:
+            # Simulated time waits for the blocks, and its air takes far longer than they do.
+            self.fast = worth_it(self.antennas, learn, frame * (timing is None))
+        else:
+            self.fast = True
+        self._settings, self._listener = given, Listener(given, self.fast and load_hearing(given))
         self.plan_delay = given.plan_delay
         self._timing = timing
         if timing is not None:

@@ -50,15 +50,6 @@ def energy(values: Array) -> Array:
     return values.real**2 + values.imag**2
 
 
-def nearest_unitary(matrix: Array) -> Array:
-    """The polar factor; a direction that the matrix all but lacks is left out."""
-    if matrix.shape[-1] == 1:
-        return matrix / np.sqrt(energy(matrix).sum(axis=-2, keepdims=True) + 1e-100)
-    values, vectors = np.linalg.eigh(hermitian(matrix) @ matrix)
-    scale = (np.maximum(values, 0) + 1e-8 * values[..., -1:] + 1e-100) ** -0.5
-    return matrix @ (vectors * scale[..., None, :]) @ hermitian(vectors)
-
-
 def to_db(power: Any) -> Any:
     """A power in decibels; zero gives -inf."""
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -12,9 +12,9 @@ from .arrays import Array
 from .estimate.estimator import Estimator
 from .estimate.noise import given_floor
 from .frames import Frame, check_frame
-from .hear.kernels import load_kernels
 from .hear.listening import Listener
 from .items import data_length, item_type
+from .loading import load_hearing, load_planning, load_sending, worth_it
 from .planner import Planner
 from .send.burst import Burst
 from .send.guard import DataGuard
@@ -110,7 +110,11 @@ class Beamformer:
         """Learn from the next frame's listen window, [antenna, time], and plan its burst."""
         settings = self.settings
         frame = self._frame_of(window := _window(window, settings.antennas))
-        heard, pieces = Listener(settings, load_kernels(*window.shape)).measure(window[None])
+        if fast := worth_it(*window.shape, settings.frame or 0):
+            fast = load_hearing(settings)
+            load_planning(settings)
+            load_sending(settings.subbands)
+        heard, pieces = Listener(settings, fast).measure(window[None])
         estimate, pieces = self._estimator.estimate(heard), self._estimator.fitted(pieces)
         items = np.zeros(1, item_type("precoder", settings.antennas, settings.subbands))
         items["frame"] = 0, self._index, self._start, *vars(frame).values(), 0

@@ -23,55 +23,69 @@ from types import ModuleType
 from typing import Any
 
 SWITCH = "COGBEAM_NUMBA"
-"""The environment variable that turns the kernels off when it is 0."""
+"""The environment variable that turns the kernels off when it is 0, and always on when it is 1."""
 
 # Sums may be reordered, which lets them use vector instructions. NaN and infinity keep their sense.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 _lock = threading.Lock()
 _paused = False
 
 
-class _Lanes(ModuleType):
+class _Later(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(import_module(".lanes", __package__), name)
+        return getattr(import_module(f".{self.__name__}", __package__), name)
 
 
-lanes: Any = _Lanes("lanes")
-"""Stands for the module `lanes`, which is imported only with Numba."""
+lanes: Any = _Later("lanes")
+transforms: Any = _Later("transforms")
+"""These stand for the modules of their names, which are imported only with Numba."""
 
 
 class Kernel:
     """Calls its compiled loop once that is loaded, and its NumPy function otherwise.
 
-    The loop checks no index, takes only the types in its signature, and releases the GIL.
+    The loop checks no index, and takes only the types in its signature.
     """
 
-    def __init__(self, loop: Callable[..., Any], signature: str, plain: Callable[..., Any]) -> None:
-        self._loop, self._signature, self._plain = loop, signature, plain
+    def __init__(self, loop: Callable[..., Any], signature: str, plain: Any, brief: bool) -> None:
+        self._loop, self._signature, self.plain = loop, signature, plain
+        self._options = _OPTIONS | {"nogil": not brief}
         self._compiled: Any = None
 
+    @property
+    def ready(self) -> bool:
+        """Whether a call runs the compiled loop."""
+        return self._compiled is not None and not _paused
+
     def __call__(self, *arguments: Any) -> Any:
-        return (self._plain if _paused or not self._compiled else self._compiled)(*arguments)
+        return (self.plain if _paused or not self._compiled else self._compiled)(*arguments)
 
     def assembly(self) -> str:
         """The machine code, in which to look for vector instructions."""
-        fresh = _numba()[0].njit(self._signature, **_OPTIONS)(self._loop)
+        fresh = _numba()[0].njit(self._signature, **self._options)(self._loop)
         return str(fresh.inspect_asm(fresh.signatures[0]))
 
     def _load(self, numba: Any) -> None:
         try:
-            self._compiled = numba.njit(self._signature, cache=True, **_OPTIONS)(self._loop)
+            self._compiled = numba.njit(self._signature, cache=True, **self._options)(self._loop)
         except Exception:
             # There is no folder to keep it in, or what was kept there is damaged.
-            self._compiled = numba.njit(self._signature, **_OPTIONS)(self._loop)
+            self._compiled = numba.njit(self._signature, **self._options)(self._loop)
 
 
-def kernel(signature: str, instead_of: Callable[..., Any]) -> Callable[[Any], Kernel]:
-    """Make a loop with this Numba `signature` the faster twin of a NumPy function."""
-    return lambda loop: Kernel(loop, signature, instead_of)
+def kernel(
+    signature: str, instead_of: Callable[..., Any] | None = None, *, brief: bool = False
+) -> Callable[[Any], Kernel]:
+    """Make a loop with this Numba `signature` the faster twin of a NumPy function.
+
+    Args:
+        instead_of: without one, the caller asks `ready` and has a NumPy path of its own.
+        brief: keep the GIL, since winning it back could take longer than the loop does.
+    """
+    return lambda loop: Kernel(loop, signature, instead_of, brief)
 
 
 def load(*kernels: Kernel) -> bool:

@@ -1,6 +1,6 @@
 """Vectors of a fixed length for kernels, where the compiler would not find them by itself.
 
-LLVM maps each to the registers that the machine has. `+ - * & | ^ << >> < ==`, `abs`, `min`
+LLVM maps each to the registers that the machine has. `+ - * / & | ^ << >> < ==`, `abs`, `min`
 and `max` work lane by lane, and a number on the right stands for every lane. Kernels reach this
 module as `compiled.lanes`, since it imports Numba. Numba's cache does not notice a change to this
 file: delete the `*.nbi` files after one.
@@ -98,6 +98,7 @@ def subtract_saturated(left: Any, right: Any) -> Any:
 for _name in ("add", "sub", "mul", "xor"):
     _binary(getattr(operator, _name), _arithmetic(_name))
     _binary(getattr(operator, f"i{_name}"), _arithmetic(_name))
+_binary(operator.truediv, _arithmetic("div"))
 _binary(operator.and_, _arithmetic("and_"))
 _binary(operator.or_, _arithmetic("or_"))
 _binary(operator.lshift, _arithmetic("shl"))
@@ -202,13 +203,92 @@ def least(typing: Any, vector: Any) -> Any:
     """The least of the lanes, in every lane. Their count must be a power of two."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (value,) = values
-        for bit in range(vector.count.bit_length() - 1):
-            other = _shuffle(builder, value, value, (at ^ 1 << bit for at in range(vector.count)))
-            value = builder.select(_compare(builder, "<", value, other), value, other)
-        return value
+        smaller = lambda a, b: builder.select(_compare(builder, "<", a, b), a, b)  # noqa: E731
+        return _folded(builder, values[0], smaller)
 
     return vector(vector), emit
+
+
+def _folded(builder: Any, value: Any, join: Callable[[Any, Any], Any]) -> Any:
+    count = value.type.count
+    for bit in range(count.bit_length() - 1):
+        value = join(value, _shuffle(builder, value, value, (at ^ 1 << bit for at in range(count))))
+    return value
+
+
+@intrinsic
+def most(typing: Any, vector: Any) -> Any:
+    """The largest of the lanes, as a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        larger = lambda a, b: builder.select(_compare(builder, ">", a, b), a, b)  # noqa: E731
+        return builder.extract_element(_folded(builder, values[0], larger), _INDEX(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of lanes of floats, as a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(_folded(builder, values[0], builder.fadd), _INDEX(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
+def root(typing: Any, vector: Any) -> Any:
+    """The square root of each lane."""
+    return vector(vector), lambda context, builder, _, values: _call(builder, "sqrt", *values)
+
+
+@intrinsic
+def times_i(typing: Any, vector: Any) -> Any:
+    """Complex numbers, as `load` gives them, times the imaginary unit."""
+    places = [at ^ 1 if at % 2 else vector.count + at + 1 for at in range(vector.count)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], builder.fneg(values[0]), places)
+
+    return vector(vector), emit
+
+
+def _transposer(to_planes: bool) -> Any:
+    """Moves 8 complex samples of each of 16 rows to or from 8 points of `transforms`' planes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def address(array: int, *place: Any) -> Any:
+            kind = signature.args[array]
+            fields = context.make_array(kind)(context, builder, values[array])
+            return cgutils.get_item_pointer(context, builder, kind, fields, list(place))
+
+        number = context.get_value_type(types.intp)
+        firsts = [builder.load(address(1, number(row))) for row in range(16)]
+        rows = [address(0, builder.add(first, values[2])) for first in firsts]
+        points = [builder.add(values[4], number(at // 2)) for at in range(16)]
+        planes = [address(3, point, number(at % 2), number(0)) for at, point in enumerate(points)]
+        sources, targets = (rows, planes) if to_planes else (planes, rows)
+        pointer = ir.VectorType(ir.FloatType(), 16).as_pointer()
+        vectors = [builder.load(builder.bitcast(each, pointer), align=1) for each in sources]
+        woven = [place // 2 + place % 2 * 16 for place in range(32)]
+        for _ in range(4):  # Four perfect shuffles transpose 16 by 16.
+            vectors = [
+                _shuffle(builder, vectors[at], vectors[at + 8], half)
+                for at in range(8)
+                for half in (woven[:16], woven[16:])
+            ]
+        for vector, target in zip(vectors, targets, strict=True):
+            builder.store(vector, builder.bitcast(target, pointer), align=1)
+        return context.get_dummy_value()
+
+    def typer(typing: Any, samples: Any, firsts: Any, shift: Any, planes: Any, point: Any) -> Any:
+        return types.none(samples, firsts, types.intp, planes, types.intp), emit
+
+    return intrinsic(typer)
+
+
+from_rows, to_rows = _transposer(True), _transposer(False)
 
 
 def _two_shuffles(kind: Any, first: Any, second: Any) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..eigen import eigh
 from ..hear.covariance import SMEAR
 from ..quantiles import least_eigenvalue, noise_edge
 from .rank import edge_rank, mdl_rank, neighbours, steadied
@@ -48,7 +49,7 @@ class Subspaces:
 
 def decompose(covariance: Array, samples: Array) -> Subspaces:
     """Decompose [frame, subband, antenna, antenna] covariances of [frame] independent samples."""
-    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = eigh(covariance)
     values = np.maximum(values[..., ::-1], ROUNDING * values[..., -1:] + 1e-100)
     vectors = vectors[..., ::-1]
     if covariance.shape[1] == 1:

@@ -26,6 +26,11 @@ def run_length(antennas: int) -> int:
     return _LONG if antennas <= _FEW else SHORT
 
 
+def in_lanes(points: int) -> bool:
+    """Whether the kernels can transform so many points."""
+    return points >= 8 and points.bit_count() == 1
+
+
 def moments(samples: Array) -> tuple[Array, Array]:
     """The sums of x x^H and of x over time, in double precision.
 
@@ -128,7 +133,7 @@ def lag_covariance(
     Args:
         samples: [antenna, time].
         offset: [antenna] to take off the samples first.
-        products: stands in for `lag_products` where the blocks' length is a power of two.
+        products: stands in for `lag_products` where the blocks' length is `in_lanes`.
 
     Returns:
         [lag, antenna, antenna].
@@ -143,7 +148,7 @@ def lag_covariance(
     rise = ramp(min(lags, length // 8))
     padded[:, : len(rise)] *= rise
     padded[:, length - len(rise) : length] *= rise[::-1]
-    total = (products if products and step.bit_count() == 1 else lag_products)(padded, step)
+    total = (products if products and in_lanes(step) else lag_products)(padded, step)
     weight = length - 2 * len(rise) + 2 * float(rise @ rise)
     return fft.ifft(total, axis=0)[:lags] / weight
 

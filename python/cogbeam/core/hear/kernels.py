@@ -3,22 +3,13 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel, lanes, load
+from ..compiled import kernel, lanes, transforms
 from .covariance import PROBES, lag_products, run_moments
-from .pieces import bin_products
 
 STREAMS = 16
 """The most antennas that the kernels take. Beyond that, a matrix product is as fast."""
 
-_WORTH = 1 << 17  # samples of all antennas in a window, from which loading Numba soon pays
 _BLOCK = 256  # samples that stay in the nearest cache
-_CHUNK = 64  # blocks that are transformed side by side
-
-
-def load_kernels(antennas: int, learn: int, urgent: bool = False) -> bool:
-    """Load the kernels for long windows, or if time is `urgent`; say whether to use them."""
-    worth = antennas <= STREAMS and (urgent or antennas * learn >= _WORTH)
-    return worth and load(add_runs, compiled_lag_products, compiled_bin_products)
 
 
 def plain_add_runs(
@@ -142,83 +133,62 @@ def add_runs(
 
 @kernel("c16[:, :, ::1](c8[:, ::1], i8)", instead_of=lag_products)
 def compiled_lag_products(padded: Array, step: int) -> Array:
-    """`lag_products` where `step` is a power of two. Each lane transforms a block of its own."""
+    """`lag_products` where `step` is a power of two from 8 up. A lane takes a row of blocks."""
     antennas, points, blocks = len(padded), 2 * step, padded.shape[1] // step - 1
-    turns = np.exp(-2j * np.pi / points * np.arange(step)).astype(np.complex64)
-    # The transform leaves the frequencies in the order of their reversed bits.
-    order = np.zeros(points, np.int64)
-    for at in range(1, points):
-        order[at] = order[at // 2] // 2 + at % 2 * step
-    total = np.zeros((points, antennas, antennas), np.complex128)
-    spectra = np.zeros((antennas, points, 2, _CHUNK + 8), np.float32)
-    ahead, sums = np.empty((2, _CHUNK), np.float32), np.empty((2, 8), np.float32)
-    zero = lanes.fill(np.float32(0), 8)
-    for first in range(0, blocks, _CHUNK):
-        count = min(_CHUNK, blocks - first)
+    turns, order = transforms.tables(points)
+    planes = transforms.new_planes(3 * antennas, points)
+    sums = transforms.new_planes(points, antennas * antennas)
+    each, zero = -(-blocks // 16), lanes.fill(np.float32(0), 16)
+    for turn in range(each + 1):
+        firsts = np.minimum(np.arange(16) * each + turn, blocks) * step  # The last block is zeros.
+        now, before = turn % 2 * antennas, (1 - turn % 2) * antennas
         for a in range(antennas):
-            own, row = spectra[a], padded[a, first * step :]
-            if count < _CHUNK:
-                own[:] = 0
-            for block in range(count + 1):
-                for at in range(step):
-                    sample = row[np.uint64(block * step + at)]
-                    own[at, 0, block], own[at, 1, block] = sample.real, sample.imag
-            half = step
-            while half:
-                for pair in range(step):
-                    low = 2 * pair - (pair & half - 1)
-                    turn, high = turns[(pair & half - 1) * (step // half)], low + half
-                    for at in range(0, count + 1, 8):
-                        i, q = lanes.load(own, (low, 0, at), 8), lanes.load(own, (low, 1, at), 8)
-                        if half < step:  # Before that, the upper half is the zeros of the padding.
-                            i2 = lanes.load(own, (high, 0, at), 8)
-                            q2 = lanes.load(own, (high, 1, at), 8)
-                            lanes.store(own, (low, 0, at), i + i2)
-                            lanes.store(own, (low, 1, at), q + q2)
-                            i, q = i - i2, q - q2
-                        lanes.store(own, (high, 0, at), i * turn.real - q * turn.imag)
-                        lanes.store(own, (high, 1, at), i * turn.imag + q * turn.real)
-                half //= 2
-        # A last block that is not this chunk's own is the padding's zeros, and adds nothing.
-        for point in range(points):
-            sign = np.float32(1 if point < step else -1)
-            for a in range(antennas):
-                for side in range(2):
-                    for at in range(0, count, 8):
-                        following = lanes.load(spectra, (a, point, side, at + 1), 8) * sign
-                        here = lanes.load(spectra, (a, point, side, at), 8)
-                        lanes.store(ahead, (side, at), here + following)
-                for b in range(antennas):
-                    ii = qq = qi = iq = zero
-                    for at in range(0, count, 8):
-                        i, q = lanes.load(ahead, (0, at), 8), lanes.load(ahead, (1, at), 8)
-                        i2 = lanes.load(spectra, (b, point, 0, at), 8)
-                        q2 = lanes.load(spectra, (b, point, 1, at), 8)
-                        ii, qq, qi, iq = ii + i * i2, qq + q * q2, qi + q * i2, iq + i * q2
-                    lanes.store(sums, (0, 0), ii + qq)
-                    lanes.store(sums, (1, 0), qi - iq)
-                    real = imaginary = np.float32(0)
-                    for at in range(8):
-                        real, imaginary = real + sums[0, at], imaginary + sums[1, at]
-                    total[order[point], a, b] += complex(real, imaginary)
+            following = planes[now + a]
+            transforms.gather(padded[a], firsts, 0, following[:step])
+            for at in range(step, points):
+                transforms.put(following, at, (zero, zero))
+            transforms.forward(following, turns)
+            own, ahead = planes[before + a], planes[2 * antennas + a]
+            for at in range(points):
+                x, y = transforms.get(own, at), transforms.get(following, at)
+                both = transforms.plus(x, y) if at < step else transforms.minus(x, y)
+                transforms.put(ahead, at, both)
+        if turn:
+            transforms.add_products(
+                planes[2 * antennas :], planes[before : before + antennas], sums
+            )
+    total = np.empty((points, antennas, antennas), np.complex128)
+    for at in range(points):
+        for pair in range(antennas * antennas):
+            real, imaginary = transforms.get(sums[at], pair)
+            entry = complex(lanes.total(real), lanes.total(imaginary))
+            total[order[at], pair // antennas, pair % antennas] = entry
     return total
 
 
-@kernel("c8[:, :, :, ::1](c8[:, :, :, ::1])", instead_of=bin_products)
-def compiled_bin_products(spectra: Array) -> Array:
-    """`bin_products`, with a lane for each bin."""
-    pieces, antennas, snapshots, bins = spectra.shape
-    found = np.empty((pieces, bins, antennas, antennas), np.complex64)
-    sums = np.empty(bins, np.complex64)
-    for piece in range(pieces):
-        for a in range(antennas):
-            for b in range(a, antennas):
-                sums[:] = 0
-                for snapshot in range(snapshots):
-                    row, column = spectra[piece, a, snapshot], spectra[piece, b, snapshot]
-                    for at in range(bins):
-                        sums[at] += row[at] * column[at].conjugate()
-                for at in range(bins):
-                    found[piece, at, b, a] = sums[at].conjugate()
-                    found[piece, at, a, b] = sums[at] if a < b else sums[at].real
-    return found
+@kernel("c8[:, :, :, ::1](c8[:, ::1], i8[::1], i8, i8, f4[::1], b1)")
+def piece_products(
+    window: Array, firsts: Array, snapshots: int, hop: int, taper: Array, remove_dc: bool
+) -> Array:
+    """What `pieces.measured` finds in sub-bands, a power of two from 8 up. A lane takes a piece."""
+    antennas, points, count = len(window), len(taper), len(firsts)
+    offsets, span = np.zeros(antennas, np.complex64), (snapshots - 1) * hop + points
+    for a in range(antennas if remove_dc else 0):
+        offsets[a] = transforms.mean_of_runs(window[a], firsts, span)
+    turns, order = transforms.tables(points)
+    planes = transforms.new_planes(antennas, points)
+    sums = transforms.new_planes(points, antennas * antennas)
+    entries = points * antennas * antennas
+    found = np.empty(-(-count // 16) * 16 * entries, np.complex64)
+    for first in range(0, count, 16):
+        own = firsts[np.minimum(first + np.arange(16), count - 1)]
+        sums[:] = 0
+        for snapshot in range(snapshots):
+            for a in range(antennas):
+                transforms.gather(window[a], own, snapshot * hop, planes[a])
+                transforms.taper(planes[a], offsets[a], taper)
+                transforms.forward(planes[a], turns)
+            transforms.add_products(planes, planes, sums)
+        ordered = sums[order].reshape(entries, 2, 16)
+        transforms.scatter(ordered, found, np.arange(16) * entries, first * entries)
+    return found[: count * entries].reshape(count, points, antennas, antennas)

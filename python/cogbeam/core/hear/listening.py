@@ -11,9 +11,9 @@ from ...settings import Settings
 from ..arrays import Array, diagonal, joined
 from ..reasons import Reason, silence
 from . import kernels
-from .covariance import covariance_of, lag_covariance, moments, run_length
+from .covariance import covariance_of, in_lanes, lag_covariance, moments, run_length
 from .image import remove_image
-from .pieces import MOST_SAMPLES, Layout, Pieces, bin_products, from_moments, lay_out, measured
+from .pieces import MOST_SAMPLES, Layout, Pieces, from_moments, lay_out, measured
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
@@ -42,7 +42,7 @@ class Listener:
     """Measures listen windows. It keeps nothing from one to the next.
 
     Args:
-        compiled: what `load_kernels` said. The kernels round differently, so the choice is fixed
+        compiled: what `load_hearing` said. The kernels round differently, so the choice is fixed
             here, and does not follow what else the program has loaded.
     """
 
@@ -73,9 +73,7 @@ class Listener:
                     remove_image(window, self.subbands)
             parts = [moments(windows[..., a:b]) for a, b in itertools.pairwise(edges)]
             products, totals = (np.stack(each, axis=1) for each in zip(*parts, strict=True))
-            pieces = (
-                self.cut(layout.parts(windows), layout) if layout else Pieces.none(len(windows))
-            )
+            pieces = self.cut(windows, layout) if layout else Pieces.none(len(windows))
             return self.report(products, totals, edges, clips, windows), pieces
 
     def layout(self, antennas: int, learn: int) -> Layout | None:
@@ -84,10 +82,13 @@ class Listener:
             return None
         return lay_out(antennas, learn, self.subbands, self.pieces)
 
-    def cut(self, parts: Array, layout: Layout) -> Pieces:
-        """The pieces whose samples are the [frame, piece, antenna, time] `parts`."""
-        products = kernels.compiled_bin_products if self.compiled else bin_products
-        return measured(parts, self.subbands, layout, self.remove_dc, products)
+    def cut(self, windows: Array, layout: Layout) -> Pieces:
+        """The pieces of whole [frame, antenna, time] `windows`."""
+        if not (self.compiled and in_lanes(self.subbands) and kernels.piece_products.ready):
+            return measured(layout.parts(windows), self.subbands, layout, self.remove_dc)
+        shape = layout.firsts, layout.snapshots, layout.hop, layout.taper
+        found = [kernels.piece_products(each, *shape, self.remove_dc) for each in windows]
+        return layout.pieces(found[0][None] if len(found) == 1 else np.array(found))
 
     def add_runs(self, streams: list[Array], firsts: Array, length: int, *sums: Array) -> bool:
         """As `kernels.plain_add_runs`; and whether the runs reach full scale."""
@@ -195,7 +196,7 @@ class Window:
                 self._clips |= self._sum(streams, first)
             elif first < self._heard == self._learn:
                 self._clips = bool(listener.clips(window))
-                remove_image(window, listener.subbands)
+                remove_image(window, listener.subbands, listener.compiled)
                 self._sum(list(window), 0)
 
     def _sum(self, streams: list[Array], first: int) -> bool:
@@ -222,9 +223,9 @@ class Window:
             products, totals = self._piece_runs.sums
             return from_moments(products, totals, layout, listener.remove_dc)
         if self._keeps_all:
-            return listener.cut(layout.parts(samples), layout)
+            return listener.cut(samples, layout)
         parts = samples.reshape(1, -1, len(layout.firsts), layout.span).swapaxes(1, 2)
-        return listener.cut(parts.copy(), layout)
+        return measured(parts.copy(), 1, layout, listener.remove_dc)
 
     def finish(self, *later: "Window") -> Heard:
         """What this window held, and any `later` ones of its length, as a batch."""

@@ -1,7 +1,6 @@
 """Cuts a listen window into pieces so short that most hold only one terminal's packet."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +69,13 @@ class Layout:
         return sliding_window_view(windows, self.span, axis=2).swapaxes(1, 2)[:, self.firsts]
 
     @functools.cached_property
+    def taper(self) -> Array:
+        """The window of each transform, scaled so that a piece's sum is a mean."""
+        size = self.span - (self.snapshots - 1) * self.hop
+        hann = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
+        return hann / (np.linalg.norm(hann) * np.float32(self.snapshots**0.5))
+
+    @functools.cached_property
     def places(self) -> Array:
         """[piece * time] where each of their samples is in the window."""
         return (self.firsts[:, None] + np.arange(self.span)).ravel()
@@ -90,30 +96,16 @@ def lay_out(antennas: int, learn: int, subbands: int, detail: str) -> Layout:
     return Layout(firsts, each, hop, (each - 1) * hop + subbands)
 
 
-def measured(
-    parts: Array, subbands: int, layout: Layout, remove_dc: bool, products: Callable[..., Array]
-) -> Pieces:
-    """The pieces whose samples are the [frame, piece, antenna, time] `parts`, which are spoilt.
-
-    Args:
-        products: `bin_products`, or what stands in for it.
-    """
+def measured(parts: Array, subbands: int, layout: Layout, remove_dc: bool) -> Pieces:
+    """The pieces whose samples are the [frame, piece, antenna, time] `parts`, which are spoilt."""
     if remove_dc:
         parts -= parts.mean(axis=(1, 3), keepdims=True, dtype=complex).astype(parts.dtype)
     if subbands == 1:
         return layout.pieces((parts @ hermitian(parts) * np.float32(1 / layout.span))[:, :, None])
-    hann = np.sin(np.pi * (np.arange(subbands, dtype=np.float32) + 0.5) / subbands) ** 2
-    hann /= np.linalg.norm(hann) * np.float32(layout.snapshots**0.5)
     blocks = sliding_window_view(parts, subbands, axis=3)[..., :: layout.hop, :]
-    spectra = fft.fft(np.multiply(blocks, hann.astype(np.complex64), order="C"), overwrite_x=True)
-    covariances = products(spectra.reshape(-1, *spectra.shape[2:]))
-    return layout.pieces(covariances.reshape(len(parts), -1, *covariances.shape[1:]))
-
-
-def bin_products(spectra: Array) -> Array:
-    """[piece, antenna, snapshot, bin] to the sums of x x^H, [piece, bin, antenna, antenna]."""
-    spectra = np.ascontiguousarray(spectra.transpose(0, 3, 1, 2))
-    return spectra @ hermitian(spectra)
+    tapered = np.multiply(blocks, layout.taper.astype(np.complex64), order="C")
+    spectra = np.ascontiguousarray(fft.fft(tapered, overwrite_x=True).transpose(0, 1, 4, 2, 3))
+    return layout.pieces(spectra @ hermitian(spectra))
 
 
 def from_moments(products: Array, totals: Array, layout: Layout, remove_dc: bool) -> Pieces:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, scratch
 from ..items import burst_length, knot_span
 from ..steer.following import between
 from .convolution import Convolver
-from .limiter import Limiter
+from .limiter import Limiter, peak
 
 _STEPS = 16  # in which a burst follows moving channels
 
@@ -35,19 +35,22 @@ class Burst:
             self._knots, self._span = np.stack([first, weights, last]), knot_span(item["frame"])
             self._step = -(-int(burst_length(item["frame"])) // _STEPS)
         self._made = 0
+        self._peaks: list[Any] = []
 
     def add(self, data: Sequence[Array] | None, outputs: Sequence[Array]) -> None:
         """Fill `outputs` from the next samples of each stream, or with None from the tail."""
         start, count = 0, len(outputs[0])
         while start < count:
-            part = slice(start, start + self._steer(count - start))
+            stop = start + self._steer(count - start)
+            targets = outputs if stop - start == count else [row[start:stop] for row in outputs]
             if data is None:
-                self._convolver.flush([output[part] for output in outputs])
+                largest = self._convolver.flush(targets)
             else:
-                self._convolver.apply([row[part] for row in data], [row[part] for row in outputs])
-            start = part.stop
-        if self._limiter and len(outputs[0]):
-            self._limiter.apply(outputs)
+                largest = self._convolver.apply([row[start:stop] for row in data], targets)
+            if self._limiter:
+                self._limiter.apply(targets, largest)
+            self._peaks.append(largest)
+            start = stop
 
     def _steer(self, wanted: int) -> int:
         """Set the weights for the next samples, and return for how many of `wanted` they hold."""
@@ -59,10 +62,15 @@ class Burst:
             self._made += wanted
         return wanted
 
-    def whole(self, data: Array) -> Array:
-        """[antenna, time + tail] from [stream, time] complex64 `data`."""
-        count = data.shape[1]
-        samples = np.empty((self._antennas, count + self.tail), np.complex64)
+    def whole(self, data: Sequence[Array] | Array, memory: str | None = None) -> Array:
+        """[antenna, time + tail] from [stream, time] complex64 `data`, in `scratch` if named."""
+        count = len(data[0])
+        shape = self._antennas, count + self.tail
+        samples = scratch(memory, *shape) if memory else np.empty(shape, np.complex64)
         self.add(list(data), list(samples[:, :count]))
         self.add(None, list(samples[:, count:]))
         return samples
+
+    def peak(self, samples: Array) -> float:
+        """The largest I or Q in the `samples` that `whole` gave without a `full_scale`, or NaN."""
+        return peak(samples) if None in self._peaks else float(np.max(self._peaks, initial=0))

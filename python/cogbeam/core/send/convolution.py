@@ -7,6 +7,7 @@ from scipy import fft
 from scipy.linalg import blas
 
 from ..arrays import Array, scratch
+from . import kernels
 
 _PIECE = 1 << 17  # samples of all antennas that are made at a time, so that they stay in cache
 _RUN = 1 << 14  # the same for one antenna, where each is made in its place
@@ -28,21 +29,35 @@ class Convolver:
     def __init__(self, taps: Array) -> None:
         self.tail = len(taps) - 1
         _, self._antennas, self._streams = taps.shape
+        loop = kernels.convolve if self.tail else kernels.mix
+        self._compiled = loop.ready and max(taps.shape[1:]) <= kernels.PORTS and self._streams > 0
         if self.tail:
-            self._size = max(1 << int(np.ceil(np.log2(8 * len(taps)))), 256)
-            self._step = self._size - self.tail
-            self._past = np.zeros((self._streams, self.tail), np.complex64)
+            # The kernel's planes hold 16 blocks, so shorter ones stay in the cache.
+            least, overlap = (max(4 * len(taps), 64), self.tail + -self.tail % 8)
+            if not self._compiled:
+                least, overlap = max(8 * len(taps), 256), self.tail
+            self._size = 1 << (least - 1).bit_length()
+            self._step = self._size - overlap
+            self._past = np.zeros((self._streams, overlap), np.complex64)
         self.retap(taps)
 
     def retap(self, taps: Array) -> None:
         """Go on with other `taps` of the same shape."""
-        self._taps = taps.astype(np.complex64)
+        self._taps = np.ascontiguousarray(taps, np.complex64)
         if self.tail:
-            turned = self._taps.transpose(1, 2, 0)[:, :, None, :]
-            self._response = fft.fft(turned, self._size, norm="forward")
+            self._response = fft.fft(self._taps.transpose(1, 2, 0), self._size, norm="forward")
 
-    def apply(self, data: Sequence[Array], outputs: Sequence[Array]) -> None:
-        """Filter the next samples of each stream into `outputs`, which are as long."""
+    def apply(self, data: Sequence[Array], outputs: Sequence[Array]) -> float | None:
+        """Filter the next samples of each stream into `outputs`, which are as long.
+
+        Returns:
+            Their `peak`, if it was found on the way.
+        """
+        if self._compiled:
+            ends = kernels.ports(data[: self._streams]), kernels.ports(outputs)
+            if self.tail:
+                return float(kernels.convolve(*ends, self._response, self._past))
+            return float(kernels.mix(*ends, self._taps[0]))
         piece = _PIECE // self._antennas
         if self.tail:
             piece = max(piece // self._step, 1) * self._step
@@ -56,10 +71,11 @@ class Convolver:
                 self._filter(streams, targets)
             else:
                 self._mix(streams, targets)
+        return None
 
-    def flush(self, outputs: Sequence[Array]) -> None:
+    def flush(self, outputs: Sequence[Array]) -> float | None:
         """Write the next samples of the tail, which follows the last data."""
-        self.apply([np.zeros(len(outputs[0]), np.complex64)] * self._streams, outputs)
+        return self.apply([np.zeros(len(outputs[0]), np.complex64)] * self._streams, outputs)
 
     def _mix(self, streams: Sequence[Array], targets: Sequence[Array]) -> None:
         if self._streams > _FEW:
@@ -84,9 +100,9 @@ class Convolver:
         spectra[:] = np.ndarray(spectra.shape, line.dtype, line, 0, (line.strides[0], 8 * step, 8))
         spectra = fft.fft(spectra, overwrite_x=True)
         mixed, term = scratch("mixed", 2, self._antennas, blocks, self._size)
-        np.multiply(self._response[:, 0], spectra[0], out=mixed)
+        np.multiply(self._response[:, 0, None], spectra[0], out=mixed)
         for index in range(1, self._streams):
-            np.multiply(self._response[:, index], spectra[index], out=term)
+            np.multiply(self._response[:, index, None], spectra[index], out=term)
             np.add(mixed.view(np.float32), term.view(np.float32), out=mixed.view(np.float32))
         filtered = fft.ifft(mixed, norm="forward", overwrite_x=True)[:, :, tail:]
         whole, rest = divmod(count, step)

@@ -12,6 +12,7 @@ from scipy.linalg import blas
 
 from ..arrays import Array, diagonal, scratch, to_db
 from ..reasons import Limit, Reason
+from . import kernels
 
 _RUN = 1 << 15  # samples that are measured at a time: they stay in cache, and sums stay exact
 _FINER = 4  # frequencies measured in each sub-band
@@ -115,10 +116,15 @@ def _spectra(data: Sequence[Array] | Array, subbands: int, columns: int) -> Arra
     length, size = len(data[0]), subbands * _FINER
     pairs = [(row, column) for column in range(len(data)) for row in range(column + 1)]
     sums = np.zeros((size, columns, columns), complex)
-    run = max(_RUN // size, 1) * size
+    fast = kernels.add_spectra.ready and size.bit_count() == 1 and len(data) <= kernels.PORTS
+    run = max((_RUN << 4 * fast) // size, 1) * size  # The kernel has a sum in each lane.
     with np.errstate(all="ignore"):
         for start in range(0, length, run):
-            _add_spectra([stream[start : start + run] for stream in data], pairs, sums)
+            parts = [stream[start : start + run] for stream in data]
+            if fast:
+                kernels.add_spectra(kernels.ports(parts), len(parts), sums)
+            else:
+                _add_spectra(parts, pairs, sums)
     if not np.isfinite(sums).all():
         return None
     for row, column in pairs:

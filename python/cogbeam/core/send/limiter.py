@@ -30,9 +30,9 @@ class Limiter:
     def __init__(self, full_scale: float) -> None:
         self._ceiling = self._peak = _HEADROOM * full_scale
 
-    def apply(self, outputs: Sequence[Array]) -> None:
-        """Scale the next samples of each antenna in place."""
-        if peak(outputs) <= self._peak == self._ceiling:
+    def apply(self, outputs: Sequence[Array], largest: float | None = None) -> None:
+        """Scale the next samples of each antenna in place. `largest` is their `peak`, if known."""
+        if (peak(outputs) if largest is None else largest) <= self._peak == self._ceiling:
             return
         parts = np.abs([output.view(np.float32) for output in outputs]).max(axis=0)
         peaks = np.nan_to_num(parts.reshape(-1, 2).max(axis=1), nan=np.inf, posinf=np.inf)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, compose, energy, hermitian, mean
+from ..eigen import eigh
 from .waterfill import water_fill
 
 _BISECTIONS = 11
@@ -46,7 +47,7 @@ def rate_nats(weights: Array, channel: Array) -> Array:
 
 def modes(channel: Array, streams: int) -> tuple[Array, Array]:
     """The strongest `streams` power gains of a channel, and the unit beams that have them."""
-    gains, outputs = np.linalg.eigh(channel @ hermitian(channel))
+    gains, outputs = eigh(channel @ hermitian(channel))
     gains, outputs = gains[..., : -streams - 1 : -1], outputs[..., : -streams - 1 : -1]
     real = gains > 1e-12 * gains[..., :1] + 1e-200
     gains = np.where(real, gains, 0)
@@ -66,7 +67,7 @@ def soft_null(channel: Array, bound: Array, power: Array, allowance: float, stre
     The two constraints are weighted into one, Tr(S (I + w bound)) <= power + w allowance, which
     water-filling solves. The weight w is bisected until neither is the more broken.
     """
-    costs, axes = np.linalg.eigh(bound)
+    costs, axes = eigh(bound)
     costs = np.maximum(costs, 1e-14 * costs[..., -1:])
     turned = channel @ axes
     low = np.log(1e-3 / costs.max(axis=(1, 2)))

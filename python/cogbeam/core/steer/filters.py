@@ -5,7 +5,8 @@ import functools
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, energy, hermitian, nearest_unitary
+from ..arrays import Array, energy, hermitian
+from ..eigen import nearest_unitary
 from .beams import Beams
 
 _ALIGNMENTS = 3

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, compose, diagonal, energy, hermitian
+from ..eigen import eigh
 
 MOST_LOADS = 12
 ROOM = 3
@@ -51,7 +52,7 @@ def excess(fine: Array, heard: Array, predicted: Array) -> tuple[Array, Array]:
     centres, halves = fine[:, ::2], through[:, 1::2]
     smooth = through[:, ::2] / 2 + (halves + np.roll(halves, 1, axis=1)) / 4
     more = smooth - hermitian(centres) @ (predicted.conj() @ centres)
-    values, vectors = np.linalg.eigh(np.nan_to_num(more))
+    values, vectors = eigh(np.nan_to_num(more))
     where = compose(vectors, np.maximum(values, 1e-100))
     return white(more), where / white(where)[:, None, None, None]
 

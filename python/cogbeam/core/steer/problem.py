@@ -7,6 +7,7 @@ import numpy as np
 from ...settings import Settings
 from .. import bound as bounds
 from ..arrays import Array, diagonal, from_db, hermitian
+from ..eigen import eigh
 from ..estimate.rank import neighbours
 from ..estimate.record import Estimate
 from ..reasons import Limit, Reason, silence
@@ -178,9 +179,9 @@ def _free_of_all(
 ) -> tuple[Array, Array]:
     """The cheapest directions first, and how many are too dear for a hard null to use."""
     antennas, dead = bound.shape[-1], estimate.dead[0]
-    costs, basis = np.linalg.eigh(bound + np.diag(dead) * 2 * diagonal(bound).sum(axis=-1).max())
+    costs, basis = eigh(bound + np.diag(dead) * 2 * diagonal(bound).sum(axis=-1).max())
     signal = outlook.rest + sum(path[1] @ hermitian(path[1]) for path in outlook.paths)
-    dear = np.linalg.eigvalsh(signal) > np.maximum(costs[0, :, :1], affordable / 2)
+    dear = eigh(signal)[0] > np.maximum(costs[0, :, :1], affordable / 2)
     rank = neighbours(dear.sum(axis=-1), 1).max(axis=-1) + dead.sum()
     if outlook.policy:
         rank = np.maximum(rank, estimate.detected[0])

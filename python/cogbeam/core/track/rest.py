@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, compose
+from ..eigen import eigh
 from ..estimate.record import Estimate
 from ..quantiles import noise_edge
 
@@ -54,7 +55,7 @@ class Rest:
         self._sum = _MEMORY * self._sum + samples * counted
         self._weight = _MEMORY * self._weight + samples
         self._squares = _MEMORY**2 * self._squares + samples
-        levels, axes = np.linalg.eigh(self._sum / self._weight)
+        levels, axes = eigh(self._sum / self._weight)
         edge = noise_edge(antennas, self._weight**2 / self._squares, _CHANCE) - 1
         edge += 3 * estimate.floor_error[0]
         if followed:

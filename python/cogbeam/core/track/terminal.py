@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, diagonal, energy, hermitian, nearest_unitary
+from ..arrays import Array, diagonal, energy, hermitian
+from ..eigen import nearest_unitary
 from .motion import Motion
 from .sightings import Sighting
 
