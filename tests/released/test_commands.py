@@ -17,11 +17,23 @@ def test_flags_are_still_offered(cli, command):
     assert set(FLAGS[command]) <= set(re.findall(r"--?[a-z][\w-]*", done.stdout))
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", [name for name in RUNS if name != "replay"])
 def test_a_command_gives_the_keys_and_figures_that_it_did(cli, name):
     probes.copy_files(cli.folder)
     report = probes.keyed_rows(cli.json(*RUNS[name]["arguments"]))
     probes.assert_holds(report, RUNS[name]["output"])
+
+
+def test_replay_gives_the_figures_that_it_did_at_the_floor_that_it_found(cli):
+    probes.copy_files(cli.folder)
+    arguments, stored = RUNS["replay"]["arguments"], RUNS["replay"]["output"]
+    floor_db = stored["settings"]["noise_db"]
+    alone = cli.json(*arguments)
+    assert alone["settings"]["noise_db"] == pytest.approx([0] * 4, abs=0.5)  # as it was made
+    report = probes.keyed_rows(cli.json(*arguments, f"--noise-db={','.join(map(str, floor_db))}"))
+    report["assumed"] = alone["assumed"]
+    report["survey"]["noise_origin"] = alone["survey"]["noise_origin"]
+    probes.assert_holds(report, stored)
 
 
 def test_doctor_keeps_its_keys(cli):

@@ -110,7 +110,7 @@ class Beamformer:
         """Learn from the next frame's listen window, [antenna, time], and plan its burst."""
         settings = self.settings
         frame = self._frame_of(window := _window(window, settings.antennas))
-        if fast := worth_it(*window.shape, settings.frame or 0):
+        if fast := worth_it(settings.antennas, frame.learn, settings.frame or 0):
             fast = load_hearing(settings)
             load_planning(settings)
             load_sending(settings.subbands)

@@ -7,6 +7,7 @@ from .compiled import SWITCH, load
 from .eigen import jacobi
 from .hear import kernels as hearing
 from .hear import snapshots
+from .mirror import cancel_image
 from .send import kernels as sending
 from .track.motion import advance
 
@@ -27,7 +28,7 @@ def load_hearing(settings: Settings) -> bool:
         wanted += [hearing.compiled_lag_products, hearing.piece_products]
     if settings.correct_iq:
         wanted += [jacobi, snapshots.transformed, snapshots.paired_moments, snapshots.paired_powers]
-        wanted += [sending.cancel_images]
+        wanted += [cancel_image]
     return settings.antennas <= hearing.STREAMS and load(*wanted)
 
 
@@ -39,4 +40,4 @@ def load_planning(settings: Settings) -> None:
 def load_sending(subbands: int) -> None:
     """Load those of a burst."""
     flat = subbands == 1
-    load(sending.cancel_images, *[sending.mix] if flat else [sending.convolve, sending.add_spectra])
+    load(cancel_image, *[sending.mix] if flat else [sending.convolve, sending.add_spectra])

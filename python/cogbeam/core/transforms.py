@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from . import lanes
 from .arrays import Array
+from .compiled import lanes
 
 _helper = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 

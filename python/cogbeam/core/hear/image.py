@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, diagonal, energy, hermitian, mean
 from ..eigen import eigh
-from ..send.kernels import cancel_images
+from ..mirror import cancel_image
 from .covariance import in_lanes
 from .snapshots import paired_moments, paired_powers, transformed
 
@@ -29,7 +29,8 @@ def remove_image(window: Array, subbands: int, compiled: bool = False) -> None:
     """Take the image that `find_image` finds out of an [antenna, time] `window`, in place."""
     image = find_image(window, subbands, compiled)
     if image.any():
-        (cancel_images if compiled else cancel_images.plain)(window, image.astype(np.complex64))
+        for row, factor in zip(window, image.tolist(), strict=True):
+            (cancel_image if compiled else cancel_image.plain)(row, factor)
 
 
 def find_image(window: Array, subbands: int, compiled: bool = False) -> Array:
@@ -46,14 +47,14 @@ def find_image(window: Array, subbands: int, compiled: bool = False) -> Array:
     firsts, span = _places(learn, bins)
     fast = compiled and in_lanes(bins)
     heard = (transformed if fast else transformed.plain)(window, firsts, span, bins)
-    moments = (paired_moments if compiled else paired_moments.plain)(heard)
-    if not 0 < diagonal(moments[0]).sum() < np.inf:
+    covariance, pseudo = (paired_moments if compiled else paired_moments.plain)(heard)
+    if not 0 < diagonal(covariance).sum() < np.inf:
         return nothing
     mirror, count = -np.arange(bins) % bins, len(firsts) * span // bins
-    image, evidence = _fit(*_directions(*moments, mirror), mirror, count)
+    image, evidence = _fit(*_directions(covariance, pseudo, mirror), mirror, count)
     if evidence < 2 * antennas + 12:
         return nothing
-    values, vectors, pseudo = _directions(*_corrected(*moments, image, mirror), mirror)
+    values, vectors, pseudo = _directions(*_corrected(covariance, pseudo, image, mirror), mirror)
     scale = (values > _LOUD * values[:, :1]) / np.sqrt(values)
     sources = np.ascontiguousarray(hermitian(vectors * scale[:, None, :]))
     chance = (paired_powers if compiled else paired_powers.plain)(heard, sources, image) / count

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import kernel, lanes, transforms
-from . import limiter
 
 PORTS = 16
 """The most streams or antennas that these take. They come as tuples of that length."""
@@ -134,29 +133,3 @@ def add_spectra(streams: tuple[Array, ...], count: int, sums: Array) -> None:
             for at in range(points):
                 real, imaginary = transforms.get(found[i * count + j], at)
                 sums[order[at], i, j] += complex(lanes.total(real), lanes.total(imaginary))
-
-
-def _cancel_images(burst: Array, images: Array) -> float:
-    for row, image in zip(burst, images, strict=True):
-        row -= image * row.conj()
-    return limiter.peak(burst)
-
-
-@kernel("f4(c8[:, ::1], c8[::1])", instead_of=_cancel_images)
-def cancel_images(burst: Array, images: Array) -> float:
-    """Take [antenna] `images` times its conjugate off a finite `burst`, and return its peak."""
-    length, last = burst.shape[1], np.float32(0)
-    peak = lanes.fill(np.float32(0), 16)
-    for antenna in range(len(burst)):
-        row, image = burst[antenna], images[antenna]
-        for at in range(0, length - 15, 16):
-            i, q = lanes.unweave(lanes.load(row, (at,), 16), lanes.load(row, (at + 8,), 16))
-            i, q = i - i * image.real - q * image.imag, q + q * image.real - i * image.imag
-            peak = max(peak, max(abs(i), abs(q)))
-            low, high = lanes.weave(i, q)
-            lanes.store(row, (at,), low)
-            lanes.store(row, (at + 8,), high)
-        for at in range(length // 16 * 16, length):
-            row[at] -= image * row[at].conjugate()
-            last = max(last, abs(row[at].real), abs(row[at].imag))
-    return float(lanes.most(max(peak, last)))
