@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from air import gaussian
 from gnuradio.cogbeam.core import compiled, eigen
+from gnuradio.cogbeam.core.mirror import cancel_image
 from gnuradio.cogbeam.core.send import guard, kernels
 from gnuradio.cogbeam.core.send.convolution import Convolver
 
@@ -15,7 +16,7 @@ def _loaded():
     if not compiled.status()[0]:
         pytest.skip(compiled.status()[1])
     assert compiled.load(
-        eigen.jacobi, kernels.mix, kernels.convolve, kernels.add_spectra, kernels.cancel_images
+        eigen.jacobi, kernels.mix, kernels.convolve, kernels.add_spectra, cancel_image
     )
 
 
@@ -76,6 +77,6 @@ def test_transmit_images_are_cancelled_as_the_formula_says():
     rng = np.random.default_rng(2)
     burst, images = samples(rng, 3, 1001), samples(rng, 3) / 10
     expected = burst - images[:, None] * burst.conj()
-    peak = kernels.cancel_images(burst, images)
+    peak = max(map(cancel_image, burst, images))
     assert np.allclose(burst, expected, atol=1e-6)
     assert peak == np.abs(burst.view("f4")).max()

@@ -72,10 +72,7 @@ def test_an_entry_has_every_argument_with_its_default(entry, name):
     assert arguments.keys() <= block.params.keys()
     # A new block follows the primaries. Python keeps the defaults that were released.
     arguments |= {k: v for k, v in {"policy": "audited", "pieces": "all"}.items() if k in arguments}
-    # Python keeps the defaults of old programs, and a block that is newly placed is audited.
-    newer = {"policy": "audited", "pieces": "all"}
     for key, default in arguments.items():
-        default = newer.get(key, default)
         if default is not inspect.Parameter.empty:
             assert block.params[key].get_evaluated() == default, key
 
