@@ -181,8 +181,11 @@ class Link(Rig):
         for port, noise in enumerate(gaussian(rng, 2, 30_011)):
             self.graph.connect((mix, port), add := blocks.add_cc(), (rx, port))
             self.graph.connect(blocks.vector_source_c(noise, True), (add, 1))
-        for port, row in enumerate(heard(rng, gaussian(rng, 4, 2), 20_000)):
-            self.wire(blocks.vector_source_c(row, True), tx, 1, port)
+        # A source for each antenna would lose its own number of samples at a restart. Antennas that
+        # are out of step fill the array, and the transmitter rightly stays silent.
+        air = blocks.vector_source_c(heard(rng, gaussian(rng, 4, 2), 20_000).T.ravel(), True, 4)
+        self.graph.connect(air, antennas := blocks.vector_to_streams(8, 4))
+        self.wire(antennas, tx, 4)
         self.graph.msg_connect(tx, "status", log := status_sink(), "status")
         self.statuses = log.frames
         self.graph.msg_connect(rx, "feedback", tx, "feedback")
