@@ -47,8 +47,8 @@ def read_time_tag(value: Any) -> Fraction:
 
 
 def read_time_pair(value: Any) -> Fraction:
-    """The inverse of `time_pair`."""
-    return pmt.to_uint64(pmt.car(value)) + Fraction(pmt.to_double(pmt.cdr(value)))
+    """The inverse of `time_pair`. A report left by an earlier run may lie before time zero."""
+    return int(pmt.to_python(pmt.car(value))) + Fraction(pmt.to_double(pmt.cdr(value)))
 
 
 def entry(message: Any, key: str) -> Any:
