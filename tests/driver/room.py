@@ -17,7 +17,7 @@ import sys
 import time
 from pathlib import Path
 
-from device import NOTHING, Device
+from device import NOTHING, RX, Device
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
 from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
 from host import require_isolation
@@ -120,11 +120,15 @@ class Room:
         return all(map(asleep, self.programs * 2)) and not self.serve(0)
 
     def step(self):
+        self.plant_faults()
         for device in self.devices.values():
             device.prepare()
-        self.plant_faults()
         self.bench._advance()
         self.clock[0] = self.bench.time / self.bench.radio().air_rate_hz
+
+    def turn(self):
+        if not self.serve(0.002) and self.at_rest():
+            self.step()
 
     def full_bursts(self):
         """The array's bursts that are too long for pilots, and have ended."""
@@ -136,10 +140,27 @@ class Room:
         faults, radio = self.job["faults"], self.bench.radio()
         if faults and self.full_bursts() >= faults[0][0]:
             kind = faults.pop(0)[1]
-            if kind == "overflow":
+            if kind in self.job["programs"]:
+                self.restart(kind)
+            elif kind == "overflow":
                 radio.overflow()
             else:
                 radio.sender.hold_up = self.devices["array"].frame // 2
+
+    def restart(self, name):
+        """Crash the program of this name, which is also its radio's, and start it again."""
+        place = list(self.job["programs"]).index(name)
+        with self.programs.pop(place) as program:
+            program.kill()
+        while self.serve(0):
+            pass
+        self.devices[name].stop(RX)
+        # No program starts in no time: the radio has sent its last burst before it is tuned anew.
+        back = self.bench.time + 2 * self.devices[name].frame
+        while self.running() and self.bench.time < back:
+            self.turn()
+        self.programs.insert(place, self.launch(name, self.job["programs"][name]))
+        self.await_programs()
 
     def running(self):
         return all(program.poll() is None for program in self.programs)
@@ -149,7 +170,7 @@ class Room:
         enough = self.full_bursts() >= self.job["bursts"]
         return self.clock[0] > (least_s if enough else most_s)
 
-    def run(self):
+    def await_programs(self):
         # Devices under other names than their radio's take turns on it, and nobody waits for them.
         awaited = [device for name, device in self.devices.items() if name == device.name]
         while self.running() and not all(device.receiving for device in awaited):
@@ -157,9 +178,11 @@ class Room:
         connected = time.monotonic() + CONNECTING_S * (len(self.programs) > 1)
         while self.running() and time.monotonic() < connected:
             self.serve(0.02)
+
+    def run(self):
+        self.await_programs()
         while self.running() and not self.finished():
-            if not self.serve(0.002) and self.at_rest():
-                self.step()
+            self.turn()
         for program in self.programs:
             program.send_signal(signal.SIGINT)
         while any(program.poll() is None for program in self.programs):

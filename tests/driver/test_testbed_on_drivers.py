@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import yaml
+from gnuradio.cogbeam.link.transfer import CHUNK_BYTES
 
 FRAME, LEARN, GAP, FULL_BURST = 20_000, 2000, 7000, 10_000
 LEVELS = {"noise_db": -80, "primary_power_db": -15}
@@ -67,3 +68,39 @@ def test_calibrated_bursts_keep_their_time_and_their_null_through_faults(
     ]
     assert len(depths_db) >= 10 and np.min(depths_db) > 30
     assert np.max([each["leakage_db"][heard] for each in found.frames]) < -10
+
+
+def test_a_file_crosses_between_two_processes_though_each_crashes_once(room, address, tmp_path):
+    config = {
+        "sample_rate_hz": 1e6,
+        "frame": {"length_s": 0.025, "gap_s": 0.007, "settle_s": 0.02},
+        "transmitter": {"subbands": 8},
+        "calibration": {"most_rounds": 2},
+        "control": {"delay_s": 0.008},
+        "virtual": {"reference_gain_db": 45},
+    }
+    for name, channels in (("array", 4), ("reference", 3)):
+        config[name] = LEVELS | {"device": address("uhd", name), "antennas": channels}
+    (tmp_path / "lab.yml").write_text(yaml.safe_dump(config))
+    (tmp_path / "sent").write_bytes(data := np.random.default_rng(0).bytes(120_000))
+    testbed = ["cogbeam", "testbed", "lab.yml", "--transmit", "--json", "--role"]
+    found = room(
+        tmp_path,
+        {
+            "reference": [*testbed, "receiver", "--receive", "copy"],
+            "array": [*testbed, "transmitter", "--send", "sent"],
+        },
+        config,
+        {"array": {}, "reference": {}},
+        bursts=10**9,
+        full_burst=15_000,
+        faults=[(3, "array"), (5, "reference")],
+    )
+    assert found.statuses == {"reference": 0, "array": 0}, found.err
+    assert (tmp_path / "copy").read_bytes() == data
+    array, reference = (json.loads(found.out[name])["summary"] for name in ("array", "reference"))
+    # The second transmitter went on from where the first had got, and began anew for the second
+    # receiver.
+    assert 1.1 < array["link"]["transmitter"]["packets_accepted"] * CHUNK_BYTES / len(data) < 1.9
+    assert array["goodput_bits"] > 0 < reference["goodput_bits"]
+    assert -60 < np.max([each["leakage_db"] for each in found.frames]) < -10

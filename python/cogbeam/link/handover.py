@@ -97,6 +97,11 @@ class Taker:
         """Bytes held, from the start on."""
         return self._assembler.written if self._assembler else 0
 
+    @property
+    def held(self) -> int:
+        """Bytes held, with those behind a gap."""
+        return self._assembler.size if self._assembler else 0
+
     def answer(self, offer: bytes) -> bytes:
         """Take an offer. One of another file starts a new attempt."""
         with self._lock:

@@ -119,7 +119,9 @@ class Carriage:
         self._last = self.receiver.nitems_read(0)
         self._first = self._last if self._first is None else self._first
         samples = self._last - self._first + self._frame
-        self._goodput = 8 * self.receiver.counts["bytes_delivered"] / samples
+        # After a restart, a part of a file may come twice.
+        useful = self.taker.held if self.taker else self.receiver.counts["bytes_delivered"]
+        self._goodput = 8 * useful / samples
 
     def _answer(self, offer: bytes) -> bytes:
         if bool(offer) != bool(self.taker):

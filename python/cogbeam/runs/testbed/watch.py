@@ -1,7 +1,6 @@
 """Keeps an eye on a running testbed."""
 
 import math
-import time
 import warnings
 
 from ...errors import CogbeamError
@@ -30,7 +29,8 @@ class Watch:
     def __init__(self, testbed: Testbed) -> None:
         self.elapsed_s = 0.0
         self._testbed = testbed
-        self._began = time.monotonic()
+        self._host = next(iter(testbed.radios.values())).host
+        self._began = self._host.now()
         self._told: set[str] = set()
         self._grown = (0, 0)  # the bytes of a file that have arrived, and the frame that saw them
 
@@ -43,11 +43,10 @@ class Watch:
                 warnings.warn(_WARNINGS[kind], stacklevel=1)
         if testbed.carriage and testbed.carriage.finished():
             return True
-        host = next(iter(testbed.radios.values())).host
-        if host.simulated:
-            self.elapsed_s = host.now()
+        if self._host.simulated:
+            self.elapsed_s = self._host.now()
             return self._stalled()
-        self.elapsed_s = time.monotonic() - self._began
+        self.elapsed_s = self._host.now() - self._began
         for name, radio in testbed.radios.items():
             if self.elapsed_s > _FIRST_SAMPLE_S and not radio.source.nitems_written(0):
                 raise CogbeamError(f"{name}: the radio delivers no samples; check its cables")
