@@ -10,7 +10,7 @@ import pmt
 import pytest
 from gnuradio import cogbeam, uhd
 from gnuradio.cogbeam.blocks.uhd_block import UhdBlock
-from gnuradio.cogbeam.blocks.uhd_tags import time_pair, time_tag
+from gnuradio.cogbeam.blocks.uhd_tags import read_time_pair, time_pair, time_tag
 from gnuradio.cogbeam.radio.settings import RadioSettings
 from gnuradio.cogbeam.radio.soapy_control import SoapyBlock
 from gnuradio.cogbeam.radio.usrp import UhdDriver, real_driver
@@ -218,3 +218,8 @@ def test_a_radio_that_cannot_do_as_asked_is_refused_before_anything_starts(lab, 
 def test_real_radios_are_not_opened_on_settings_that_do_not_allow_sending(lab, changes, cause):
     with pytest.raises(cogbeam.CogbeamError, match=cause):
         flowgraphs.Testbed(lab.configured(1, changes), UhdDriver(uhd=object()))
+
+
+def test_a_report_that_an_earlier_run_left_may_be_from_before_time_zero():
+    assert read_time_pair(pmt.cons(pmt.from_long(-1), pmt.from_double(0.75))) == -0.25
+    assert read_time_pair(time_pair(Fraction(2**62))) == 2**62
