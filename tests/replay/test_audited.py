@@ -22,6 +22,8 @@ def test_a_file_alone_gives_the_terminals_and_full_power_within_the_limit(replay
     summary = found["summary"]
     assert summary["safe_power_db"] > 15 and summary["frames_over_limit"] == 0
     assert summary["null_ceiling_db"] - summary["null_depth_db"] < 1
+    # The channel stands still: neither the quiet start nor the fainter terminal is a lost null.
+    assert found["survey"]["null_lifetime"] is None
 
 
 def test_a_recording_that_ends_within_the_quiet_start_says_so(replay, root):

@@ -103,13 +103,15 @@ class NullGauge:
         frames: [frame] the `samples` measured, and the `leaked`, `isotropic` and `noise` of a
             `Coupling`, summed over them.
         spectra: its `sent`, `leaked` and `unsteered`, summed over all frames.
-        ageing: sums of (leaked, isotropic), by samples since the burst began.
+        ageing: sums of (leaked, isotropic, noise), by samples since the burst began.
+        last_tried: by the same ages, the last frame that is in those sums.
     """
 
     def __init__(self, recording: Recording, floor: NoiseFloor, frame: int, by_power: bool) -> None:
         self.frames = np.zeros(-(-recording.length // frame), _SUMS)
         self.spectra = np.zeros((3, BINS))
         self.ageing: dict[int, Array] = {}
+        self.last_tried: dict[int, int] = {}
         self._recording, self._frame, self._by_power = recording, frame, by_power
         self._noise = floor.in_subbands(recording.antennas, BINS)
         self._step = int(np.clip(min(frame, recording.length) // 8, 4 * _SHORTEST, _PROBE_SAMPLES))
@@ -170,8 +172,9 @@ class NullGauge:
             found = couple(sent, heard, self._noise)
             if found and found.isotropic > _ACTIVE * self._noise.mean():
                 age = steps * self._step + self._step // 2
-                total = self.ageing.setdefault(age, np.zeros(2))
-                total += weight * found.leaked.sum(), weight * found.isotropic
+                total = self.ageing.setdefault(age, np.zeros(3))
+                total += weight * np.array([found.leaked.sum(), found.isotropic, found.noise])
+                self.last_tried[age] = self._burst_start // self._frame
             steps += max(1, steps // 2)
 
     def _later(self, start: int, count: int) -> Array:

@@ -111,14 +111,18 @@ class Result:
 
     def ageing(self) -> tuple[Array, Array]:
         """Samples since the end of a listen window, and the depth of its null by then."""
-        ages = sorted(self.gauge.ageing)
-        leaked, isotropic = np.reshape([self.gauge.ageing[age] for age in ages], (-1, 2)).T
+        # Only the first bursts grow very old, and those of a quiet start need no deep null.
+        tried, first = self.gauge.last_tried, self.starting.sum()
+        ages = sorted([age for age in tried if tried[age] >= first] or tried)
+        leaked, isotropic, _ = np.reshape([self.gauge.ageing[age] for age in ages], (-1, 3)).T
         return np.array(ages, int), _ratio_db(isotropic, leaked)
 
     def null_lifetime(self) -> int | None:
         """The age from which the null is mostly 3 dB shallower than at first, if there is one."""
         ages, depths_db = self.ageing()
-        lost = depths_db < depths_db[:1] - 3
+        leaked, _, noise = np.reshape([self.gauge.ageing[age] for age in ages], (-1, 3)).T
+        # Where only noise is left, a stretch with a fainter terminal reads as a shallower null.
+        lost = (depths_db < depths_db[:1] - 3) & (leaked > 1.5 * noise)
         lasting = (at for at in np.flatnonzero(lost) if lost[at : at + 4].mean() > 0.5)
         return next((int(ages[at]) for at in lasting), None)
 
