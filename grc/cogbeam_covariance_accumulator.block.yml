@@ -130,7 +130,7 @@ templates:
         full_scale=${full_scale},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_frame, ${frame}, ${learn})
+  - cogbeam.try_set(self.${id}.set_frame, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(frame))}, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(learn))})
 
 documentation: |-
   Owns the frame clock, and measures the covariance of each frame's listen window. Frames start at sample 0.

@@ -478,7 +478,7 @@ templates:
         weights_port=${weights_port},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_frame, ${frame}, ${learn})
+  - cogbeam.try_set(self.${id}.set_frame, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(frame))}, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(learn))})
   - cogbeam.try_set(self.${id}.set_min_learn, ${min_learn})
   - cogbeam.try_set(self.${id}.set_replan_every, ${replan_every})
   - cogbeam.try_set(self.${id}.set_noise_db, ${noise_db})

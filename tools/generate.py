@@ -26,6 +26,10 @@ LINK_SETTINGS = (
     "primary_power_db primary_duty"
 )
 
+# In a callback GRC puts `self.` before a variable only if no dot follows it. So `scenario.frame`
+# beside a slider for learn would be a NameError, and abort the program. `scenario .frame` works.
+SPACED = r"${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(%s))}"
+
 
 def taken_by(name: str) -> dict[str, Any]:
     """The settings of a public class, with their defaults."""
@@ -46,7 +50,7 @@ def grc_entry(template: Path) -> str:
     # Frame and learn must fit each other, so they change together.
     calls = {each.name: [grc_value(each)] for each in live if each.name != "learn"}
     if "frame" in calls:
-        calls["frame"].append("${learn}")
+        calls["frame"] = [SPACED % "frame", SPACED % "learn"]
     parameters = [grc_parameter(each, starts, tabs) for each in own]
     parts = {
         "parameters": yaml.safe_dump(parameters, sort_keys=False, width=200).splitlines(),

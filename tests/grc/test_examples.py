@@ -1,10 +1,12 @@
 """Every flowgraph that we ship compiles with grcc, and all that need no USRP run."""
 
+import builtins
 import json
 import os
 import re
 import shutil
 import subprocess
+import symtable
 import sys
 from pathlib import Path
 
@@ -60,6 +62,15 @@ def test_each_flowgraph_compiles_with_all_its_blocks(generated):
         for block in yaml.safe_load(flowgraph.read_text())["blocks"]:
             if block["id"].startswith("cogbeam_") and block["states"]["state"] != "disabled":
                 assert f"self.{block['name']} = " in code, flowgraph.name
+
+
+def test_no_slider_calls_a_setter_that_uses_an_unknown_name(generated):
+    for script in generated.glob("*.py"):
+        module = symtable.symtable(script.read_text(), script.name, "exec")
+        known = {*module.get_identifiers(), *dir(builtins)}
+        for kind in module.get_children():
+            for method in kind.get_children():
+                assert set(method.get_globals()) <= known, f"{script.name}: {method.get_name()}"
 
 
 @pytest.mark.parametrize("flowgraph", SIMULATED, ids=lambda path: path.stem)
