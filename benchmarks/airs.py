@@ -47,7 +47,13 @@ def airs(seed=0, frames=600):
 
 AIRS = tuple(airs())
 PROTECTION = {f"protection: {name}": changes for name, changes in protection.CASES.items()}
-ROWS = (*AIRS, *PROTECTION)
+_FAINT = {"primaries": {"power_db": 0}, "transmitter.primary_power_db": 0}
+HARD = {
+    "hard: 12 Hz": _fading(12),
+    "hard: 0 dB at 1 Hz": _FAINT | _fading(1),
+    "hard: packets from eight terminals": {"primaries": {"packets": {"shares": [0.125] * 8}}},
+}
+ROWS = (*AIRS, *HARD, *PROTECTION)
 
 
 def missing(row):
@@ -65,6 +71,6 @@ def scenario(row, policy, seed=0, frames=600):
     if row in PROTECTION:
         changes, undeclared = PROTECTION[row], UNDECLARED if policy == "audited" else {}
     else:
-        changes, undeclared = _BASE | airs(seed, frames)[row], UNDECLARED
+        changes, undeclared = _BASE | (airs(seed, frames) | HARD)[row], UNDECLARED
     run = {"transmitter.policy": policy, "seed": seed, "frames": frames}
     return cogbeam.Scenario.load(None, changes | undeclared | run)

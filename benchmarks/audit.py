@@ -41,7 +41,7 @@ def arguments():
         "--rows",
         nargs="+",
         default=[""],
-        help="a row's name, or text that the names of several hold; `airs` is all but protection's",
+        help="a row's name, or text that the names of several hold; `airs` is the first twelve",
     )
     parser.add_argument("--frames", type=int, default=600)
     parser.add_argument("--workers", type=int, default=2, help="runs at the same time")
