@@ -17,6 +17,11 @@ parameters:
   dtype: real
   default: '0.1'
   hide: part
+- id: early_start
+  label: Early Start
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: transmit
   label: Transmit
   dtype: raw
@@ -43,6 +48,7 @@ templates:
         ${sample_rate_hz},
         lead_s=${lead_s},
         settle_s=${settle_s},
+        early_start=${early_start},
         transmit=${transmit},
     % if bench() is not None:
         host=${bench}.radio('array'),
@@ -56,6 +62,7 @@ documentation: |-
 
   Lead: a burst is withheld unless it is ready this long before its time. It must cover the round trip between radio and host.
   Settling: how long the radio needs after a retune or a change of gain.
+  Early Start: with the policy audited, fill the gap with a burst that is steered by the prediction from the window before. It cannot protect a terminal that is new in the latest window.
   Transmit: must be True on a real radio. You need the right to send in the band.
   Virtual Bench: the ID of a Virtual Bench if the radio is virtual, else None.
 

@@ -144,7 +144,7 @@ def test_timed_bursts_are_as_long_as_their_packets_and_a_late_one_keeps_them():
     graph.connect(source(packets, [tag(5, "tx_time", 1.0)]), (block, 4))
     graph.msg_connect(block, "status", log := status_sink(), "status")
     verdicts = itertools.cycle([True, False, False])
-    timing.too_late = lambda frame: next(verdicts)
+    timing.too_late = lambda *_: next(verdicts)
     cogbeam.run(graph, timeout_s=60, poll=lambda: tap.nitems_read(0) >= 24_000)
     for found, packet in zip(np.reshape(tap.data(), (12, 2000)), packets, strict=True):
         assert likeness(found, packet) > 0.999

@@ -10,7 +10,7 @@ from air import gaussian, heard, transmit
 from gnuradio.cogbeam import Beamformer
 from gnuradio.cogbeam.core import compiled
 from gnuradio.cogbeam.core.hear.listening import Listener, Window
-from gnuradio.cogbeam.core.loading import load_hearing
+from gnuradio.cogbeam.core.loading import load_kernels
 from gnuradio.cogbeam.core.reasons import Reason
 from gnuradio.cogbeam.settings import Settings
 
@@ -30,7 +30,7 @@ SHAPES = [
 def kernels():
     if not compiled.status()[0]:
         pytest.skip(compiled.status()[1])
-    assert load_hearing(Settings(subbands=2, correct_iq=True))
+    assert load_kernels(Settings(subbands=2, correct_iq=True))
 
 
 def in_parts(listener, samples, cuts):

@@ -13,7 +13,7 @@ from ..core.hear.covariance import SHORT
 from ..core.hear.listening import Heard, Listener, Window
 from ..core.hear.pieces import Pieces
 from ..core.items import item_type, layout, pack
-from ..core.loading import load_hearing, worth_it
+from ..core.loading import load_kernels, worth_it
 from ..core.reasons import Reason
 from ..errors import CogbeamError, whole
 from ..settings import Settings, Stage, takes
@@ -66,7 +66,7 @@ class covariance_accumulator(Block):
             self.fast = worth_it(self.antennas, learn, frame * (timing is None))
         else:
             self.fast = True
-        self._settings, self._listener = given, Listener(given, self.fast and load_hearing(given))
+        self._settings, self._listener = given, Listener(given, self.fast and load_kernels(given))
         self.plan_delay = given.plan_delay
         self._timing = timing
         if timing is not None:
@@ -79,7 +79,7 @@ class covariance_accumulator(Block):
         self._plans: dict[int, dict[str, int]] = {}
         self._planned = False
         self._waiting_since: float | None = None
-        self._frame = self.shape
+        self._frame, self._begun = self.shape, False
         self._window: Window | None = None
         self._void = Reason.OK
         self._index = 0  # of the frame whose item goes out next
@@ -90,6 +90,7 @@ class covariance_accumulator(Block):
     def restarted(self) -> None:
         """The next frame starts with the first new sample, as the gate's outputs do."""
         self._window, self._void, self._origin = None, Reason.OK, self._start
+        self._begun = False
         self._awaited_from, self._waiting_since = self._index + self.plan_delay, None
         if self._timing is not None:
             self._timing.restarted()
@@ -112,6 +113,10 @@ class covariance_accumulator(Block):
 
     @guarded
     def _on_plan(self, message: Any) -> None:
+        self.take_plan(message)
+
+    def take_plan(self, message: Any) -> None:
+        """Take in a message of the `plan` port."""
         index, plan = read_plan(message)
         self._plans.setdefault(max(index, self._index), {}).update(plan)
         self._planned = True
@@ -119,7 +124,9 @@ class covariance_accumulator(Block):
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         available = min(map(len, inputs))
         if self._timing is not None:
-            return self._follow_radio(self._timing, inputs, available, outputs[0])
+            used, made = self.follow_radio(self, self._timing, inputs, outputs[0])
+            self.consume_each(used)
+            return made
         first = self._origin + self.nitems_read(0)
         tags = self.get_tags_in_window(0, 0, available, GAP_TAG)
         gaps = [self._origin + tag.offset for tag in tags]
@@ -127,10 +134,11 @@ class covariance_accumulator(Block):
         self.consume_each(used)
         return made
 
-    def _follow_radio(
-        self, timing: BurstTiming, inputs: list[Array], available: int, items: Array
-    ) -> int:
-        stretch = timing.hear(self, available, self.antennas)
+    def follow_radio(
+        self, reader: Block, timing: BurstTiming, inputs: list[Array], items: Array
+    ) -> tuple[int, int]:
+        """Hear the first `inputs` of the block `reader`; return the samples used and items made."""
+        stretch = timing.hear(reader, min(map(len, inputs)), self.antennas)
         first, used, made = stretch.start, 0, 0
         if stretch.lost:
             self._window = None
@@ -142,9 +150,22 @@ class covariance_accumulator(Block):
         else:
             used, more = self._measure(inputs, first, first + stretch.count, [], items[made:])
             made += more
-        timing.measured(self.nitems_read(0) + used, items[:made])
-        self.consume_each(used)
-        return made
+        timing.measured(reader.nitems_read(0) + used, items[:made])
+        return used, made
+
+    @property
+    def window_end(self) -> int:
+        """Where the next listen window will end, if the frames keep their shape."""
+        return self._start + self._frame.learn
+
+    def begin_early(self, timing: BurstTiming) -> tuple[int, Frame] | None:
+        """Fix the next frame now, if its burst can start early; return its start and its shape."""
+        self._begin_frame()
+        self._begun = True
+        if (shape := timing.early_frame(self._start)) is None:
+            return None
+        self._frame = shape
+        return self._start, shape
 
     def _nothing(self) -> Heard:
         """Stands for a listen window that lost samples."""
@@ -179,6 +200,8 @@ class covariance_accumulator(Block):
 
     def _begin_frame(self) -> bool:
         """Fix the shape of the next frame; False while its plan is awaited."""
+        if self._begun:
+            return True
         if self.plan_delay and self._index >= self._awaited_from and self._index not in self._plans:
             self._waiting_since = self._waiting_since or time.monotonic()
             if not self._planned and time.monotonic() > self._waiting_since + _PLAN_WAIT_S:
@@ -244,4 +267,4 @@ class covariance_accumulator(Block):
             header["start"] += np.arange(count) * frame.length
         self._index += count
         self._start += count * frame.length
-        self._window, self._void = None, Reason.OK
+        self._window, self._void, self._begun = None, Reason.OK, False

@@ -7,7 +7,9 @@ from typing import Any
 from ..core.arrays import Array
 from ..core.estimate.estimator import Estimator
 from ..core.estimate.noise import given_floor
+from ..core.estimate.record import Estimate
 from ..core.hear.listening import Heard
+from ..core.hear.pieces import Pieces
 from ..core.items import check_layout, item_type, pack, pieces_of, stamp, unpack
 from ..errors import CogbeamError
 from ..settings import Settings, Stage, takes
@@ -48,15 +50,21 @@ class eic_estimator(Block):
         check_layout(heard, "covariance", *self._array)
         if self._rests(heard["frame"]["length"][0]):
             return 0
+        estimate, pieces = self.estimate(heard)
+        pack(estimate, items)
+        pack(pieces, items)
+        stamp(items, heard["frame"], "estimate", *self._array)
+        self.consume_each(count)
+        return count
+
+    def estimate(self, heard: Array) -> tuple[Estimate, Pieces]:
+        """What this block puts out for the accumulator's items."""
         if self._estimator.settings is not self.settings:
             self._estimator.configure(self.settings)
         if self._estimator.settings.needs_segments and not heard["segmented"][0]:
             raise CogbeamError("track_noise and detect_bursts need segments in the accumulator")
-        pack(self._estimator.estimate(unpack(heard, Heard)), items)
-        pack(self._estimator.fitted(pieces_of(heard)), items)
-        stamp(items, heard["frame"], "estimate", *self._array)
-        self.consume_each(count)
-        return count
+        estimate = self._estimator.estimate(unpack(heard, Heard))
+        return estimate, self._estimator.fitted(pieces_of(heard))
 
     def _rests(self, frame: int) -> bool:
         """Sleep for less than the gate's frames can last, and never twice in a row."""

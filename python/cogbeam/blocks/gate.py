@@ -7,6 +7,7 @@ import pmt
 
 from ..core.arrays import Array
 from ..core.items import check_layout, data_length, item_type
+from ..core.loading import load_sending, worth_it
 from ..core.send.burst import Burst
 from ..core.send.convolution import clear
 from ..core.send.guard import DataGuard
@@ -40,6 +41,7 @@ class transmit_gate(Block):
 
     Attributes:
         packets: the queues, with a `length_tag`.
+        first_data: the input of the first stream.
     """
 
     def __init__(
@@ -48,11 +50,15 @@ class transmit_gate(Block):
         given = Settings(antennas=antennas, **settings)
         self._array = given.antennas, given.subbands
         self._streams, self._full_scale = given.streams, given.full_scale
+        before = self._before_data()
+        self.first_data = len(before)
         super().__init__(
             "transmit_gate",
-            [item_type("precoder", *self._array), *[np.complex64] * self._streams],
+            [*before, *[np.complex64] * self._streams],
             [np.complex64] * self._array[0],
         )
+        if worth_it(given.antennas):
+            load_sending(given)
         self.buffer_outputs(buffer_items(self._array[0]))
         self.message_port_register_out(STATUS)
         self.on_message("async_msgs", self._on_report)
@@ -61,6 +67,9 @@ class transmit_gate(Block):
         if given.length_tag is not None:
             self.packets = Packets(given.length_tag, self._streams, timing is not None)
         self._reset()
+
+    def _before_data(self) -> list[Any]:
+        return [item_type("precoder", *self._array)]
 
     def _reset(self) -> None:
         self._timed = self._timing and TimedBursts(
@@ -84,14 +93,14 @@ class transmit_gate(Block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if self._timed:
-            return self._timed.forecast()
+            return [int(not self._timed.writing), *self._timed.wants]
         idle = not (self._lead or self._data or self._tail or self._rest)
         wanted = self._ahead.wants if self._data and not self._lead else 0
         return [int(idle)] + [wanted] * self._streams
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._timed:
-            return self._timed.work(self, inputs, outputs)
+            return self._work_timed(self._timed, inputs, outputs)
         items, data = inputs[0], inputs[1:]
         if self.packets:
             self.packets.take(self, data)
@@ -134,6 +143,17 @@ class transmit_gate(Block):
             self.consume(port + 1, used)
         return made
 
+    def _work_timed(self, bursts: TimedBursts, inputs: list[Array], outputs: list[Array]) -> int:
+        status = None
+        if not bursts.writing:
+            self.check(inputs[0])
+            status = bursts.serve(self, inputs[0][:1].copy()[0], inputs[1:], outputs)
+            if status is None:
+                return 0
+            self.publish(status)
+            self.consume(0, 1)
+        return bursts.write(self, outputs, status is not None)
+
     @property
     def watched(self) -> bool:
         """Whether anything is connected to `status`."""
@@ -149,8 +169,8 @@ class transmit_gate(Block):
 
     def publish(self, status: dict[str, Any]) -> None:
         """Put out a frame's `status`."""
-        status = self.packets.describe(status) if self.packets else status
-        self.message_port_pub(STATUS, status_message(status))
+        if self.watched:
+            self.message_port_pub(STATUS, status_message(status))
 
     def _begin(self, item: Any, inputs: list[Array], made: int, supply: int) -> None:
         _, _, _, length, learn, gap, _, _ = item["frame"].item()
@@ -179,7 +199,8 @@ class transmit_gate(Block):
     def _tell(self) -> None:
         if self._untold is not None and self._ahead.decided:
             if self.watched:
-                self.publish(frame_status(self._untold))
+                status = frame_status(self._untold)
+                self.publish(self.packets.describe(status) if self.packets else status)
             self._untold = None
 
 

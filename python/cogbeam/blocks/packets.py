@@ -72,11 +72,11 @@ class Packets:
         for index, port in enumerate(self._ports):
             while len(inputs[index]) and (port.left or port.held < self._longest):
                 samples = inputs[index][: max(2 * self._longest, 1 << 14)]
-                first = gate.nitems_read(1 + index)
-                tags = gate.get_tags_in_range(1 + index, first, first + len(samples))
+                first = gate.nitems_read(gate.first_data + index)
+                tags = gate.get_tags_in_range(gate.first_data + index, first, first + len(samples))
                 placed = sorted(((tag.offset - first, tag) for tag in tags), key=lambda t: t[0])
                 used = self._cut(port, samples, placed)
-                gate.consume(1 + index, used)
+                gate.consume(gate.first_data + index, used)
                 inputs[index] = inputs[index][used:]
 
     def load(self, gate: Any, item: Any, inputs: list[Array]) -> Array:

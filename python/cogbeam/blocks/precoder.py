@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.estimate.record import Estimate
+from ..core.hear.pieces import Pieces
 from ..core.items import burst_length, check_layout, item_type, pieces_of, unpack
 from ..core.planner import Planner
 from ..core.steer.precoding import Precoding
@@ -72,6 +73,10 @@ class precoder(Block):
 
     @guarded
     def _on_channel(self, message: Any) -> None:
+        self.take_channel(message)
+
+    def take_channel(self, message: Any) -> None:
+        """Take in a message of the `channel` port."""
         feedback = read_channel(message, self._array[0]) if self._source == "message" else None
         if feedback is None:
             self.ignored_messages += 1
@@ -86,14 +91,34 @@ class precoder(Block):
             count = 1
         found, items = inputs[0][:count], outputs[0][:count]
         check_layout(found, "estimate", *self._array)
-        estimate, self._index = unpack(found, Estimate), int(found["frame"]["index"][0])
-        with self._lock:
-            channel, how = self._steering(inputs[-1][:count])
-            self.planner.plan(estimate, pieces_of(found), found["frame"], items, channel, **how)
-        self.latest = items[-1:].copy()[0]
-        self._index += count
+        estimate = unpack(found, Estimate)
+        self.design(estimate, pieces_of(found), found["frame"], items, inputs[-1][:count])
         self.consume_each(count)
         return count
+
+    def design(
+        self,
+        estimate: Estimate,
+        pieces: Pieces,
+        frames: Array,
+        items: Array,
+        streamed: Array | None = None,
+    ) -> None:
+        """Fill the `items` of these `frames`, with the `streamed` channel if there is one."""
+        self._index = int(frames["index"][0])
+        with self._lock:
+            channel, how = self._steering(streamed)
+            self.planner.plan(estimate, pieces, frames, items, channel, **how)
+        if burst_length(frames[-1]):
+            self.latest = items[-1:].copy()[0]
+        self._index += len(items)
+
+    def design_ahead(self, frames: Array, items: Array) -> None:
+        """See `Planner.plan_ahead`."""
+        with self._lock:
+            channel, how = self._steering(None)
+            self.planner.plan_ahead(frames, items, channel, **how)
+        self.latest = items.copy()[0]
 
     def rehearse(self, estimate: Estimate, frames: Array, streamed: Array | None) -> Precoding:
         """What this block would design for these `frames`, without holding up the real ones."""

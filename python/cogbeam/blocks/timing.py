@@ -60,6 +60,8 @@ class BurstTiming:
         settle_s: how long the radio needs after a retune or a change of gain.
         host: a virtual radio, or None for a real one.
         require_calibration: only a virtual radio may do without.
+        early_start: under `audited`, fill the gap with a burst that is steered by the prediction
+            from the window before. It cannot protect a terminal that is new in the latest window.
 
     Attributes:
         frame: the shape of the latest frame.
@@ -80,11 +82,13 @@ class BurstTiming:
         settle_s: float = 0.1,
         host: Host | None = None,
         require_calibration: bool = True,
+        early_start: bool = False,
     ) -> None:
         self.host = sending_host(host, transmit)
         if not (require_calibration or self.host.simulated):
             raise CogbeamError("a real radio has no null without calibration, so it cannot be off")
         self.require_calibration = bool(require_calibration)
+        self.early_start = bool(early_start)
         self.clock = RadioClock(sample_rate_hz, self.host)
         self.turnaround = Turnaround(self.clock.samples(number("lead_s", lead_s, 1e-6, 1)))
         self.permit = Permit(self.clock.samples(number("settle_s", settle_s, 0, 60)))
@@ -98,6 +102,7 @@ class BurstTiming:
         self.probation = Probation()
         self._loudness: deque[float] = deque(maxlen=16)  # of the last windows, over the noise
         self._tagged = self._edge = 0  # the offset of the last rx_time; the end of the last frame
+        self._unanswered: int | None = None  # the end of the last window, if no rest follows it
         self._lock = threading.Lock()
         self._heard = self._measured = self._served = self._sent = 0
         self.host.join(self)
@@ -129,6 +134,13 @@ class BurstTiming:
         """`shape`, with the gap that the host needs at present."""
         self.frame = replace(shape, gap=self.turnaround.gap(shape))
         return self.frame
+
+    def early_frame(self, start: int) -> Frame | None:
+        """The latest frame, which begins at `start`, with the gap that an early burst can fill."""
+        frame = self.frame
+        if not self._permits({"start": start, "length": frame.length}):
+            return None
+        return replace(frame, gap=self.turnaround.filled_gap(frame))
 
     def hear(self, block: Any, available: int, ports: int) -> Stretch:
         """The next stretch of the accumulator's inputs."""
@@ -169,6 +181,8 @@ class BurstTiming:
                 item["reason"] = Reason.UNCALIBRATED
             self.heard_power = float(item["frame"]["heard_power"])
             self._edge = int(item["frame"]["start"] + item["frame"]["length"])
+            window_end = int(item["frame"]["start"] + item["frame"]["learn"])
+            self._unanswered = None if burst_length(item["frame"]) else window_end
         with self._lock:
             self._heard = heard
             self._measured += len(items)
@@ -229,16 +243,27 @@ class BurstTiming:
         fits = pilots.samples.shape[1] <= burst_length(frame)
         return pilots if fits and pilots.after < frame["start"] + frame["learn"] else None
 
-    def too_late(self, frame: Any) -> bool:
+    def too_late(self, frame: Any, early: bool = False) -> bool:
         """Whether the burst of this frame could no longer reach the radio in time."""
-        short_by = self.clock.now() + self.turnaround.lead - _burst_start(frame)
-        self.turnaround.ready(self.clock.now() - int(frame["start"] + frame["learn"]))
-        if short_by > 0:
-            self.turnaround.withheld(short_by)
+        now = self.clock.now()
+        short_by = now + self.turnaround.lead - _burst_start(frame)
+        if not early:
+            self.turnaround.ready(int(frame["start"] + frame["learn"]), now)
+            if short_by > 0:
+                self.turnaround.withheld(short_by)
+        elif self._unanswered is not None:
+            self.turnaround.ready(self._unanswered, now)
         return short_by > 0
 
     def release(
-        self, gate: Any, frame: Any, length: int, pilots: PilotBurst | None, harmless: bool
+        self,
+        gate: Any,
+        frame: Any,
+        length: int,
+        pilots: PilotBurst | None,
+        *,
+        harmless: bool,
+        early: bool,
     ) -> str | None:
         """Date the burst of `length` that `gate` writes next, or say why it must not go.
 
@@ -249,7 +274,7 @@ class BurstTiming:
             self.check_radio()
             if not (pilots.epoch == self.permit.epoch if pilots else self._permits(frame)):
                 return "uncalibrated"
-            if self.too_late(frame):
+            if self.too_late(frame, early):
                 return "late"
             self.clock.tag_burst(gate, gate.nitems_written(0), start, length)
             self.probation.released(start, harmless)

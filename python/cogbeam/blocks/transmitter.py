@@ -13,6 +13,7 @@ from ..errors import CogbeamError
 from ..settings import Settings, Stage, takes
 from .accumulator import covariance_accumulator
 from .base import buffer_items, free_with
+from .chain import Chain
 from .controller import learning_controller
 from .estimator import eic_estimator
 from .gate import transmit_gate
@@ -62,10 +63,16 @@ class transmitter(gr.hier_block2):
         estimator = eic_estimator(**given.of(Stage.ESTIMATOR))
         designer = self._make_precoder(given.of(Stage.PRECODER))
         accumulator = covariance_accumulator(**given.of(Stage.ACCUMULATOR), timing=timing)
-        gate = transmit_gate(**given.of(Stage.GATE), timing=timing)
+        channel = [kind.itemsize for kind in designer.input_types[1:]]
+        # These put another block between two of the four, or beside them.
+        apart = bool(auto or weights_port or channel)
         if timing is not None:
             timing.precoder = designer
-        channel = [kind.itemsize for kind in designer.input_types[1:]]
+            _check_early_start(timing, given, apart)
+        if timing is None or apart:
+            gate = transmit_gate(**given.of(Stage.GATE), timing=timing)
+        else:
+            gate = Chain(accumulator, estimator, designer, timing, **given.of(Stage.GATE))
         inputs = [gr.sizeof_gr_complex] * (antennas + streams) + channel
         outputs = [gr.sizeof_gr_complex] * antennas
         outputs += [item_bytes("precoder", antennas, subbands)] if weights_port else []
@@ -80,10 +87,29 @@ class transmitter(gr.hier_block2):
         if gate.packets:
             gate.packets.patient = auto
 
-        self.connect(accumulator, estimator, designer, gate)
+        self.controller: learning_controller | None = None
+        for antenna in range(antennas):
+            self.connect((gate, antenna), (self, antenna))
+        if isinstance(gate, Chain):
+            for index in range(antennas + streams):
+                self.connect((self, index), (gate, index))
+            targets = {"channel": (gate, "channel"), "plan": (gate, "plan")}
+        else:
+            targets = self._connect_in_a_row(given, auto, weights_port)
+        for port, target in (targets | {"async_msgs": (gate, "async_msgs")}).items():
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, *target)
+        self.message_port_register_hier_out("status")
+        self.msg_connect(gate, "status", self, "status")
+
+    def _connect_in_a_row(self, given: Settings, auto: bool, weights_port: bool) -> dict[str, Any]:
+        """Connect the four blocks, and return where the `channel` and `plan` messages go."""
+        accumulator, designer, gate = self.accumulator, self.precoder, self.gate
+        antennas, streams = given.antennas, given.streams
+        channel = len(designer.input_types) > 1
+        self.connect(accumulator, self.estimator, designer, gate)
         for antenna in range(antennas):
             self.connect((self, antenna), (accumulator, antenna))
-            self.connect((gate, antenna), (self, antenna))
         # A second reader that asks for large pieces makes the data's source use a large buffer.
         # The gate cannot ask for it itself without getting as many of the precoder's items too.
         # Each stream has its own, since a block that ends also ends everything that feeds it.
@@ -97,26 +123,17 @@ class transmitter(gr.hier_block2):
             self.connect((self, antennas + streams), (designer, 1))
         if weights_port:
             self.connect(designer, (self, antennas))
-        self.controller: learning_controller | None = None
         if auto:
             self.controller = learning_controller(
                 accumulator, designer, **given.of(Stage.CONTROLLER)
             )
             self.connect(accumulator, (self.controller, 0))
-            self.connect(estimator, (self.controller, 1))
+            self.connect(self.estimator, (self.controller, 1))
             if channel:
                 self.connect((self, antennas + streams), (self.controller, 2))
             self.msg_connect(self.controller, "plan", accumulator, "plan")
         planner = (self.controller, "request") if auto else (accumulator, "plan")
-        for port, target in (
-            ("channel", (designer, "channel")),
-            ("plan", planner),
-            ("async_msgs", (gate, "async_msgs")),
-        ):
-            self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, *target)
-        self.message_port_register_hier_out("status")
-        self.msg_connect(gate, "status", self, "status")
+        return {"channel": (designer, "channel"), "plan": planner}
 
     def _make_precoder(self, settings: dict[str, Any]) -> precoder:
         return precoder(**settings)
@@ -153,3 +170,13 @@ class transmitter(gr.hier_block2):
             self.set_frame(self.accumulator.shape.length, learn)
         else:
             self.controller.set_learn(learn)
+
+
+def _check_early_start(timing: BurstTiming, given: Settings, apart: bool) -> None:
+    if timing.early_start and (given.policy != "audited" or given.constraint != "peak"):
+        raise CogbeamError("early_start needs policy audited, which predicts, and constraint peak")
+    if timing.early_start and apart:
+        raise CogbeamError(
+            "early_start needs one thread to carry the frame, so it cannot go with learn auto, "
+            "a streamed channel, weights_port or the link"
+        )

@@ -1,6 +1,6 @@
 """Adapts the time between a listen window and its burst to what the host can manage."""
 
-from collections import Counter
+from collections import Counter, deque
 
 from ..core.frames import Frame
 
@@ -11,6 +11,8 @@ PARTIAL = FAULTS[1:]
 """Those after which some antennas may have sent without the others."""
 
 _CALM = 50  # frames without trouble, after which a quarter of the widening is taken back
+_RECENT, _FEWEST = 256, 8  # readings from which an early start is sized
+_SPARE = 1.25  # times the slowest of those
 
 
 class Turnaround:
@@ -20,12 +22,15 @@ class Turnaround:
         reports: how many of each of the `FAULTS` the radio has reported.
         room: the most that the gap widens. As much of the burst is always left.
         slowest: the longest that a burst took to be ready, from the end of its listen window.
+        recent: how long each of the latest took.
     """
 
     def __init__(self, lead: int) -> None:
         self.reports: Counter[str] = Counter()
         self._least_lead = lead
         self._more_lead = self._more_gap = self.room = self.slowest = self._calm = 0
+        self.recent: deque[int] = deque(maxlen=_RECENT)
+        self._last_window = -1
         self._answered = -1  # Faults up to this position have had their widening.
 
     @property
@@ -42,9 +47,24 @@ class Turnaround:
             self._calm = 0
         return shape.gap + min(self._more_gap + self._more_lead, self.room)
 
-    def ready(self, after: int) -> None:
-        """A burst is ready, this long `after` its listen window."""
-        self.slowest = max(self.slowest, after)
+    def filled_gap(self, shape: Frame) -> int:
+        """The gap of a `shape` whose burst starts early. A wide one costs age, but no air time.
+
+        It takes in all of the burst where the rest would be too short to be worth a second design.
+        """
+        whole = shape.gap + shape.burst
+        if len(self.recent) < _FEWEST:
+            return whole
+        gap = max(shape.gap, round(_SPARE * max(self.recent)) + self.lead)
+        return gap if 4 * gap <= 3 * whole else whole
+
+    def ready(self, window_end: int, now: int) -> None:
+        """The first burst to be made from the listen window that ended then is ready `now`."""
+        if window_end == self._last_window:
+            self.recent.pop()
+        self._last_window = window_end
+        self.recent.append(now - window_end)
+        self.slowest = max(self.slowest, now - window_end)
 
     def withheld(self, short_by: int) -> None:
         """A burst was ready `short_by` samples too late. No gap could cure a long stall."""

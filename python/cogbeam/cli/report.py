@@ -63,3 +63,11 @@ def progress_bar(total: float | None, unit: str) -> Any:
 def show_progress(bar: Any, done: float) -> None:
     """Move a `progress_bar` to `done`."""
     bar.update(done - bar.n)
+
+
+def pace_text(pace: dict[str, Any]) -> str:
+    """How a transmitter kept up with the wall clock."""
+    return (
+        f"{pace['in_time']:.1%} of bursts in time, filling {pace['share_sent']:.0%} of a frame; "
+        f"ready after {1e3 * pace['ready_s']:.1f} ms, at worst {1e3 * pace['worst_ready_s']:.1f} ms"
+    )

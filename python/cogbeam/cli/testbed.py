@@ -14,7 +14,7 @@ from ..errors import CogbeamError
 from ..files import check_output
 from ..gui.options import add_gui_arguments
 from .carrying import add_carrying_arguments, carriage_of, link_rows, outcome
-from .report import Report, audit_rows, progress_bar, show_progress, shown, table
+from .report import Report, audit_rows, pace_text, progress_bar, show_progress, shown, table
 from .simulate import summary_rows
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 EXAMPLES = """\
   cogbeam testbed --virtual
   cogbeam testbed --virtual --set calibration.enabled=false
+  cogbeam testbed --virtual --realtime --set frame.early_start=true
   cogbeam testbed testbed_link --virtual --send photo.jpg --receive copy.jpg
   cogbeam testbed lab.yml --listen
   cogbeam testbed lab.yml --role receiver --transmit"""
@@ -59,6 +60,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--listen", action="store_true", help="send nothing; show the levels heard")
     parser.add_argument(
         "--floor", metavar="FILE", help="with --listen, store the floor for array.noise_file"
+    )
+    parser.add_argument(
+        "--realtime",
+        action="store_true",
+        help="with --virtual, keep the wall clock, so that lateness and overflows are real",
     )
     add_carrying_arguments(parser)
     add_gui_arguments(parser)
@@ -99,6 +105,7 @@ def run(args: argparse.Namespace) -> Report:
     from ..core.estimate.noise import NoiseFloor
     from ..resources import locate
     from ..runs.testbed import floor_file
+    from ..runs.testbed.realtime import RealtimeTestbed
 
     settings = load_settings(args, duration_s=args.duration)
     if args.gui and (args.listen or "transmitter" not in roles(args)):
@@ -108,19 +115,24 @@ def run(args: argparse.Namespace) -> Report:
     if args.floor:
         check_output(args.floor, [locate(args.config)] if args.config else [])
     endless = args.gui or args.send is not None or args.tun is not None
-    if settings.duration_s is None and args.virtual and not endless:
+    if args.realtime:
+        _check_realtime(args)
+    elif settings.duration_s is None and args.virtual and not endless:
         frames = _VIRTUAL_FRAMES // 10 if args.listen else _VIRTUAL_FRAMES
         settings = dataclasses.replace(settings, duration_s=frames * settings.frame.length_s)
     elif settings.duration_s is None and args.listen:
         settings = dataclasses.replace(settings, duration_s=1.0)
     with carriage_of(args, roles(args)) as carriage:
-        testbed = build(args, settings, listen=args.listen, carriage=carriage)
+        if args.realtime:
+            testbed: Any = RealtimeTestbed(settings)
+        else:
+            testbed = build(args, settings, listen=args.listen, carriage=carriage)
         completed = _run(testbed, args)
     summary = testbed.summary()
     if args.floor and completed:
         floor = NoiseFloor.measure(testbed.meters["array"].latest(), "what the array hears")
         floor_file.save(args.floor, floor, settings)
-    if args.virtual and testbed.calibrator and not testbed.calibrator.count and completed:
+    if args.virtual and (summary.get("calibration") or {}).get("count") == 0 and completed:
         warnings.warn("the run ended before the calibration did: give --duration", stacklevel=1)
     document = {"summary": summary, "completed": completed, "settings": to_mapping(settings)}
     # Ctrl-C is the ordinary end of a run without a duration.
@@ -131,6 +143,14 @@ def run(args: argparse.Namespace) -> Report:
         document |= {"completed": status == 0, "outcome": said}
         lines.append(said)
     return Report(document, "\n".join(lines), status)
+
+
+def _check_realtime(args: argparse.Namespace) -> None:
+    if not args.virtual:
+        raise CogbeamError("--realtime needs --virtual: real radios always run in real time")
+    for name in ("listen", "role", "send", "receive", "tun"):
+        if getattr(args, name):
+            raise CogbeamError(f"--realtime runs only the array with test data, so not --{name}")
 
 
 def heading(testbed: "Testbed") -> str:
@@ -158,7 +178,7 @@ def _run(testbed: "Testbed", args: argparse.Namespace) -> bool:
             title=heading(testbed),
             array=args.array,
             sample_rate_hz=testbed.settings.sample_rate_hz,
-            leakage=testbed.radios["array"].sink if args.virtual else None,
+            leakage=testbed.radios["array"].sink if args.virtual and not args.realtime else None,
             poll=watch,
         )
     with progress_bar(testbed.settings.duration_s, "s") as bar:
@@ -197,6 +217,9 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         faults = {"overflows": summary["overflows"], **summary["radio_reports"]}
         told = ", ".join(f"{count} {name}" for name, count in faults.items() if count)
         rows.append(("radio", f"{told or 'no faults'}; gap {summary['gap_s'] * 1e3:.2f} ms"))
+    if pace := summary.get("realtime"):
+        rows.append(("by the wall clock", pace_text(pace)))
+        rows.append(("", f"the meters judged {pace['frames_judged']} frames, spread over the run"))
     if found := summary.get("calibration"):
         how = "from the file" if found["used_saved"] and found["count"] == 1 else "measured"
         outcome = f"{how}, error {shown(found['error_db'])}" if found["count"] else "none"

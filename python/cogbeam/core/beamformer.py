@@ -14,7 +14,7 @@ from .estimate.noise import given_floor
 from .frames import Frame, check_frame
 from .hear.listening import Listener
 from .items import data_length, item_type
-from .loading import load_hearing, load_planning, load_sending, worth_it
+from .loading import load_kernels, worth_it
 from .planner import Planner
 from .send.burst import Burst
 from .send.guard import DataGuard
@@ -110,10 +110,8 @@ class Beamformer:
         """Learn from the next frame's listen window, [antenna, time], and plan its burst."""
         settings = self.settings
         frame = self._frame_of(window := _window(window, settings.antennas))
-        if fast := worth_it(settings.antennas, frame.learn, settings.frame or 0):
-            fast = load_hearing(settings)
-            load_planning(settings)
-            load_sending(settings.subbands)
+        long = worth_it(settings.antennas, frame.learn, settings.frame or 0)
+        fast = long and load_kernels(settings)
         heard, pieces = Listener(settings, fast).measure(window[None])
         estimate, pieces = self._estimator.estimate(heard), self._estimator.fitted(pieces)
         items = np.zeros(1, item_type("precoder", settings.antennas, settings.subbands))

@@ -165,7 +165,12 @@ def pack(batch: Any, items: Array) -> None:
 def pack_burst(estimate: Estimate, precoding: Precoding, frames: Array, items: Array) -> None:
     """Fill precoder `items` with all that the gate and the status need."""
     pack(precoding, items)
-    stamp(items, frames, "precoder", *precoding.weights.shape[2:0:-1])
+    pack_overview(estimate, frames, items)
+
+
+def pack_overview(estimate: Estimate, frames: Array, items: Array) -> None:
+    """The part of that which does not depend on the weights."""
+    stamp(items, frames, "precoder", *estimate.eigenvalues.shape[:0:-1])
     items["mean_rank"], items["noise"], items["eigenvalues"] = estimate.overview()
     items["dead"], items["data_scale_db"] = estimate.dead, 0
 

@@ -15,29 +15,25 @@ _WORTH = 1 << 17  # samples of all antennas in a window, from which loading Numb
 _FRAME_WORTH = 3 << 17  # the same for a frame
 
 
-def worth_it(antennas: int, learn: int, frame: int = 0) -> bool:
+def worth_it(antennas: int, learn: int = 0, frame: int = 0) -> bool:
     """Whether frames are long enough to pay for Numba's start, or the user wants it anyway."""
     long = antennas * learn >= _WORTH or antennas * frame >= _FRAME_WORTH
     return long or os.environ.get(SWITCH) == "1"
 
 
-def load_hearing(settings: Settings) -> bool:
-    """Load those of a listen window, and say whether to use them."""
-    wanted = [hearing.add_runs]
-    if settings.subbands > 1:
+def load_kernels(settings: Settings) -> bool:
+    """Load those of every stage, and say whether a listen window can use its own."""
+    wide = settings.subbands > 1
+    # The policy may change while running, so the tracker's are always among them.
+    wanted = [hearing.add_runs, advance, *[jacobi] * (wide or settings.correct_iq)]
+    if wide:
         wanted += [hearing.compiled_lag_products, hearing.piece_products]
     if settings.correct_iq:
-        wanted += [jacobi, snapshots.transformed, snapshots.paired_moments, snapshots.paired_powers]
-        wanted += [cancel_image]
-    return settings.antennas <= hearing.STREAMS and load(*wanted)
+        wanted += [snapshots.transformed, snapshots.paired_moments, snapshots.paired_powers]
+    return load_sending(settings) and load(*wanted) and settings.antennas <= hearing.STREAMS
 
 
-def load_planning(settings: Settings) -> None:
-    """Load those of the estimate and the design. The policy may change, so the tracker's too."""
-    load(advance, *[jacobi] * (settings.subbands > 1))
-
-
-def load_sending(subbands: int) -> None:
-    """Load those of a burst."""
-    flat = subbands == 1
-    load(cancel_image, *[sending.mix] if flat else [sending.convolve, sending.add_spectra])
+def load_sending(settings: Settings) -> bool:
+    """Load only those of a burst."""
+    flat = settings.subbands == 1
+    return load(cancel_image, *[sending.mix] if flat else [sending.convolve, sending.add_spectra])

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,16 +14,30 @@ from .audit.alarm import Alarm, Cause, advice, find_cause
 from .audit.leakage import audit_terminals, audit_windows
 from .estimate.record import Estimate, Floor
 from .hear.pieces import MOST_SAMPLES, Pieces
-from .items import LISTED_TERMINALS, burst_length, knot_span, pack_burst
+from .items import LISTED_TERMINALS, burst_length, knot_span, pack_burst, pack_overview
 from .reasons import Reason
 from .steer.following import KNOTS, between
-from .steer.precoding import Precoder, Precoding
-from .track.outlook import Watch
+from .steer.precoding import Precoder
+from .track.outlook import Outlook, Watch
 from .track.tracker import Tracker
 
 _DIAGNOSIS = 24  # windows that are tracked to find why audits fail, under a policy that does not
 _DIAGNOSE_EVERY = 2000  # frames
 _SAME_CHAINS = 0.1  # the relative change of a calibration beyond which the radio has been changed
+
+
+@dataclass(frozen=True)
+class _Sent:
+    """A burst's [knot, subband, antenna, stream] beams, and the times of its end knots."""
+
+    beams: Array
+    first: float = 0.0
+    last: float = 0.0
+
+    def at(self, time: float) -> Array:
+        if len(self.beams) == 1:
+            return self.beams[0]
+        return between(self.beams, (time - self.first) / (self.last - self.first))
 
 
 class Planner:
@@ -43,22 +58,23 @@ class Planner:
         self._sleuth: Tracker | None = None
         self._sleuth_from = -_DIAGNOSE_EVERY
         self._unit = 0  # samples in the first frame, which is the tracker's unit of time
-        # The last burst's [knot, subband, antenna, stream] beams, and the times of its end knots.
-        self._beams: Array | None = None
-        self._times = np.zeros(2)
+        self._sent: list[_Sent] = []  # the bursts that the next window will audit
+        self._early: list[_Sent] = []  # one that goes out after that window
+        self._view: tuple[Estimate, Outlook] | None = None  # of the last window, if it was tracked
 
     def calibrate(self, ratio: Array | None, error: float = 0.0) -> None:
         """See `Precoder.calibrate`. After a retune, nothing that was heard before still holds."""
         before = self.precoder.chains
         self.precoder.calibrate(ratio, error)
         if np.abs(self.precoder.chains / before - 1).max() > _SAME_CHAINS:
-            self.watch = self._beams = None
+            self.watch, self._view, self._sent, self._early = None, None, [], []
         elif self.watch is not None:
             self.watch.tracker.recalibrated()
 
     def forget(self) -> None:
         """An unknown time has passed, so the terminals may be anywhere."""
-        self.watch = self._beams = self._sleuth = None
+        self.watch = self._view = self._sleuth = None
+        self._sent, self._early = [], []
 
     def plan(
         self,
@@ -71,7 +87,7 @@ class Planner:
     ) -> None:
         """Fill the precoder `items` of the next `frames`; the rest is for `Precoder.design`."""
         self._unit = self._unit or int(frames["length"][0])
-        items["listed"] = 0
+        items["listed"], self._view = 0, None
         if self.precoder.settings.policy != "audited":
             self.watch = None
             self._plan_declared(estimate, pieces, frames, items, channel, how)
@@ -82,6 +98,25 @@ class Planner:
             self._plan_audited(
                 taken(estimate, one), taken(pieces, one), frames[one], items[one], own, how
             )
+
+    @property
+    def foresees(self) -> bool:
+        """Whether the last window can be relied on for a burst that follows the next one.
+
+        That needs a track for every terminal. A bound on one window says nothing of later ones.
+        """
+        settings = self.precoder.settings
+        tracked = self._view is not None and not self._view[1].policy
+        return tracked and settings.policy == "audited" and settings.constraint == "peak"
+
+    def plan_ahead(
+        self, frames: Array, items: Array, channel: Array | None = None, **how: Any
+    ) -> None:
+        """Turn the last frame's `items` into those of such a burst, whose header `frames` hold."""
+        if self._view is None or not self.foresees:
+            items["frame"], items["reason"] = frames, Reason.UNCALIBRATED
+        else:
+            self._early = self._steer(*self._view, frames, items, channel, how, early=True)
 
     def _plan_declared(
         self,
@@ -98,8 +133,9 @@ class Planner:
         )
         pack_burst(estimate, precoding, frames, items)
         beams = precoder.as_heard(precoding.weights)
-        first = 0 * beams[:1] if self._beams is None else self._beams[-1:]
-        before, self._beams = np.concatenate([first, beams[:-1]]), beams[-1:]
+        first = self._sent[-1].beams[-1:] if self._sent else 0 * beams[:1]
+        before = np.concatenate([first, beams[:-1]])
+        self._sent, self._early = [_Sent(beams[-1:])], []
         audits = audit_windows(before, estimate, pieces, settings.primary_duty)
         self._report(audits, before.any(axis=(1, 2, 3)) & _heard(estimate), items)
         if settings.policy != "paper":
@@ -115,10 +151,11 @@ class Planner:
         how: dict[str, Any],
     ) -> None:
         precoder, settings, frame = self.precoder, self.precoder.settings, frames[0]
-        timing = frame["length"], burst_length(frame)
+        sent, self._sent, self._early = self._sent, self._early, []
         if not (_heard(estimate) & (estimate.floor == Floor.KNOWN))[0]:
+            timing = frame["length"], burst_length(frame)
             pack_burst(estimate, precoder.design(estimate, *timing, channel, **how), frames, items)
-            items["audit"], items["alarm"], self._beams = np.nan, self._cause, None
+            items["audit"], items["alarm"] = np.nan, self._cause
             return
         if not pieces.piece_count[0]:
             raise CogbeamError(
@@ -128,39 +165,52 @@ class Planner:
         watch = self.watch = self.watch or Watch()
         start, span = frame["start"] / self._unit, frame["learn"] / self._unit
         findings = watch.tracker.hear(estimate, pieces, start, span)
-        beams = [self._beams_at(each.seen.time) for each in findings if self._beams is not None]
-        watch.learn(estimate, findings, beams)
+        beams = [[burst.at(each.seen.time) for each in findings] for burst in sent]
+        watch.learn(estimate, findings, beams[-1] if sent else [])
         audits = np.zeros(2)
-        if self._beams is not None:
+        for burst, met in zip(sent, beams, strict=True):
             gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0])
             rest = watch.rest.heard * (gain[:, :, None] * gain[:, None, :])
-            audits = audit_terminals([*beams, self._beams[-1]], findings, rest)
-        self._report(audits[:, None], np.array([self._beams is not None]), items)
+            audits = np.maximum(audits, audit_terminals([*met, burst.beams[-1]], findings, rest))
+        self._report(audits[:, None], np.array([bool(sent)]), items)
         self._raise(find_cause(watch.tracker) if self._rings() else Cause.NONE)
         items["alarm"] = self._cause
-
-        first = frame["start"] + frame["learn"] + frame["gap"]
-        knots = (first + KNOTS * knot_span(frame)) / self._unit
-        end = (first + timing[1]) / self._unit
-        outlook = watch.outlook(estimate, findings, knots, end, settings, self.heard_before)
-        precoding = precoder.design(estimate, *timing, channel, outlook=outlook, **how)
-        pack_burst(estimate, precoding, frames, items)
-        items["mean_rank"] = precoding.nulled - estimate.dead.sum()
-        if findings:
-            watch.filter_leaks.append(float(precoding.filter_leak[0]))
-        self._keep(precoding, knots)
         self._list(watch.tracker, items[0])
 
-    def _keep(self, precoding: Precoding, knots: Array) -> None:
+        self._view = estimate, watch.outlook(estimate, findings, settings, self.heard_before)
+        if burst_length(frame):
+            self._sent += self._steer(*self._view, frames, items, channel, how)
+        else:
+            pack_overview(estimate, frames, items)
+            items["reason"] = estimate.reason[0] or Reason.NO_TIME
+
+    def _steer(
+        self,
+        estimate: Estimate,
+        outlook: Outlook,
+        frames: Array,
+        items: Array,
+        channel: Array | None,
+        how: dict[str, Any],
+        early: bool = False,
+    ) -> list[_Sent]:
+        """Design one burst along the tracks, and return it unless it is silent."""
+        precoder, watch, frame = self.precoder, cast(Watch, self.watch), frames[0]
+        first, burst = frame["start"] + frame["learn"] + frame["gap"], burst_length(frame)
+        knots = (first + KNOTS * knot_span(frame)) / self._unit
+        end = (first + burst) / self._unit
+        outlook = watch.during(outlook, knots, end, precoder.settings.risk, early)
+        # An early burst is as old as its own frame and the one before, which `items` still show.
+        age = frame["length"] + early * items["frame"]["length"][0]
+        precoding = precoder.design(estimate, age, burst, channel, outlook=outlook, **how)
+        pack_burst(estimate, precoding, frames, items)
+        items["mean_rank"] = precoding.nulled - estimate.dead.sum()
+        if watch.heard_any:
+            watch.filter_leaks.append(float(precoding.filter_leak[0]))
         taps = precoding.weights
         if precoding.moving[0]:
             taps = np.stack([precoding.ends[0, 0], taps[0], precoding.ends[0, 1]])
-        self._beams = None if precoding.reason[0] else self.precoder.as_heard(taps)
-        self._times = knots[[0, -1]]
-
-    def _beams_at(self, time: float) -> Array:
-        beams, (first, last) = np.asarray(self._beams), self._times
-        return between(beams, (time - first) / (last - first)) if len(beams) > 1 else beams[0]
+        return [] if precoding.reason[0] else [_Sent(precoder.as_heard(taps), *knots[::2])]
 
     def _report(self, audits: Array, judged: Array, items: Array) -> None:
         power = self.precoder.primary_power

@@ -1,6 +1,7 @@
 """Keeps an array calibrated: at start-up, at an interval, and after each change to the radio."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +28,7 @@ _ATTEMPTS = 3  # failures in a row before the user hears of them
 _WORST_ERROR = 0.1  # A calibration that leaves less than a 20 dB null is none.
 _JUMP = 3  # times their errors, by which a check must miss the calibration to void it
 _MOST_KEPT = 64  # exchanges that checks add to a calibration
+_NAP_S, _NAP = 4e-3, 1 << 15  # the longest rest between calibrations, in seconds and in samples
 
 
 class calibrator(Sounder):
@@ -125,6 +127,9 @@ class calibrator(Sounder):
         if self._commands and self.clock.newest >= self._permit.busy_until:
             self._pass_commands_on()
         self.host.caught_up(self, heard)
+        if not (self.host.simulated or self._commands) and self._permit.due > self.clock.now():
+            # A call for each of the radio's packets would take the GIL from the transmitter.
+            time.sleep(min(_NAP_S, _NAP / self.clock.sample_rate_hz))
         return 0
 
     def _pass_commands_on(self) -> None:

@@ -42,7 +42,7 @@ class Listener:
     """Measures listen windows. It keeps nothing from one to the next.
 
     Args:
-        compiled: what `load_hearing` said. The kernels round differently, so the choice is fixed
+        compiled: what `load_kernels` said. The kernels round differently, so the choice is fixed
             here, and does not follow what else the program has loaded.
     """
 

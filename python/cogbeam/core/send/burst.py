@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, scratch
+from ..arrays import Array
 from ..items import burst_length, knot_span
 from ..steer.following import between
 from .convolution import Convolver
@@ -62,15 +62,18 @@ class Burst:
             self._made += wanted
         return wanted
 
-    def whole(self, data: Sequence[Array] | Array, memory: str | None = None) -> Array:
-        """[antenna, time + tail] from [stream, time] complex64 `data`, in `scratch` if named."""
+    def fill(self, data: Sequence[Array], outputs: Sequence[Array]) -> None:
+        """Make the whole burst in `outputs`, which are longer than `data` by the tail."""
         count = len(data[0])
-        shape = self._antennas, count + self.tail
-        samples = scratch(memory, *shape) if memory else np.empty(shape, np.complex64)
-        self.add(list(data), list(samples[:, :count]))
-        self.add(None, list(samples[:, count:]))
+        self.add(data, [row[:count] for row in outputs])
+        self.add(None, [row[count:] for row in outputs])
+
+    def whole(self, data: Array) -> Array:
+        """[antenna, time + tail] from [stream, time] complex64 `data`."""
+        samples = np.empty((self._antennas, data.shape[1] + self.tail), np.complex64)
+        self.fill(list(data), list(samples))
         return samples
 
-    def peak(self, samples: Array) -> float:
-        """The largest I or Q in the `samples` that `whole` gave without a `full_scale`, or NaN."""
+    def peak(self, samples: Sequence[Array]) -> float:
+        """The largest I or Q in the `samples` that were made without a `full_scale`, or NaN."""
         return peak(samples) if None in self._peaks else float(np.max(self._peaks, initial=0))

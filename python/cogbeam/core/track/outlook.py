@@ -2,7 +2,7 @@
 
 import statistics
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,9 +48,11 @@ class Watch:
     def __init__(self) -> None:
         self.tracker, self.rest, self.margin, self.start = Tracker(), Rest(), Margin(), Start()
         self.filter_leaks: deque[float] = deque(maxlen=16)
+        self.heard_any = False  # in the last window
 
     def learn(self, estimate: Estimate, findings: list[Finding], beams: list[Array]) -> None:
         """Take in a window's `findings`, and the last burst's `beams` at the time of each."""
+        self.heard_any = bool(findings)
         explained = sum(each.seen.basis.shape[-1] for each in findings)
         self.rest.hear(estimate, explained, bool(self.tracker.present))
         real = expected = 0.0
@@ -69,15 +71,10 @@ class Watch:
         self,
         estimate: Estimate,
         findings: list[Finding],
-        knots: Array,
-        end: float,
         settings: Settings,
         heard_before: float = 0.0,
     ) -> Outlook:
-        """What to expect at the times `knots`, the last of which is the next window's.
-
-        The burst lasts from the first of them to `end`. `heard_before` is as in `Planner`.
-        """
+        """What to expect after one window, but for the paths. `heard_before` is `Planner`'s."""
         present, antennas = self.tracker.present, settings.antennas
         shares = [each.seen.share for each in findings]
         gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0])
@@ -92,13 +89,10 @@ class Watch:
         if self.tracker.redrawn:
             present, rest = [], 0 * rest
             policy = "strict" if self.rest.marginal > _OFTEN else "guarded"
-        factor = self.margin.factor(settings.risk)
         absent = any(each.silent_for for each in present)
         return Outlook(
-            paths=[each.path(knots) for each in present],
-            errors=[
-                factor * each.level * each.rank * each.burst_error(knots, end) for each in present
-            ],
+            paths=[],
+            errors=[],
             rest=rest + self.tracker.crowded_out,
             policy=policy,
             duty=duty,
@@ -106,3 +100,18 @@ class Watch:
             unheard=_UNHEARD * max(loudest / antennas, heard_before),
             filter_leak=2 * statistics.median(self.filter_leaks or [0]) * absent,
         )
+
+    def during(
+        self, outlook: Outlook, knots: Array, end: float, risk: float, early: bool = False
+    ) -> Outlook:
+        """`outlook` with the paths at the times `knots`, the last of which is the next window's.
+
+        The burst lasts from the first of them to `end`. `early` is as in `Terminal.burst_error`.
+        """
+        present = [] if self.tracker.redrawn else self.tracker.present
+        factor = self.margin.factor(risk)
+        errors = [
+            factor * each.level * each.rank * each.burst_error(knots, end, early)
+            for each in present
+        ]
+        return replace(outlook, paths=[each.path(knots) for each in present], errors=errors)

@@ -136,13 +136,16 @@ class Terminal:
         spectrum = (spectrum + sends / max(sends.mean(), 1e-3)) / 2
         return self.motion.error_at(time) * spectrum[:, None, None] * shape
 
-    def burst_error(self, knots: Array, end: float) -> Array:
+    def burst_error(self, knots: Array, end: float, early: bool) -> Array:
         """`error_at`, as a mean over the burst from the first of the `knots` to `end`.
 
         An error that builds up smoothly is smaller there than at the last knot, the next window.
+        An `early` burst goes out after one more window, and is charged its whole share.
         """
-        early, middle, late = map(self.motion.error_at, (knots[0], (knots[0] + end) / 2, end))
-        share = (early + 4 * middle + late) / 6 / self.motion.error_at(knots[-1])
+        first, middle, last = map(self.motion.error_at, (knots[0], (knots[0] + end) / 2, end))
+        share = (first + 4 * middle + last) / 6 / self.motion.error_at(knots[-1])
+        if early:
+            return max(share, _MOST_SHARE) * self.error_at(knots[-1])
         self.in_burst = min(max(share, _LEAST_SHARE), _MOST_SHARE)
         return self.in_burst * self.error_at(knots[-1])
 

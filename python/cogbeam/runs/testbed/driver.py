@@ -53,10 +53,13 @@ class VirtualDriver:
         return self.bench.radio(name).profile.name
 
     def source(self, name: str, device: str, channels: int) -> virtual_usrp_source:
-        radio, clock_hz = self.bench.radio(name), stated_clock(device)
-        # The address may be meant for another model than the virtual one.
-        radio.clock_hz = clock_hz if clock_hz in radio.profile.clocks_hz else None
+        self.set_clock(name, device)
         return virtual_usrp_source(self.bench, name, channels)
+
+    def set_clock(self, name: str, device: str) -> None:
+        """Take the master clock from the address, unless that is meant for another model."""
+        radio, clock_hz = self.bench.radio(name), stated_clock(device)
+        radio.clock_hz = clock_hz if clock_hz in radio.profile.clocks_hz else None
 
     def sink(self, name: str, device: str, channels: int) -> virtual_usrp_sink:
         return virtual_usrp_sink(self.bench, name, channels)

@@ -71,7 +71,7 @@ class Testbed(gr.top_block):
         carriage: Carriage | None = None,
     ) -> None:
         super().__init__("testbed")
-        self.settings, self._data, self._floor = settings, data, floor
+        self.settings, self._data, self.floor = settings, data, floor
         self.carriage = carriage
         self.meters: dict[str, level_meter] = {}
         self.timing: Any = None
@@ -169,10 +169,11 @@ class Testbed(gr.top_block):
             settings.sample_rate_hz,
             lead_s=frame.lead_s,
             settle_s=frame.settle_s,
+            early_start=frame.early_start,
             require_calibration=calibration.enabled,
             **sending,
         )
-        floor = self._floor
+        floor = self.floor
         if floor is None and array.noise_file:
             floor = floor_file.load(array.noise_file, settings)
         noise_db = _noise_db(array) if floor is None else float(to_db(floor.power.mean()))

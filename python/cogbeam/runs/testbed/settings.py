@@ -66,9 +66,11 @@ class FrameSettings:
     guard_s: float = 0.25e-3
     lead_s: float = 1e-3
     settle_s: float = 0.1
+    early_start: bool = False
 
     def __post_init__(self) -> None:
-        times = {name: 0 if value == "auto" else value for name, value in vars(self).items()}
+        given = {name: value for name, value in vars(self).items() if name.endswith("_s")}
+        times = {name: 0 if value == "auto" else value for name, value in given.items()}
         for name, value in times.items():
             number(name, value, 0, 60)
         if times["learn_s"] + self.gap_s + self.guard_s >= self.length_s:

@@ -17,8 +17,8 @@ from .driver import VirtualDriver
 from .flowgraph import SECONDARY, Testbed
 from .settings import TestbedSettings
 
-_OF_DATA = ("null_depth_db", "leakage_db", "limit_db", "primaries")
-_OF_ALL = ("frames_over_limit", "peak_leakage_db")
+OF_DATA = ("null_depth_db", "leakage_db", "limit_db", "primaries")
+OF_ALL = ("frames_over_limit", "peak_leakage_db")
 _FIGURES = ("null_depth_db", "leakage_db", "frames_over_limit", "pilot_leakage_db", "rate_bits")
 _CARRIER_UNDER_PRIMARY_DB = 70
 
@@ -55,7 +55,7 @@ class VirtualTestbed(Testbed):
             return summary
         if not others:
             return summary | dict.fromkeys(_FIGURES, math.nan)
-        for readings, keys in ((others, _OF_DATA), (others + pilots, _OF_ALL)):
+        for readings, keys in ((others, OF_DATA), (others + pilots, OF_ALL)):
             metered = summarise_leakage(readings, limit_db)
             summary |= {key: metered[key] for key in keys}
         rates = [r for r, why in zip(air.rates_bits, self.frames, strict=False) if why == "ok"]

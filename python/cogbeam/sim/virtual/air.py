@@ -69,6 +69,12 @@ class Air:
         if (start + count) % self._frame == 0:
             self._measure(start // self._frame)
 
+    def judge(self, frame: int, sent: Array) -> LeakageReading:
+        """What the meters would have read, had the array's antennas `sent` this in `frame`."""
+        path = ToPrimaries(self._world)
+        path.position = frame * self._frame
+        return self._gauge(frame, sent, path(sent))
+
     def _measure(self, frame: int) -> None:
         sent, leaked, down = (
             np.concatenate(part, axis=1) for part in zip(*self._pieces, strict=True)

@@ -146,10 +146,11 @@ class VirtualBench:
             if self.time >= self._end:
                 self.finish()
                 return None
-            self._advance()
+            self.advance()
         return next(radio for radio in radios if radio.ready)
 
-    def _advance(self) -> None:
+    def advance(self) -> None:
+        """Let one step pass, whether or not the hosts are ready for it."""
         for hook in self.before_step:
             hook(self.time)
         count = min(self.step, self._frame - self.time % self._frame)

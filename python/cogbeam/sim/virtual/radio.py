@@ -181,10 +181,14 @@ class VirtualRadio(Host):
     def emit(self, count: int, centre_hz: float) -> Array:
         """The next [channel, time] samples at the antennas, in the air's band at `centre_hz`."""
         self._own = self.sender.emit(self.time, count)
-        samples = self.tx.filter(self.time, self._front_end.send(*self._own))
-        samples = self._cabling.outward(samples, self.time)
+        return self.radiate(*self._own, self.time, centre_hz)
+
+    def radiate(self, samples: Array, keyed: Array, start: int, centre_hz: float) -> Array:
+        """What the transmit chains, which are on where `keyed`, bring to the antennas."""
+        samples = self.tx.filter(start, self._front_end.send(samples, keyed))
+        samples = self._cabling.outward(samples, start)
         samples *= np.float32(10 ** (self.full_scale_db / 20))
-        return self._mixed(samples, self.time, self._tuned_hz(self.tx) - centre_hz)
+        return self._mixed(samples, start, self._tuned_hz(self.tx) - centre_hz)
 
     def hear(self, air: Array, centre_hz: float) -> None:
         """Receive `air` on the first antennas, during the samples last emitted."""

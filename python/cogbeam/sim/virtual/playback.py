@@ -1,0 +1,134 @@
+"""A virtual array that keeps the wall clock: it plays back its air, and waits for nobody."""
+
+import math
+import time
+
+import numpy as np
+
+from ...blocks.base import DONE
+from ...core.arrays import Array
+from ..leakage import LeakageReading
+from .bench import VirtualBench
+from .chains import converted
+from .streaming import virtual_usrp_sink, virtual_usrp_source
+
+_PACKET_S = 1e-3  # The source is in Python, so it hands over far more at a time than UHD does.
+_KEPT_BYTES = 1 << 28
+_MOST_JUDGED = 64  # frames
+
+
+class Playback:
+    """What the array of `bench` hears in its next `frames`, in a loop that lasts `duration_s`.
+
+    Attributes:
+        bursts: the (position, length) of each that the sink was given.
+        spoilt: the indices of the frames whose burst reached the radio late, or ran dry.
+    """
+
+    def __init__(self, bench: VirtualBench, frame: int, frames: int, duration_s: float) -> None:
+        self._bench, self.frame = bench, frame
+        self._array = array = bench.radio("array")
+        self.end = array.samples(duration_s)
+        self.bursts: list[tuple[int, int]] = []
+        self.spoilt: set[int] = set()
+        self._began_s: float | None = None
+        self._first, self._frames = bench.time // frame + 3, frames
+        self.heard = self._record()
+        most = max(min(_KEPT_BYTES // (8 * array.channels * frame), _MOST_JUDGED), 1)
+        every = math.ceil(self.end / frame / most)
+        # They are filled now, so that no page has to be found while the clock runs.
+        self._kept = {
+            index: np.full((array.channels, frame), 0, np.complex64)
+            for index in range(every - 1, self.end // frame, every)
+        }
+
+    def _record(self) -> Array:
+        """The frames before the first let the last bursts of an earlier run go out."""
+        array, start = self._array, self._first * self.frame
+        heard = np.empty((array.channels, self._frames * self.frame), np.complex64)
+        self._bench.radio("reference").streaming = False
+        array.report = lambda: None
+        self._bench.air.listeners.clear()
+        while self._bench.time < start + heard.shape[1]:
+            array.received.clear()
+            self._bench.advance()
+            for packet in array.received:
+                if (at := packet.start - start) >= 0:
+                    heard[:, at : at + packet.samples.shape[1]] = packet.samples
+        return heard
+
+    def now(self) -> int:
+        """The radio's position. Its clock starts when this is first asked."""
+        self._began_s = self._began_s or time.monotonic()
+        return int((time.monotonic() - self._began_s) * self._array.air_rate_hz)
+
+    def keep(self, position: int, streams: list[Array]) -> None:
+        """Note what the radio sends from `position` on, if that frame is to be judged."""
+        index, at = divmod(position, self.frame)
+        for row, stream in zip(self._kept.get(index, ()), streams, strict=False):
+            row[at : at + len(stream)] = stream[: self.frame - at]
+
+    def judged(self) -> list[LeakageReading]:
+        """Send some frames, spread over the run, through the chains and the air to the meters."""
+        array, readings = self._array, []
+        for index, samples in self._kept.items():
+            frame = self._first + index % self._frames
+            keyed = np.broadcast_to(samples.any(axis=0), samples.shape)
+            centre_hz = array.rx.frequency_hz[0]
+            sent = array.radiate(converted(samples), keyed, frame * self.frame, centre_hz)
+            readings.append(self._bench.air.judge(frame, sent * keyed))
+        return readings
+
+
+class PlayingSource(virtual_usrp_source):
+    """Delivers the samples that are due, and overflows if the flowgraph falls too far behind."""
+
+    def __init__(self, bench: VirtualBench, channels: int, playback: Playback) -> None:
+        super().__init__(bench, "array", channels)
+        self._playback, self._position = playback, 0
+        self._packet = max(self.radio.samples(_PACKET_S), 1)
+        self._most_behind = self.radio.samples(self.radio.flaws.buffer_s)
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        playback, radio = self._playback, self.radio
+        if playback.now() - self._position > self._most_behind:
+            self._position = playback.now() + radio.samples(radio.profile.restart_s)
+            self._report_overflow(time.monotonic())
+        if self._position >= playback.end:
+            return DONE
+        due = (self._position // self._packet + 1) * self._packet
+        time.sleep(max(due - playback.now(), 0) / radio.air_rate_hz)
+        at, there = self._position % playback.heard.shape[1], playback.now() - self._position
+        count = max(min(there, len(outputs[0]), playback.heard.shape[1] - at), 0)
+        if count and self._tag_next:
+            self._tag(radio.seconds_at(self._position))
+        for output, samples in zip(outputs, playback.heard, strict=False):
+            output[:count] = samples[at : at + count]
+        self._position += count
+        return count
+
+
+class TimingSink(virtual_usrp_sink):
+    """Reports each burst that would not reach the radio in time."""
+
+    def __init__(self, bench: VirtualBench, channels: int, playback: Playback) -> None:
+        super().__init__(bench, "array", channels)
+        self._playback, self._position = playback, 0
+        self._latency = self.radio.samples(self.radio.flaws.latency_s)
+
+    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        playback, radio = self._playback, self.radio
+        arrival = playback.now() + self._latency
+        count, length = self._burst_ahead(min(map(len, inputs)), self._length_key)
+        if length is not None and (seconds := self._burst_time()) is not None:
+            self._position = radio.time_at(seconds)
+            playback.bursts.append((self._position, length))
+        lost = min(max(arrival - self._position, 0), count)
+        if lost:
+            playback.spoilt.add(self._position // playback.frame)
+            fault = "underflow" if length is None else "time_error"
+            self._report_event(fault, 0, radio.seconds_at(self._position))
+        playback.keep(self._position + lost, [stream[lost:count] for stream in inputs])
+        self._position += count
+        self.consume_each(count)
+        return 0
