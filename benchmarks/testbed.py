@@ -1,17 +1,13 @@
-"""Measures the testbed on virtual radios, and this computer's turnaround time.
+"""Measures the testbed on virtual radios.
 
-python benchmarks/testbed.py [models] [null] [reference] [weak] [faults] [underflow] [turnaround]
+python benchmarks/testbed.py [models] [null] [reference] [weak] [faults] [underflow] [early]
 """
 
 import argparse
-import time
-from fractions import Fraction
+import itertools
 
 import numpy as np
-from gnuradio import analog, blocks, cogbeam, gr
-from gnuradio.cogbeam.blocks import uhd_tags
-from gnuradio.cogbeam.blocks.base import DONE, Block
-from gnuradio.cogbeam.blocks.status import status_sink
+from gnuradio import cogbeam
 from gnuradio.cogbeam.runs.testbed.faults import Audit, Faults
 from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
@@ -24,11 +20,14 @@ SLOW = {
 """Frames of 10 ms in a tenth of the samples, for long runs."""
 
 
-def trial(seed, changes, version=1, bursts=5):
+def trial(seed, changes, version=1, bursts=5, stalls=False):
     """The summary of a virtual testbed, cut short after so many `bursts` of data."""
     changes = {"virtual.seed": seed, "duration_s": 0.5} | changes
     testbed = VirtualTestbed(TestbedSettings.load(None, changes, version))
     testbed.on_status.append(lambda _: testbed.reasons["ok"] > bursts and testbed.bench.finish())
+    if stalls:
+        array = testbed.bench.radio("array")
+        testbed.on_status.append(lambda status: status["frame"] % 200 == 20 and array.stall(0.02))
     try:
         cogbeam.run(testbed)
     except cogbeam.CogbeamError as error:
@@ -118,70 +117,38 @@ def underflow(args):
     inject(["underflow"], 8, args.frames // 10)
 
 
-class _PacedSource(Block):
-    """Plays a primary in noise by the wall clock, with the tag of a USRP source."""
-
-    def __init__(self, rate_hz, duration_s):
-        super().__init__("paced_source", [], [np.complex64] * 4)
-        self._rate_hz, self._end, self._began = rate_hz, rate_hz * duration_s, None
-        noise = np.random.default_rng(0).standard_normal((5, 1 << 18), np.float32) * 1e-4
-        self._samples = noise.view(np.complex64)[:4] + 30 * noise.view(np.complex64)[4]
-
-    def general_work(self, inputs, outputs):
-        written = self.nitems_written(0)
-        if self._began is None:
-            self._began = time.monotonic()
-            self.add_item_tag(0, 0, uhd_tags.RX_TIME, uhd_tags.time_tag(Fraction(0)))
-        time.sleep(5e-4)
-        at = written % self._samples.shape[1]
-        due = int((time.monotonic() - self._began) * self._rate_hz) - written
-        count = min(due, len(outputs[0]), self._samples.shape[1] - at)
-        for output, samples in zip(outputs, self._samples, strict=True):
-            output[:count] = samples[at : at + count]
-        return DONE if written >= self._end else count
-
-
-def _delays_ms(rate_hz, frame_s, subbands):
-    """From the end of each listen window until its burst is ready, on the real clock."""
-    frame, delays = round(rate_hz * frame_s), []
-    timing = cogbeam.BurstTiming(rate_hz, transmit=True, lead_s=1e-4)
-    timing.permit.grant(0, 1 << 62)
-    transmitter = cogbeam.transmitter(
-        4, frame, frame // 10, gap=frame // 4, guard=frame // 40, streams=2, subbands=subbands,
-        noise_db=-77, tx_power_db=-20, timing=timing,
-    )  # fmt: skip
-    log = status_sink(lambda s: delays.append((timing.clock.now() - s["start"] - s["learn"], s)))
-    source, sink, graph = _PacedSource(rate_hz, 100 * frame_s), blocks.null_sink(8), gr.top_block()
-    for port in range(4):
-        graph.connect((source, port), (transmitter, port), (sink, port))
-    for port in (4, 5):
-        graph.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, 1, port), (transmitter, port))
-    graph.msg_connect(transmitter, "status", log, "status")
-    cogbeam.run(graph)
-    sent = sum(status["state"] == "transmit" for _, status in delays) / len(delays)
-    return np.array([delay for delay, _ in delays]) / rate_hz * 1e3, sent
-
-
-def turnaround(args):
-    print("MS/s  frame (ms)  sub-bands  gap (ms)  ready after (ms): median   99%  sent in time")
-    for rate_hz, frame_s, subbands in (
-        (1e6, 0.08, 16),
-        (1e7, 0.08, 1),
-        (1e7, 0.08, 16),
-        (1e7, 0.01, 32),
-    ):
-        delays, sent = _delays_ms(rate_hz, frame_s, subbands)
-        median, worst = np.percentile(delays, [50, 99])
+def early(args):
+    """What an early start costs the primaries. After a stall, all of a burst is predicted."""
+    link = {"power_db": 20, "duties": 0.3, "cycle": 1000, "receiver_gain_db": 0}
+    packets = {"power_db": 20, "receiver_gain_db": 0, "packets": {"shares": [0.6, 0.3, 0.1]}}
+    comes = {"terminals": 1, "active": False, "changes": [{"frame": 150, "active": True}]}
+    airs = {
+        "still": {"primaries": [link]},
+        "1 Hz": {"primaries": [link], "doppler_hz": 1},
+        "2 Hz": {"primaries": [link], "doppler_hz": 2},
+        "packets": {"primaries": [packets]},
+        "a newcomer": {"primaries": [link, link | comes]},
+    }
+    common = {"sample_rate_hz": 1e6, "duration_s": 3, "transmitter.subbands": 8}
+    common |= {"transmitter.policy": "audited", "virtual.reference_gain_db": 50}
+    print("air          early start  over/frames  peak (dB)  rate (bit/s/Hz)")
+    for air, name in itertools.product(airs, ("off", "the gap", "all")):
+        changes = common | {f"virtual.{key}": value for key, value in airs[air].items()}
+        changes["frame.early_start"] = name != "off"
+        seeds = range(100, 100 + args.seeds // 10)
+        found = [trial(seed, changes, bursts=300, stalls=name == "all") for seed in seeds]
+        over = sum(s["frames_over_limit"] * s["frames"] for s in found)
         print(
-            f"{rate_hz / 1e6:4g}{frame_s * 1e3:12g}{subbands:11}{frame_s * 250:10g}"
-            f"{median:26.1f}{worst:6.1f}{sent:14.0%}"
+            f"{air:13}{name:13}{over:4.0f}/{sum(s['frames'] for s in found):<6}"
+            f"{max(s['peak_leakage_db'] for s in found):11.1f}"
+            f"{np.mean([s['rate_bits'] for s in found]):17.2f}",
+            flush=True,
         )
 
 
 def main():
     parts = {
-        each.__name__: each
-        for each in (models, null, reference, weak, faults, underflow, turnaround)
+        each.__name__: each for each in (models, null, reference, weak, faults, underflow, early)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from .. import __version__
 from ..diagnosis import diagnose
 from ..resources import examples_dir, grc_blocks_dir
-from .report import Report, progress_bar, table
+from .report import Report, pace_text, progress_bar, table
 
 if TYPE_CHECKING:
     from ..runs.speed import Speed
@@ -20,14 +20,19 @@ _ARRAYS = ((2, 1), (4, 1), (4, 64), (8, 1))  # antennas and sub-bands
 EXAMPLES = """\
   cogbeam doctor
   cogbeam doctor --speed
+  cogbeam doctor --speed testbed_hardware
 """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--speed",
-        action="store_true",
-        help="also measure the sample rates that this machine keeps up",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="CONFIG.yml",
+        help="also measure the sample rates that this machine keeps up; or, with a testbed's "
+        "config, whether it keeps up with that, and else with what",
     )
 
 
@@ -47,11 +52,40 @@ def run(args: argparse.Namespace) -> Report:
         if finding.cure:
             rows.append(("", f"cure: {finding.cure}"))
     text = f"gr-cogbeam {__version__}, with examples in {examples_dir()}\n{table(rows)}"
-    if args.speed and healthy:
+    if isinstance(args.speed, str) and healthy:
+        document["config"], said = _try_config(args.speed)
+        text += f"\n\n{said}"
+    elif args.speed and healthy:
         speeds = _measure()
         document["speed"] = [asdict(speed) for speed in speeds]
         text += f"\n\n{_speed_text(speeds)}"
     return Report(document, text, 0 if healthy else 1)
+
+
+def _try_config(path: str) -> tuple[dict[str, Any], str]:
+    from ..runs.testbed.pace import MOST_TRIALS, trials
+    from ..runs.testbed.settings import TestbedSettings
+
+    tried, settings = [], TestbedSettings.load(path)
+    with progress_bar(MOST_TRIALS, "trial") as bar:
+        for trial in trials(settings):
+            tried.append(trial)
+            bar.update()
+    first, last = tried[0], tried[-1]
+    offer = last.changes if last.keeps_up and not first.keeps_up else None
+    verdict = "keeps up" if first.keeps_up else "does not keep up"
+    lines = [
+        f"This machine {verdict} with {path}, on a virtual array:",
+        f"  {pace_text(first.pace)}",
+    ]
+    if offer:
+        flags = " ".join(f"--set {key}={value:.10g}" for key, value in offer.items())
+        lines += ["It does with", f"  {flags}", f"  {pace_text(last.pace)}"]
+    elif not first.keeps_up:
+        lines.append(f"Nor did it with {len(tried) - 1} slower ones: is it busy with other work?")
+    lines.append("A real radio's driver takes time too, so leave room.")
+    found = {"keeps_up": first.keeps_up, "offer": offer, "trials": list(map(asdict, tried))}
+    return found, "\n".join(lines)
 
 
 def _measure() -> list["Speed"]:

@@ -47,7 +47,7 @@ class Subspaces:
         return np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
 
 
-def decompose(covariance: Array, samples: Array) -> Subspaces:
+def decompose(covariance: Array, samples: Array | float) -> Subspaces:
     """Decompose [frame, subband, antenna, antenna] covariances of [frame] independent samples."""
     values, vectors = eigh(covariance)
     values = np.maximum(values[..., ::-1], ROUNDING * values[..., -1:] + 1e-100)
@@ -55,9 +55,11 @@ def decompose(covariance: Array, samples: Array) -> Subspaces:
     if covariance.shape[1] == 1:
         return Subspaces(values, vectors, np.zeros(values.shape))
     # Smear grows with the square of the distance from a sub-band's centre; a source does not.
-    beside = (np.roll(covariance, 1, axis=1) + np.roll(covariance, -1, axis=1)) / 2
-    rise = (vectors.conj() * (beside @ vectors)).real.sum(axis=-2) - values
-    chance = (noise_edge(values.shape[-1], samples, 0.1) - 1)[:, None, None] * values[..., -1:]
+    ring = np.concatenate([covariance[:, -1:], covariance, covariance[:, :1]], axis=1)
+    beside = (ring[:, :-2] + ring[:, 2:]) @ vectors
+    rise = (vectors.conj() * beside).real.sum(axis=-2) / 2 - values
+    edge = np.reshape(noise_edge(values.shape[-1], samples, 0.1), (-1, 1, 1))
+    chance = (edge - 1) * values[..., -1:]
     return Subspaces(values, vectors, SMEAR * np.maximum(rise - chance, 0))
 
 

@@ -202,9 +202,10 @@ def _sightings(estimate: Estimate, pieces: Pieces) -> list[Sighting]:
     if not count:
         return []
     scale = ~estimate.dead[0] / np.sqrt(estimate.noise[0])
-    white = pieces.pieces[0, :count] * (scale[:, :, None] * scale[:, None, :])
-    white += np.diag(estimate.dead[0])
-    return find_terminals(white, length * estimate.samples[0] / estimate.learn[0])
+    white = pieces.pieces[0, :count] * (scale[:, :, None] * scale[:, None, :]).astype(complex)
+    if estimate.dead.any():
+        white += np.diag(estimate.dead[0])
+    return find_terminals(white, length * float(estimate.samples[0] / estimate.learn[0]))
 
 
 def _seen_as(terminal: Terminal, seen: Seen) -> Seen | None:

@@ -91,13 +91,13 @@ class PlayingSource(virtual_usrp_source):
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         playback, radio = self._playback, self.radio
+        due = (self._position // self._packet + 1) * self._packet
+        time.sleep(max(due - playback.now(), 0) / radio.air_rate_hz)
         if playback.now() - self._position > self._most_behind:
             self._position = playback.now() + radio.samples(radio.profile.restart_s)
             self._report_overflow(time.monotonic())
         if self._position >= playback.end:
             return DONE
-        due = (self._position // self._packet + 1) * self._packet
-        time.sleep(max(due - playback.now(), 0) / radio.air_rate_hz)
         at, there = self._position % playback.heard.shape[1], playback.now() - self._position
         count = max(min(there, len(outputs[0]), playback.heard.shape[1] - at), 0)
         if count and self._tag_next:
