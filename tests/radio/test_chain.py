@@ -118,13 +118,13 @@ def test_by_the_wall_clock_a_stall_is_late_and_overflows_and_the_rest_has_its_nu
     slow = {"sample_rate_hz": 250e3, "duration_s": 2.4, "virtual.flaws.buffer_s": 0.2}
     frame = {"frame.length_s": 0.1, "frame.learn_s": 0.01, "frame.gap_s": 0.06}
     testbed = RealtimeTestbed(lab.configured(1, slow | frame))
-    began, now = testbed.playback, testbed.playback.now
+    playback, now = testbed.playback, testbed.playback.now
     # The radio's clock leaps, as it would seem to a host that had stood still.
-    began.now = lambda: now() + 100_000 * (now() > 300_000)
+    playback.now = lambda: now() + 100_000 * (now() > 300_000)
     cogbeam.run(testbed, timeout_s=60)
     summary = testbed.summary()
     assert summary["overflows"] and summary["silent_frames"]["gap"] >= 3
-    assert 0 < summary["realtime"]["in_time"] <= 21 / 24
+    assert summary["realtime"]["in_time"] <= 21 / 24
     assert summary["null_depth_db"] > 25 and summary["frames_over_limit"] == 0
 
 

@@ -91,21 +91,27 @@ class PlayingSource(virtual_usrp_source):
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         playback, radio = self._playback, self.radio
-        due = (self._position // self._packet + 1) * self._packet
-        time.sleep(max(due - playback.now(), 0) / radio.air_rate_hz)
+        self._wait()
         if playback.now() - self._position > self._most_behind:
             self._position = playback.now() + radio.samples(radio.profile.restart_s)
             self._report_overflow(time.monotonic())
+            self._wait()
         if self._position >= playback.end:
             return DONE
         at, there = self._position % playback.heard.shape[1], playback.now() - self._position
-        count = max(min(there, len(outputs[0]), playback.heard.shape[1] - at), 0)
-        if count and self._tag_next:
+        count = min(there, len(outputs[0]), playback.heard.shape[1] - at)
+        if self._tag_next:
             self._tag(radio.seconds_at(self._position))
         for output, samples in zip(outputs, playback.heard, strict=False):
             output[:count] = samples[at : at + count]
         self._position += count
         return count
+
+    def _wait(self) -> None:
+        """Until the next packet is due. GNU Radio would rest for far longer after an empty call."""
+        due = (self._position // self._packet + 1) * self._packet
+        while (left := due - self._playback.now()) > 0:
+            time.sleep(left / self.radio.air_rate_hz)
 
 
 class TimingSink(virtual_usrp_sink):
