@@ -5,6 +5,7 @@ dashboard. The cases take turns, and the medians are compared with the first.
 CPU time is that of the flowgraph's process, so it leaves out the process that draws the plots.
 """
 
+import contextlib
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -65,7 +66,14 @@ def main():
             )
 
 
-if __name__ == "__main__":
+@contextlib.contextmanager
+def application():
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    application = QtWidgets.QApplication(["benchmark"])
-    main()
+    qt = QtWidgets.QApplication(["benchmark"])
+    yield
+    qt.quit()
+
+
+if __name__ == "__main__":
+    with application():
+        main()

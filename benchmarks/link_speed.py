@@ -63,11 +63,6 @@ def time_receiver(heard, cells, frames):
     return (frames * FRAME / seconds / 1e6).tolist()
 
 
-def receiver_speed(antennas=3, streams=2, frames=100, clock=time.perf_counter):
-    """One of the two figures of `time_receiver`."""
-    return time_receiver(*heard_frame(antennas, streams), frames)[clock is time.process_time]
-
-
 def serve(checkout):
     """Time the receiver of `checkout` for each line of the standard input."""
     gnuradio.__path__.insert(0, f"{checkout}/python")

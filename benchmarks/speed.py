@@ -1,19 +1,25 @@
 """Times whole flowgraphs side by side: ./run python benchmarks/speed.py [PART...]
 
-Every figure is the median of several runs, and the two sides of a ratio take turns.
+The two sides of a ratio take turns. Each row has the medians, and the range of the ratio.
 """
 
 import argparse
 import itertools
 import multiprocessing
 import resource
+import subprocess
 import sys
+import tempfile
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
+import link_speed
 import numpy as np
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import buffer_items
-from gnuradio.cogbeam.core.items import item_type, layout
+from gnuradio.cogbeam.core import compiled
+from gnuradio.cogbeam.core.items import item_type
 from gnuradio.cogbeam.runs.speed import (
     band_signals,
     busy_transmitter,
@@ -22,29 +28,31 @@ from gnuradio.cogbeam.runs.speed import (
     running_time,
     sample_rate,
 )
-from link_speed import receiver_speed
+from gnuradio.cogbeam.runs.testbed.realtime import RealtimeTestbed
+from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
 
 FRAME, LEARN = 100_000, 10_000
 RUNS = 5
-RUN_S = 2.0
+RUN_S = 1.0
+NUMPY = {compiled.SWITCH: "0"}
 
 
-def medians(*jobs, frame=FRAME):
-    """MS/s of each job, a function from a count of samples to a rate."""
+def rates(*jobs, frame=FRAME):
+    """[job, run] MS/s. A job is a function from a count of samples to a rate."""
     counts = []
     for job in jobs:
         rate = job(max(2 * frame, 1_000_000 // frame * frame))
         rate = job(max(round(rate * RUN_S / 3 / frame), 2) * frame)
         counts.append(max(round(rate * RUN_S / frame), 2) * frame)
-    rates = [[job(count) for job, count in zip(jobs, counts, strict=True)] for _ in range(RUNS)]
-    return np.median(rates, axis=0) / 1e6
+    runs = [[job(count) for job, count in zip(jobs, counts, strict=True)] for _ in range(RUNS)]
+    return np.transpose(runs) / 1e6
 
 
-def row(name, ours, baseline, unit="MS/s", target=""):
-    print(
-        f"{name:<52} {ours:8.1f} {baseline:8.1f} {unit:<5} {ours / baseline:6.2f}  {target}",
-        flush=True,
-    )
+def row(name, ours, baseline, unit="MS/s", goal=""):
+    ratios = np.atleast_1d(np.divide(ours, baseline))
+    spread = f"{np.median(ratios):5.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+    medians = f"{np.median(ours):8.1f} {np.median(baseline):8.1f}"
+    print(f"{name:<54}{medians} {unit:<5} {spread:<23} {goal}", flush=True)
 
 
 def roomy(block, ports, items):
@@ -57,9 +65,9 @@ def feeds_alone(signals):
     return lambda samples: sample_rate(None, signals, 0, samples)
 
 
-def whole(antennas, frame=FRAME, subbands=1):
+def whole(antennas, frame=FRAME, subbands=1, policy="guarded"):
     def job(samples):
-        block = busy_transmitter(antennas, frame, frame // 10, subbands)
+        block = busy_transmitter(antennas, frame, frame // 10, subbands, policy)
         rate = sample_rate(block, band_signals(antennas), antennas, samples)
         assert not block.precoder.latest["reason"], "a silent transmitter would be a quick one"
         return rate
@@ -67,8 +75,8 @@ def whole(antennas, frame=FRAME, subbands=1):
     return job
 
 
-def covariance():
-    for antennas, target in ((4, "at least 3"), (8, "at least 5")):
+def covariance(args):
+    for antennas, goal in ((4, "4"), (8, "6")):
         signals = band_signals(antennas)[:antennas]
 
         def ours(samples, signals=signals, antennas=antennas):
@@ -88,23 +96,26 @@ def covariance():
                 graph.connect(b, (product, 1))
             return samples / running_time(graph)
 
-        rates = medians(ours, stock, feeds_alone(signals))
-        row(f"covariance, {antennas} antennas / stock blocks", *rates[:2], target=target)
-        row(f"covariance, {antennas} antennas / feeds alone", *rates[::2])
+        found = rates(ours, stock, feeds_alone(signals))
+        row(f"covariance, {antennas} antennas / stock blocks", *found[:2], goal=goal)
+        row(f"covariance, {antennas} antennas / feeds alone", *found[::2], goal="or 0.85")
 
 
-def precoding():
+def precoding(args):
     for antennas in (4, 8):
         data = band_signals(antennas)[antennas:]
-        weights = band_signals(antennas)[:antennas, :2]
-        item = np.zeros(1, item_type("precoder", antennas))
-        item["frame"] = layout("precoder", antennas, 1), 0, 0, FRAME, 0, 0, 0
-        item["streams"], item["weights"][0, 0, :, :2] = 2, weights
+        # A real design, so that the gate also checks the data against its bound.
+        whole_one = busy_transmitter(antennas, FRAME, LEARN)
+        sample_rate(whole_one, band_signals(antennas), antennas, 2 * FRAME)
+        item = np.array([whole_one.precoder.latest], item_type("precoder", antennas))
+        item["frame"]["learn"] = 0
+        weights = item["weights"][0, 0, :, :2]
 
         def ours(samples, data=data, item=item, antennas=antennas):
             graph = gr.top_block()
             gate = cogbeam.transmit_gate(antennas, streams=2)
-            graph.connect(blocks.vector_source_b(item.view(np.uint8), True, item.itemsize), gate)
+            items = blocks.vector_source_b(item.view(np.uint8), True, item.itemsize)
+            graph.connect(items, blocks.head(item.itemsize, samples // FRAME), gate)
             for port, head in enumerate(feed(graph, data, samples), 1):
                 graph.connect(head, (gate, port))
             for port in range(antennas):
@@ -117,29 +128,67 @@ def precoding():
             return sample_rate(block, data, antennas, samples)
 
         name = f"precoding 2 streams to {antennas} / multiply_matrix_cc"
-        row(name, *medians(ours, stock), target="at least 1")
+        row(name, *rates(ours, stock), goal="1.1")
 
 
-def transmitter():
+def transmitter(args):
     jobs = whole(4), feeds_alone(band_signals(4)), whole(4, subbands=64), whole(4, frame=1000)
-    flat, feeds, wide, short = medians(*jobs)
-    row("transmitter, 4 antennas / feeds alone", flat, feeds, target="at least 0.5")
-    row("64 sub-bands / flat", wide, flat, target="at least 0.25")
-    row("frames of 1,000 / of 100,000", short, flat, target="at least 0.1")
+    flat, feeds, wide, short, audited = rates(*jobs, whole(4, policy="audited"))
+    row("transmitter, 4 antennas / feeds alone", flat, feeds, goal="0.65")
+    row("64 sub-bands / flat", wide, flat, goal="0.4")
+    row("frames of 1,000 / of 100,000", short, flat, goal="0.5")
+    row("audited / guarded", audited, flat, goal="0.7")
 
 
-def sizes():
+def sizes(args):
     for antennas in (2, 8, 16, 32, 64):
-        rates = medians(whole(antennas), feeds_alone(band_signals(antennas)))
-        row(f"transmitter, {antennas} antennas / feeds alone", *rates)
+        found = rates(whole(antennas), feeds_alone(band_signals(antennas)))
+        row(f"transmitter, {antennas} antennas / feeds alone", *found)
     for frame in (10_000, 1_000_000):
-        rates = medians(whole(4, frame), feeds_alone(band_signals(4)), frame=max(frame, FRAME))
-        row(f"transmitter, frames of {frame:,} / feeds alone", *rates)
+        found = rates(whole(4, frame), feeds_alone(band_signals(4)), frame=max(frame, FRAME))
+        row(f"transmitter, frames of {frame:,} / feeds alone", *found)
 
 
-def link():
-    feeds = medians(feeds_alone(band_signals(3)[:3]))[0]
-    row("link receiver, 3 antennas, 2 streams / feeds alone", receiver_speed(), feeds)
+def by_the_clock(name, config, changes, goals=("", "")):
+    settings, paces = TestbedSettings.load(config, changes, TestbedSettings.VERSION), []
+    for _ in range(3):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            cogbeam.run(testbed := RealtimeTestbed(settings))
+        paces.append(list(testbed.pace().values()))
+    in_time, share, ready_s, _ = np.transpose(paces)
+    row(f"{name}: bursts in time", 100 * in_time, 100, "%", goals[0])
+    row("    sent / frame", 100 * share, 100, "%", goals[1])
+    row("    turnaround / frame", 1e3 * ready_s, 1e3 * settings.frame.length_s, "ms")
+
+
+def testbed(args):
+    early = {"frame.early_start": True, "duration_s": 4}
+    by_the_clock("the testbed's defaults, early start", None, early, ("0.99", "0.7"))
+    by_the_clock("the same in frames of 20 ms", None, early | {"frame.length_s": 0.02})
+    by_the_clock("the hardware example", "testbed_hardware", {"duration_s": 6})
+
+
+def link(args):
+    heard, cells = link_speed.heard_frame(3, 2)
+    ours = link_speed.start(link_speed.ROOT)
+    other = link_speed.start(args.beside.resolve() if args.beside else link_speed.ROOT, **NUMPY)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := f"{folder}/frame.npy", heard)
+        turns = [(ours, 150), (other, 40)] * (RUNS + 1)
+        found = [link_speed.ask(server, path, cells, frames)[0] for server, frames in turns]
+    for server in (ours, other):
+        server.communicate()
+    against, goal = (args.beside.name, "5 on 760eba7") if args.beside else ("without Numba", "")
+    row(f"link receiver / {against}", found[2::2], found[3::2], goal=goal)
+
+
+def dashboard(args):
+    from dashboard import SAMPLES, application, cost
+
+    with application():
+        runs = [[cost(FRAME, each)[0] for each in ("dashboard", "nothing")] for _ in range(RUNS)]
+    row("with the dashboard / without", *SAMPLES[FRAME] / 1e6 / np.transpose(runs), goal="0.9")
 
 
 class Empty(gr.basic_block):
@@ -165,7 +214,7 @@ class EmptySync(gr.sync_block):
         return len(outputs[0])
 
 
-def delay():
+def delay(args):
     def empty(kind):
         # Short frames, so that no earlier samples are still on their way.
         return lambda: delays([kind() for _ in range(4)], band_signals(4), 4, 2, 1, 100)
@@ -181,9 +230,8 @@ def delay():
     runs = [[job() for job in jobs] for _ in range(RUNS)]
     figures = 1e6 * np.percentile(runs, [50, 99], axis=(0, 2))
     for name, (flat, wide, general, sync) in zip(("median", "99% of"), figures, strict=True):
-        target = "at most 5" if name == "median" else ""
-        row(f"{name} delay / four empty sync blocks", flat, sync, "us", target)
-        row(f"{name} delay / four empty general blocks", flat, general, "us", target)
+        row(f"{name} delay / four empty sync blocks", flat, sync, "us")
+        row(f"{name} delay / four empty general blocks", flat, general, "us")
         row(f"{name} delay, 64 sub-bands / flat", wide, flat, "us")
 
 
@@ -191,7 +239,7 @@ def time_and_memory(samples):
     return samples / whole(8)(samples), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def memory():
+def memory(args):
     context = multiprocessing.get_context("forkserver")
     results = []
     for samples in (1000 * FRAME, 100 * FRAME) * 3:
@@ -199,23 +247,30 @@ def memory():
             results.append(pool.submit(time_and_memory, samples).result())
     seconds, megabytes = np.median(np.reshape(results, (3, 2, 2)), axis=0).T
     row("8 antennas, ten times the run: time", *seconds * 1e3, "ms", "at most 11")
-    row("8 antennas, ten times the run: peak memory", *megabytes, "MB", "1, under 400 MB")
+    row("8 antennas, ten times the run: peak memory", *megabytes, "MB", "1")
 
 
-PARTS = {
-    part.__name__: part for part in (covariance, precoding, transmitter, sizes, link, delay, memory)
-}
+GOALS = (covariance, precoding, transmitter, testbed, link, dashboard, memory)
+PARTS = {part.__name__: part for part in (*GOALS, sizes, delay)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    names = parser.parse_args().parts or list(PARTS)
-    if unknown := set(names) - set(PARTS):
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="for the link's receiver")
+    parser.add_argument("--loaded", action="store_true", help="keep one core busy meanwhile")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
         sys.exit(f"no part is named {unknown.pop()}; there are {', '.join(PARTS)}")
-    print(f"{'ours / baseline':<52} {'ours':>8} {'baseline':>8} {'':<5} {'ratio':>6}  target")
-    for name in names:
-        PARTS[name]()
+    print(compiled.status()[1])
+    print(f"{'ours / baseline':<54}{'ours':>8} {'baseline':>8} {'':<6} {'ratio':<22} goal")
+    load = args.loaded and subprocess.Popen([sys.executable, "-c", "while True: pass"])
+    try:
+        for part in [PARTS[name] for name in args.parts] or GOALS:
+            part(args)
+    finally:
+        if load:
+            load.kill()
 
 
 if __name__ == "__main__":

@@ -32,20 +32,20 @@ primary:                    # used with --role primary
   tx_gain_db: 85
   full_scale_dbm: 10
   tx_power_dbm: 5
-  cycle_s: 8 ms             # no longer than learn_s
+  cycle_s: 2 ms             # no longer than learn_s
   duty: 0.3
 
 frame:
-  length_s: 80 ms
-  learn_s: 8 ms
-  gap_s: 30 ms
-  guard_s: 0.5 ms
-  lead_s: 5 ms
+  length_s: 20 ms
+  learn_s: 2 ms
+  gap_s: 12 ms              # `cogbeam doctor --speed FILE` tells whether this computer needs more
+  guard_s: 0.25 ms
+  lead_s: 2 ms
 
 transmitter:
   limit_db: -10
   primary_duty: 0.3
-  subbands: 16
+  subbands: 8
 
 calibration:
   interval_s: 10

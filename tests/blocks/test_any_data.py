@@ -1,5 +1,6 @@
 """The promise holds whatever the data is. Leakage is measured from the samples at the primaries."""
 
+import sys
 import warnings
 
 import numpy as np
@@ -8,6 +9,7 @@ from air import arriving, db, gaussian, heard, multipath, through
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks import lookahead
 from gnuradio.cogbeam.blocks.status import status_sink
+from gnuradio.cogbeam.core.send import batch
 
 # More power than the limit allows, so that the leakage bound is what holds each burst back.
 LEVELS = {"noise_db": 0, "tx_power_db": 40, "primary_power_db": 20, "primary_duty": 0.3}
@@ -150,3 +152,29 @@ def test_a_burst_too_long_to_hold_is_judged_in_parts_and_its_scale_only_falls(mo
     levels = np.abs(sent[0, LEARN::1000] / sent[0, LEARN])
     assert levels == pytest.approx([1, 1, 0.25, 1], rel=1e-3)
     assert status["data_scale_db"] == pytest.approx(-db(64), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:a burst is")
+@pytest.mark.parametrize("full_scale", [None, 120])
+def test_short_frames_that_go_out_together_are_each_judged_alone(monkeypatch, full_scale):
+    monkeypatch.setattr(sys.modules[__name__], "FRAME", 500)
+    monkeypatch.setattr(sys.modules[__name__], "LEARN", 200)
+    together, original = [], batch.send_alike
+    monkeypatch.setattr(
+        batch, "send_alike", lambda *a: together.append(original(*a)) or together[-1]
+    )
+    rng = np.random.default_rng(8)
+    samples, data = heard(rng, gaussian(rng, 4, 2), 400 * 500), gaussian(rng, 2, 400, 300)
+    data[:, 90] *= 3
+    data[0, 200, 7] = np.nan
+    data[1, 300] = data[0, 300] * 1.4
+    settings = {"full_scale": full_scale, "channel": gaussian(rng, 3, 4)}
+    sent, statuses = send(samples, data.reshape(2, -1), **settings)
+    assert True in together and False in together
+    former = cogbeam.Beamformer(4, streams=2, **LEVELS, **settings)
+    for at, frame in enumerate(sent.reshape(4, 400, 500).swapaxes(0, 1)):
+        plan = former.hear(samples[:, at * 500 :][:, :200])
+        alone = np.pad(plan.send(data[:, at]), [(0, 0), (200, 0)])
+        np.testing.assert_allclose(frame, alone, atol=1e-3 * np.abs(sent).max())
+        assert statuses[at]["limited_by"] == plan.status["limited_by"]
+    assert statuses[90]["limited_by"] == "data" and statuses[200]["reason"] == "not_finite"

@@ -6,8 +6,9 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array
-from ..core.items import check_layout, data_length, item_type
+from ..core.items import burst_length, check_layout, data_length, item_type
 from ..core.loading import load_sending, worth_it
+from ..core.send import batch
 from ..core.send.burst import Burst
 from ..core.send.convolution import clear
 from ..core.send.guard import DataGuard
@@ -78,6 +79,7 @@ class transmit_gate(Block):
         self._ahead = Lookahead(self._guard)
         self._burst: Burst | None = None
         self._untold: Any = None  # the item whose status waits for the verdict on its data
+        self._singly = 0  # frames to take one by one, since one of them needs it
         # What is left of the present frame, in order.
         self._lead = self._data = self._tail = self._rest = 0
 
@@ -130,6 +132,12 @@ class transmit_gate(Block):
                 self._rest -= count
             elif begun < len(items):
                 self.check(items[begun:])
+                left = _cut(data, used, supply - used)
+                if frames := self._send_many(items[begun:], left, _cut(outputs, made, room)):
+                    header = items[begun]["frame"]
+                    used += frames * int(burst_length(header))
+                    made, begun = made + frames * int(header["length"]), begun + frames
+                    continue
                 self._begin(items[begun : begun + 1].copy()[0], data, made, supply - used)
                 begun += 1
                 if len(items) == 1 and self._data > 16 * _HEAD:
@@ -171,6 +179,21 @@ class transmit_gate(Block):
         """Put out a frame's `status`."""
         if self.watched:
             self.message_port_pub(STATUS, status_message(status))
+
+    def _send_many(self, items: Array, data: list[Array], outputs: list[Array]) -> int:
+        """Send as many whole frames at once as can go untouched, and say how many."""
+        if self._singly:
+            self._singly -= 1
+            return 0
+        count = batch.alike(items, len(data[0]), len(outputs[0]))
+        if count < batch.FEWEST:
+            return 0
+        if not batch.send_alike(items[:count], data, outputs, self._full_scale):
+            self._singly = count
+            return 0
+        for item in items[:count] if self.watched else ():
+            self.publish(frame_status(item))
+        return count
 
     def _begin(self, item: Any, inputs: list[Array], made: int, supply: int) -> None:
         _, _, _, length, learn, gap, _, _ = item["frame"].item()

@@ -60,7 +60,9 @@ def band_signals(antennas: int) -> Array:
     return signals
 
 
-def busy_transmitter(antennas: int, frame: int, learn: int, subbands: int = 1) -> transmitter:
+def busy_transmitter(
+    antennas: int, frame: int, learn: int, subbands: int = 1, policy: str = "guarded"
+) -> transmitter:
     """A transmitter that nulls `band_signals` and water-fills two streams in every frame."""
     return transmitter(
         antennas,
@@ -68,6 +70,7 @@ def busy_transmitter(antennas: int, frame: int, learn: int, subbands: int = 1) -
         learn,
         streams=2,
         subbands=subbands,
+        policy=policy,
         channel=_gaussian(np.random.default_rng(1), 3, antennas),
         noise_db=0,
         tx_power_db=20,

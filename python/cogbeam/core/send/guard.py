@@ -57,8 +57,7 @@ class DataGuard:
         if max(shares) <= _SLACK or not (count > 1 or self._always):
             return 1.0
         terms = item["load_terms"][:count]
-        strays = [spread * _DEVIATIONS / math.sqrt(length) for spread, _, _ in terms.tolist()]
-        if all(share <= _SLACK + by + by**2 / 3 for share, by in zip(shares, strays, strict=True)):
+        if (shares <= _allowed(terms, length)).all():
             return 1.0
         gain = 1 / max(shares)
         spent = terms[:, 1] + terms[:, 2] * shares * gain
@@ -73,6 +72,27 @@ class DataGuard:
         if fault not in self._told:
             self._told.add(fault)
             warnings.warn(f"{what}, since the data {fault}: {cure}", stacklevel=4)
+
+
+def untouched(items: Array, data: Array) -> bool:
+    """Whether `DataGuard` would give 1 to each of some flat `items` of one `load_shape`.
+
+    Args:
+        data: [frame, stream, time].
+    """
+    (count, columns), (_, streams, length) = items["load_shape"][0], data.shape
+    loads = items["loads"][:, : count * columns**2].reshape(len(items), count, columns, columns)
+    with np.errstate(all="ignore"):
+        moments = np.conjugate(data, out=scratch("measured", *data.shape)) @ data.swapaxes(1, 2)
+        shares = np.einsum("flij,fij->fl", loads[:, :, :streams, :streams], moments).real / length
+    allowed = _allowed(items["load_terms"][:, :count], length)
+    return bool(np.isfinite(moments).all() and (shares <= allowed).all())
+
+
+def _allowed(terms: Array, length: int) -> Array:
+    """The share of each load that `length` samples of independent white data may come to."""
+    stray = terms[..., 0] * (_DEVIATIONS / math.sqrt(length))
+    return _SLACK + stray + stray**2 / 3
 
 
 def _fault(moments: Array, streams: int) -> tuple[str, str]:
