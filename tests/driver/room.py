@@ -123,7 +123,7 @@ class Room:
         self.plant_faults()
         for device in self.devices.values():
             device.prepare()
-        self.bench._advance()
+        self.bench.advance()
         self.clock[0] = self.bench.time / self.bench.radio().air_rate_hz
 
     def turn(self):

@@ -227,7 +227,9 @@ def test_strange_messages_on_the_control_connection_are_ignored(lab):
 
 @pytest.mark.parametrize("name", ["accumulator", "precoder", "gate", "calibrator", "reference"])
 def test_an_error_in_any_block_ends_the_flowgraph_with_no_burst_open(lab, name):
-    testbed = lab(10_000)
+    # With `learn: auto` the stages are blocks of their own. Otherwise the gate calls them.
+    apart = name in ("accumulator", "precoder")
+    testbed = lab(10_000, {"frame.learn_s": "auto"} if apart else {})
     block = getattr(testbed.transmitter, name, None) or getattr(testbed, name)
     testbed.at(82_000, lambda: block.fail(cogbeam.CogbeamError("injected")))
     # As a flowgraph from GRC runs, without `cogbeam.run` to stop it.

@@ -81,6 +81,8 @@ def untouched(items: Array, data: Array) -> bool:
         data: [frame, stream, time].
     """
     (count, columns), (_, streams, length) = items["load_shape"][0], data.shape
+    if not count:
+        return True
     loads = items["loads"][:, : count * columns**2].reshape(len(items), count, columns, columns)
     with np.errstate(all="ignore"):
         moments = np.conjugate(data, out=scratch("measured", *data.shape)) @ data.swapaxes(1, 2)

@@ -10,7 +10,7 @@ from ...blocks.host import Host
 from ...blocks.running import run
 from ...errors import CogbeamError
 from ...sim.result import summarise_leakage
-from ...sim.virtual.playback import Playback, PlayingSource, TimingSink
+from ...sim.virtual.playback import Playback
 from .driver import VirtualDriver
 from .flowgraph import Testbed
 from .settings import TestbedSettings
@@ -87,12 +87,12 @@ class _Driver(VirtualDriver):
         super().__init__(settings)
         self._playback = playback
 
-    def source(self, name: str, device: str, channels: int) -> PlayingSource:
+    def source(self, name: str, device: str, channels: int) -> Any:
         self.set_clock(name, device)
-        return PlayingSource(self.bench, channels, self._playback)
+        return self._playback.source(self.bench, channels)
 
-    def sink(self, name: str, device: str, channels: int) -> TimingSink:
-        return TimingSink(self.bench, channels, self._playback)
+    def sink(self, name: str, device: str, channels: int) -> Any:
+        return self._playback.sink(self.bench, channels)
 
     def host(self, name: str) -> Any:
         return Host()

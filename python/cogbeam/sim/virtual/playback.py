@@ -57,6 +57,14 @@ class Playback:
                     heard[:, at : at + packet.samples.shape[1]] = packet.samples
         return heard
 
+    def source(self, bench: VirtualBench, channels: int) -> virtual_usrp_source:
+        """A block that plays it, and whose settings go to the array of another `bench`."""
+        return _Source(bench, channels, self)
+
+    def sink(self, bench: VirtualBench, channels: int) -> virtual_usrp_sink:
+        """The sink that goes with that."""
+        return _Sink(bench, channels, self)
+
     def now(self) -> int:
         """The radio's position. Its clock starts when this is first asked."""
         self._began_s = self._began_s or time.monotonic()
@@ -80,7 +88,7 @@ class Playback:
         return readings
 
 
-class PlayingSource(virtual_usrp_source):
+class _Source(virtual_usrp_source):
     """Delivers the samples that are due, and overflows if the flowgraph falls too far behind."""
 
     def __init__(self, bench: VirtualBench, channels: int, playback: Playback) -> None:
@@ -114,7 +122,7 @@ class PlayingSource(virtual_usrp_source):
             time.sleep(left / self.radio.air_rate_hz)
 
 
-class TimingSink(virtual_usrp_sink):
+class _Sink(virtual_usrp_sink):
     """Reports each burst that would not reach the radio in time."""
 
     def __init__(self, bench: VirtualBench, channels: int, playback: Playback) -> None:
