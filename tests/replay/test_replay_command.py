@@ -127,7 +127,7 @@ def test_what_simulate_records_needs_no_options(replay, capfd):
         ("--risk 2", "risk (2)"),
         ("--tx-power-db nan", "--tx-power-db"),
         ("--policy bold", "guarded, strict, paper"),
-        ("--noise-db 0,0", "noise_db has 2 levels"),
+        ("--noise-db 0,0", "--noise-db has 2 levels"),
         ("--rule mdl --depth-db 20", "--depth-db"),
         ("--min-learn 100", "--min-learn"),
         ("--doppler-hz 5", "sample_rate_hz"),
