@@ -165,14 +165,15 @@ def test_on_a_real_host_the_exchange_is_worked_out_beside_the_stream(lab, monkey
         """Takes `steps` of the bench's time for a job, however fast the computer is."""
 
         def submit(self, function, *arguments):
-            stream_moved, polls = threading.Event(), iter(range(steps))
+            stream_moved, bench = threading.Event(), testbed.bench
+            ready_at = bench.time + steps * bench.step
 
             def job():
                 beside.append(stream_moved.wait(30))
                 return function(*arguments)
 
             def done():
-                if next(polls, None) is not None:
+                if bench.time < ready_at:
                     return False
                 stream_moved.set()
                 return True
