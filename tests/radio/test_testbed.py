@@ -183,7 +183,7 @@ def test_on_a_real_host_the_exchange_is_worked_out_beside_the_stream(lab, monkey
     monkeypatch.setattr(exchange, "ThreadPoolExecutor", Worker)
     # The delay decides which noise the pilots meet. The lab's two rounds leave 30 to 43 dB by
     # that chance, and the default of eight 36 dB or more.
-    testbed = lab(30 + 3 * steps, {"calibration.most_rounds": 8})
+    testbed = lab(34 + 4 * steps, {"calibration.most_rounds": 8})
     for party in (testbed.calibrator, testbed.reference):
         party.host = SimpleNamespace(simulated=False, caught_up=party.host.caught_up)
     assert testbed.go().summary()["null_depth_db"] > 30
