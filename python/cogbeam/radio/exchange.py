@@ -58,9 +58,7 @@ class Party(Block):
         self.loudness = Loudness(self.clock.samples(_HELD_S))
         self.capture: Capture | None = None
         self.inbox: deque[dict[str, Any]] = deque(maxlen=16)
-        # Simulated time may step before a handler runs or after, so the next samples date it.
-        self._fresh: deque[dict[str, Any]] = deque(maxlen=16)
-        self._steps_in_time = host.simulated
+        self._hears_first = host.simulated and who == "array"  # of a bench's radios, in each step
         self._delay = self.clock.samples(number("control_delay_s", delay_s, 0, 0.5))
         self._steps = self.procedure()
         self.on_message("control", self.handle_control)
@@ -83,18 +81,17 @@ class Party(Block):
             self.ignored += 1
         else:
             self.inbox.append(fields | {"arrived": self.clock.now()})
-            self._fresh.append(self.inbox[-1])
 
     def advance(self, streams: list[Array]) -> int:
         """Take in the next stretch of `streams`, move the procedure on, and return its length."""
         # A message that came before these samples must be timed before them.
         while not self.empty_p(_CONTROL):
             self.handle_control(self.delete_head_nowait(_CONTROL))
-        if self._steps_in_time:
-            for message in self._fresh:
-                message["arrived"] = self.clock.now()
-        self._fresh.clear()
         stretch = self.clock.read(self, min(map(len, streams)), len(streams))
+        if self._hears_first:
+            # Simulated time may have stepped before the handler ran, or after it.
+            for message in self.inbox:
+                message["arrived"] = min(message["arrived"], self.clock.now() - stretch.count)
         if self.capture is not None:
             self.capture.add(streams, stretch)
         next(self._steps, None)
