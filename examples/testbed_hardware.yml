@@ -3,7 +3,7 @@
 # It has not been tried on hardware. `--virtual` tries it on virtual radios.
 version: 2
 frequency_hz: 2.45 GHz
-sample_rate_hz: 1 MS/s      # start slowly: the host must answer within the gap
+sample_rate_hz: 2 MS/s      # start slowly: the host must answer within the gap
 transmit: false             # true only with cables, or with the right to send in the band
 
 array:
@@ -40,12 +40,13 @@ frame:
   learn_s: 2 ms
   gap_s: 12 ms              # `cogbeam doctor --speed FILE` tells whether this computer needs more
   guard_s: 0.25 ms
-  lead_s: 2 ms
+  lead_s: 1.5 ms
 
 transmitter:
   limit_db: -10
   primary_duty: 0.3
-  subbands: 8
+  subbands: 1               # enough for cables at this rate, and the quickest; over the air, 16
+  occupied: 1               # with sub-bands, 0.8
 
 calibration:
   interval_s: 10

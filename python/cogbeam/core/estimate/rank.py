@@ -1,5 +1,6 @@
 """Rules for how many directions the primaries fill. Eigenvalues come strongest first."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -75,8 +76,12 @@ def tail_means(values: Array) -> Array:
 
 def neighbours(values: Array, reach: int) -> Array:
     """[..., subband] values and those up to `reach` away, as [..., subband, neighbour]."""
-    count = values.shape[-1]
-    return values[..., (np.arange(count)[:, None] + np.arange(-reach, reach + 1)) % count]
+    return values.take(_around(values.shape[-1], reach), axis=-1)
+
+
+@functools.lru_cache(maxsize=64)
+def _around(count: int, reach: int) -> Array:
+    return (np.arange(count)[:, None] + np.arange(-reach, reach + 1)) % count
 
 
 def steadied(rank: Array, certain: Array) -> Array:

@@ -52,7 +52,7 @@ def excess(fine: Array, heard: Array, predicted: Array) -> tuple[Array, Array]:
     centres, halves = fine[:, ::2], through[:, 1::2]
     smooth = through[:, ::2] / 2 + (halves + np.roll(halves, 1, axis=1)) / 4
     more = smooth - hermitian(centres) @ (predicted.conj() @ centres)
-    values, vectors = eigh(np.nan_to_num(more))
+    values, vectors = eigh(more if np.isfinite(more).all() else np.nan_to_num(more))
     where = compose(vectors, np.maximum(values, 1e-100))
     return white(more), where / white(where)[:, None, None, None]
 

@@ -1,5 +1,6 @@
 """How much room to leave for errors: at the start, and after what the audits have shown."""
 
+import bisect
 import math
 from collections import deque
 
@@ -8,6 +9,7 @@ import numpy as np
 _USUAL_RISK = 0.01  # The figures below are for it, and grow for a smaller one.
 _FIRST_FACTOR, _LEAST_FACTOR, _MOST_FACTOR = 8.0, 4.0, 1e3
 _STEADY_START, _RESTLESS_START = 8, 24  # windows
+_REMEMBERED = 400  # ratios
 _RISE = 4.0  # of the power from one frame to the next, after the start
 
 
@@ -19,18 +21,22 @@ class Margin:
     """
 
     def __init__(self) -> None:
-        self._ratios: deque[float] = deque(maxlen=400)
+        self._ratios: deque[float] = deque()
+        self._rising: list[float] = []
 
     def note(self, ratio: float) -> None:
         """Take in one frame's largest ratio."""
         self._ratios.append(ratio)
+        bisect.insort(self._rising, ratio)
+        if len(self._ratios) > _REMEMBERED:
+            self._rising.remove(self._ratios.popleft())
 
     def factor(self, risk: float) -> float:
         """The factor that a ratio exceeds in about `risk` of the frames."""
-        ratios, level = sorted(self._ratios, reverse=True), max(risk, _USUAL_RISK)
+        ratios, level = self._rising, max(risk, _USUAL_RISK)
         beyond = level * len(ratios)
         # With too few ratios to show the quantile, the largest is not large enough.
-        found = ratios[int(beyond)] if ratios else 0.0
+        found = ratios[-1 - int(beyond)] if ratios else 0.0
         least = _LEAST_FACTOR + (_FIRST_FACTOR - _LEAST_FACTOR) * max(1 - beyond, 0)
         least *= math.log(level) / math.log(_USUAL_RISK)
         return min(max(found, least), _MOST_FACTOR) * (level / risk) ** (1 / 3)

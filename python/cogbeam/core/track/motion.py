@@ -51,14 +51,14 @@ class Motion:
 
     def at(self, times: Array) -> Array:
         """[time, subband, antenna, rank] the basis to expect."""
-        ahead = (times - self.time)[:, None]
-        path = (ahead ** np.arange(3) / [1, 1, 2] @ self._mean).reshape(-1, *self._shape)
+        terms = [(1, ahead, ahead**2 / 2) for ahead in (times - self.time).tolist()]
+        path = np.array(terms, complex).dot(self._mean).reshape(-1, *self._shape)
         return path / np.sqrt(energy(path).sum(axis=-2, keepdims=True) + 1e-30)
 
     def error_at(self, time: float) -> float:
         """The mean error of `at`."""
-        ahead = abs(time - self.time)
-        powers = (1, ahead, ahead**2, ahead**3, ahead**4, ahead**5)
+        ahead = abs(float(time - self.time))
+        powers = np.array((1.0, ahead, ahead**2, ahead**3, ahead**4, ahead**5))
         return float(self._weights.dot(np.minimum(self._growth.dot(powers), 1)))
 
     def speed(self, root: Array) -> float:

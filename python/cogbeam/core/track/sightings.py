@@ -114,7 +114,7 @@ def _weighted(pieces: Array, weights: Array) -> Array:
 
 
 def _fit(pieces: Array, members: Array, samples: float) -> _Group:
-    antennas, size = pieces.shape[-1], np.count_nonzero(members)
+    antennas, size = pieces.shape[-1], int(np.count_nonzero(members))
     heard = samples * size
     average = pieces[members] if size == 1 else _weighted(pieces, members / size)[None]
     found = decompose(average, max(heard, antennas + 2))

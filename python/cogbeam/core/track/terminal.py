@@ -1,11 +1,12 @@
 """What is remembered of one terminal."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, diagonal, energy, hermitian
+from ..arrays import Array, diagonal, energy, hermitian, mean
 from ..eigen import nearest_unitary
 from .motion import Motion
 from .sightings import Sighting
@@ -47,16 +48,16 @@ class Seen:
     def of(cls, sighting: Sighting, gain: Array, time: float) -> "Seen":
         """`gain` is [subband, antenna], the amplitude of each antenna's noise; 0 if it is dead."""
         strengths = sighting.strengths
-        basis, root = np.linalg.qr(gain[..., None] * sighting.basis * np.sqrt(strengths)[:, None])
+        basis, root = _factors(gain[..., None] * sighting.basis * np.sqrt(strengths)[:, None])
         subbands, rank = len(basis), basis.shape[-1]
         spare = max(np.count_nonzero(gain[0]) - rank, 0)
         level = float(energy(root).sum()) / subbands
-        each = float(np.mean(np.minimum(1 + 1 / strengths, sighting.samples * strengths)))
-        noise = max(spare, 0.1) * rank * each * np.mean(gain[gain > 0] ** 2) / sighting.samples
+        each = float(mean(np.minimum(1 + 1 / strengths, sighting.samples * strengths).ravel()))
+        noise = max(spare, 0.1) * rank * each * float(mean(gain[gain > 0] ** 2)) / sighting.samples
         doubt, root = (subbands * sighting.samples) ** -0.5, root / math.sqrt(level)
         return cls(basis, root, level, doubt, noise / level, sighting.share, time, spare)
 
-    @property
+    @functools.cached_property
     def channel(self) -> Array:
         """[subband, antenna, rank], of unit power."""
         return self.basis @ self.root
@@ -74,6 +75,15 @@ class Seen:
         if basis.shape[-1] > 1:
             basis = np.linalg.qr(basis)[0]
         return channel - basis @ (hermitian(basis) @ channel)
+
+
+def _factors(channel: Array) -> tuple[Array, Array]:
+    """Its QR factors. One column needs no LAPACK."""
+    norms = np.sqrt(energy(channel).sum(axis=1, keepdims=True))
+    if channel.shape[-1] == 1 and norms.all():
+        return channel / norms, norms.astype(complex)
+    basis, root = np.linalg.qr(channel)
+    return basis, root
 
 
 class Terminal:
@@ -104,6 +114,7 @@ class Terminal:
         self.in_burst = 1.0
         antennas = seen.basis.shape[1]
         self._errors = np.eye(antennas, dtype=complex) / antennas
+        self._unit_error = self._spread_error()
 
     @property
     def rank(self) -> int:
@@ -127,14 +138,18 @@ class Terminal:
 
     def error_at(self, time: float) -> Array:
         """[subband, antenna, antenna] the covariance of the error of `path`, for unit power."""
+        return self.motion.error_at(time) * self._unit_error
+
+    def _spread_error(self) -> Array:
+        """How an error is likely to be spread over the band and the antennas."""
         antennas = self.last.basis.shape[1]
         even = np.eye(antennas) / max(self.last.spare, 1)
         shape = _EVEN_SHARE * even + (1 - _EVEN_SHARE) * self._errors / diagonal(self._errors).sum()
         spectrum = energy(self.last.root).sum(axis=(1, 2))
         # Noise errs equally wherever it sends, and movement in proportion to the power there.
         sends = spectrum * self.last.level > 1e-3
-        spectrum = (spectrum + sends / max(sends.mean(), 1e-3)) / 2
-        return self.motion.error_at(time) * spectrum[:, None, None] * shape
+        spectrum = (spectrum + sends / max(np.count_nonzero(sends) / len(sends), 1e-3)) / 2
+        return spectrum[:, None, None] * shape
 
     def burst_error(self, knots: Array, end: float, early: bool) -> Array:
         """`error_at`, as a mean over the burst from the first of the `knots` to `end`.
@@ -143,23 +158,25 @@ class Terminal:
         An `early` burst goes out after one more window, and is charged its whole share.
         """
         first, middle, last = map(self.motion.error_at, (knots[0], (knots[0] + end) / 2, end))
-        share = (first + 4 * middle + last) / 6 / self.motion.error_at(knots[-1])
+        whole = self.motion.error_at(knots[-1])
+        share = (first + 4 * middle + last) / 6 / whole
         if early:
-            return max(share, _MOST_SHARE) * self.error_at(knots[-1])
+            return max(share, _MOST_SHARE) * whole * self._unit_error
         self.in_burst = min(max(share, _LEAST_SHARE), _MOST_SHARE)
-        return self.in_burst * self.error_at(knots[-1])
+        return self.in_burst * whole * self._unit_error
 
     def hear(self, seen: Seen, missed: Array) -> None:
         """Take in a sighting, of which the part `missed` was not predicted."""
         # A window gives directions only up to a phase, so they are turned to match the last ones.
         turn = nearest_unitary(hermitian(seen.basis) @ self.last.basis)
         basis, root = seen.basis @ turn, hermitian(turn) @ seen.root
-        errors = (missed @ hermitian(missed)).mean(axis=0)
+        errors = mean(missed @ hermitian(missed), 0)
         size = float(diagonal(errors).sum())
         if size > 3 * seen.noise:
             self._errors += (1 - _SHAPE_MEMORY) * (errors / size - self._errors)
         self.motion.update(basis, root, seen.time, seen.noise)
         self.last = replace(seen, basis=basis, root=root)
+        self._unit_error = self._spread_error()
         self._follow_level(seen)
         self.speed += max(1 / self.sightings, 0.05) * (self.motion.speed(root) - self.speed)
         self._longest_pause = max(0.999 * self._longest_pause, min(self.silent_for, _LONGEST_PAUSE))

@@ -89,7 +89,9 @@ class _Driver(VirtualDriver):
 
     def source(self, name: str, device: str, channels: int) -> Any:
         self.set_clock(name, device)
-        return self._playback.source(self.bench, channels)
+        learn_s = self.settings.frame.learn_s
+        learn = None if learn_s == "auto" else self.settings.samples(learn_s)
+        return self._playback.source(self.bench, channels, learn)
 
     def sink(self, name: str, device: str, channels: int) -> Any:
         return self._playback.sink(self.bench, channels)

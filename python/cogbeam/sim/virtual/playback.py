@@ -12,7 +12,7 @@ from .bench import VirtualBench
 from .chains import converted
 from .streaming import virtual_usrp_sink, virtual_usrp_source
 
-_PACKET_S = 1e-3  # The source is in Python, so it hands over far more at a time than UHD does.
+_REST_S, _SHORT_REST_S = 0.01, 1e-3
 _KEPT_BYTES = 1 << 28
 _MOST_JUDGED = 64  # frames
 
@@ -57,9 +57,13 @@ class Playback:
                     heard[:, at : at + packet.samples.shape[1]] = packet.samples
         return heard
 
-    def source(self, bench: VirtualBench, channels: int) -> virtual_usrp_source:
-        """A block that plays it, and whose settings go to the array of another `bench`."""
-        return _Source(bench, channels, self)
+    def source(self, bench: VirtualBench, channels: int, learn: int | None) -> virtual_usrp_source:
+        """A block that plays it, and whose settings go to the array of another `bench`.
+
+        UHD's hands over each packet without the GIL. This one needs the GIL, so it comes seldom,
+        but always at the end of a listen window of `learn` samples, if that is known.
+        """
+        return _Source(bench, channels, self, learn)
 
     def sink(self, bench: VirtualBench, channels: int) -> virtual_usrp_sink:
         """The sink that goes with that."""
@@ -91,10 +95,12 @@ class Playback:
 class _Source(virtual_usrp_source):
     """Delivers the samples that are due, and overflows if the flowgraph falls too far behind."""
 
-    def __init__(self, bench: VirtualBench, channels: int, playback: Playback) -> None:
+    def __init__(
+        self, bench: VirtualBench, channels: int, playback: Playback, learn: int | None
+    ) -> None:
         super().__init__(bench, "array", channels)
-        self._playback, self._position = playback, 0
-        self._packet = max(self.radio.samples(_PACKET_S), 1)
+        self._playback, self._position, self._learn = playback, 0, learn
+        self._rest = max(self.radio.samples(_REST_S if learn else _SHORT_REST_S), 1)
         self._most_behind = self.radio.samples(self.radio.flaws.buffer_s)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
@@ -116,8 +122,12 @@ class _Source(virtual_usrp_source):
         return count
 
     def _wait(self) -> None:
-        """Until the next packet is due. GNU Radio would rest for far longer after an empty call."""
-        due = (self._position // self._packet + 1) * self._packet
+        """Until more is due. GNU Radio would rest for far longer after an empty call."""
+        due = self._position + min(self._rest, self._most_behind // 4 + 1)
+        if self._learn:
+            due = min(
+                due, self._position + (self._learn - self._position - 1) % self._playback.frame + 1
+            )
         while (left := due - self._playback.now()) > 0:
             time.sleep(left / self.radio.air_rate_hz)
 
