@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -5,8 +6,17 @@ import sys
 from pathlib import Path
 
 import pytest
+from gnuradio.cogbeam.core import compiled
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_collections():
+    """Every `cogbeam.run` collects garbage, and need not walk through the imported modules."""
+    compiled.status()
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -62,7 +62,7 @@ class RealtimeTestbed(Testbed):
         playback, rate_hz = self.playback, self.settings.sample_rate_hz
         missed = sum(self.reasons[reason] for reason in MISSED)
         # Frames that an overflow or the end of the run kept from the transmitter count as missed.
-        missed += max(playback.end // playback.frame - self.reasons.total(), 0)
+        missed += max(playback.position // playback.frame - self.reasons.total(), 0)
         in_time = self._sent - playback.spoilt
         sent = sum(size for at, size in playback.bursts if at // playback.frame in in_time)
         ready_s = np.percentile(self.timing.turnaround.recent or [math.nan], [50, 99]) / rate_hz

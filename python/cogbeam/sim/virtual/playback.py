@@ -21,6 +21,7 @@ class Playback:
     """What the array of `bench` hears in its next `frames`, in a loop that lasts `duration_s`.
 
     Attributes:
+        position: how far the source has come.
         bursts: the (position, length) of each that the sink was given.
         spoilt: the indices of the frames whose burst reached the radio late, or ran dry.
     """
@@ -29,6 +30,7 @@ class Playback:
         self._bench, self.frame = bench, frame
         self._array = array = bench.radio("array")
         self.end = array.samples(duration_s)
+        self.position = 0
         self.bursts: list[tuple[int, int]] = []
         self.spoilt: set[int] = set()
         self._began_s: float | None = None
@@ -84,6 +86,8 @@ class Playback:
         """Send some frames, spread over the run, through the chains and the air to the meters."""
         array, readings = self._array, []
         for index, samples in self._kept.items():
+            if index >= self.position // self.frame:
+                break
             frame = self._first + index % self._frames
             keyed = np.broadcast_to(samples.any(axis=0), samples.shape)
             centre_hz = array.rx.frequency_hz[0]
@@ -111,6 +115,7 @@ class _Source(virtual_usrp_source):
             self._report_overflow(time.monotonic())
             self._wait()
         if self._position >= playback.end:
+            playback.position = playback.end
             return DONE
         at, there = self._position % playback.heard.shape[1], playback.now() - self._position
         count = min(there, len(outputs[0]), playback.heard.shape[1] - at)
@@ -118,7 +123,7 @@ class _Source(virtual_usrp_source):
             self._tag(radio.seconds_at(self._position))
         for output, samples in zip(outputs, playback.heard, strict=False):
             output[:count] = samples[at : at + count]
-        self._position += count
+        playback.position = self._position = self._position + count
         return count
 
     def _wait(self) -> None:
