@@ -14,7 +14,7 @@ from .settings import TestbedSettings
 
 IN_TIME = 0.99
 MOST_TRIALS = 6
-_FRAMES, _LEAST_S = 100, 2.0
+_FRAMES, _LEAST_S = 200, 2.0
 _SPARE = 1.5  # times the slowest turnaround, for the gap
 _LEAST_BURST = 0.3  # of a frame
 
