@@ -73,7 +73,7 @@ def test_without_settings_or_consent_no_radio_is_opened(cli):
 def test_an_app_runs_its_role_on_the_virtual_twin_of_the_hardware_example(root, tmp_path):
     app = [sys.executable, root / "apps" / "cogbeam_primary", "testbed_hardware", "--virtual"]
     done = subprocess.run(
-        [*app, "--duration", "1", "--json"], cwd=tmp_path, capture_output=True, timeout=150
+        [*app, "--duration", "2", "--json"], cwd=tmp_path, capture_output=True, timeout=150
     )
     summary = json.loads(done.stdout)["summary"]
     assert summary["frames_sent"] and summary["terminal"]["leakage_db"] < summary["limit_db"]
