@@ -399,22 +399,39 @@ def test_it_works_after_each_kind_of_restart(kind, built):
     def stop_and_start():
         graph.stop()
         graph.wait()
+        # The scheduler leaves this where a block's neighbour ends just after it.
+        for block in own:
+            block.post_message("system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
         graph.start()
 
     try:
         for step in (graph.start, lock, reconnect, stop_and_start):
             step()
             rig.mark()
-            try:
-                wait_for(lambda: any(block.error for block in own) or rig.works())
-            except AssertionError:
-                if kind is Carried and step != graph.start:
-                    pytest.xfail("known fault: the link on virtual radios may stall at a restart")
-                raise
+            wait_for(lambda: any(block.error for block in own) or rig.works())
             assert [block.error for block in own if block.error] == []
     finally:
         graph.stop()
         graph.wait()
+
+
+def test_a_stop_does_not_end_the_other_virtual_sources():
+    """One that ended would tell its neighbours so, and a stock one would stay ended."""
+    bench = cogbeam.VirtualBench(1e6, 2, 10_000)
+    first, second = (cogbeam.virtual_usrp_source(bench, name) for name in ("array", "primary"))
+    outputs = [np.zeros(1000, np.complex64)]
+    first.stop()
+    assert second.general_work([], outputs) == 0
+    # If it is still called a moment later, then only the first one's stream has ended.
+    wait_for(lambda: second.general_work([], outputs) == -1)
+
+
+def test_a_count_of_the_old_stream_does_not_stop_simulated_time():
+    radio, part = cogbeam.VirtualBench(1e6, 2, 10_000).radio(), object()
+    radio.join(part)
+    radio.restart()
+    radio.caught_up(part, 5000)
+    assert radio.settled
 
 
 def test_a_block_keeps_its_large_buffers():

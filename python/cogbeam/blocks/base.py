@@ -20,6 +20,8 @@ from .insides import free_with as free_with
 DONE = -1
 """What `general_work` returns to end its stream."""
 
+_SYSTEM = pmt.intern("system")
+
 connected: dict[int, "Block"] = {}
 """Keeps connected blocks alive until `run` hands them to their flowgraph."""
 
@@ -62,7 +64,7 @@ class Block(Gateway):
 
     Attributes:
         error: the exception that ended this block, or None.
-        starts: how often it has been started, unless it has a `start` of its own.
+        starts: how often it has been started.
     """
 
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
@@ -84,6 +86,9 @@ class Block(Gateway):
             if 0 < self.min_output_buffer(port) <= self.max_output_buffer(port):
                 self.set_max_output_buffer(port, -1)
         if self.starts > 1:
+            # A neighbour that ended after this block has left word of it, which would end it again.
+            while self.error is None and not self.empty_p(_SYSTEM):
+                self.delete_head_nowait(_SYSTEM)
             self.restarted()
         return True
 

@@ -144,7 +144,7 @@ class dashboard(Block):
 
     def start(self) -> bool:
         self._ended = False
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._ended = True

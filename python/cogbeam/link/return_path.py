@@ -104,13 +104,6 @@ class ReceiverEnd(Block):
         self.message_port_register_out(_CONTROL)
         host.join(self)
 
-    def restarted(self) -> None:
-        """A count that is still queued is of the old stream, and would stop simulated time."""
-        while not self.empty_p(_FEEDBACK):
-            message = self.delete_head_nowait(_FEEDBACK)
-            if unpack_progress(read_pdu(message) or b"") is None:
-                self._on_feedback(message)
-
     @guarded
     def _on_control(self, message: Any) -> None:
         for kind, body in _records(message):

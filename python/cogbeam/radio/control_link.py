@@ -105,7 +105,7 @@ class control_link(Block):
         self._stopping.clear()
         self._thread = threading.Thread(target=self._listen, daemon=True)
         self._thread.start()
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._stopping.set()

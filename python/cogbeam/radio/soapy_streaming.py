@@ -84,7 +84,7 @@ class soapy_sink(SoapyBlock):
         self._stopped.clear()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self._watcher.start()
-        return True
+        return super().start()
 
     @guarded
     def stop(self) -> bool:

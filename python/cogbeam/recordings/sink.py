@@ -54,7 +54,7 @@ class recording_sink(Block):
     def start(self) -> bool:
         if self._owns_writer:
             self._writer.open()
-        return True
+        return super().start()
 
     @guarded
     def stop(self) -> bool:

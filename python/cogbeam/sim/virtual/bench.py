@@ -63,6 +63,7 @@ class VirtualBench:
         self._end *= sample_rate_hz
         self._progress = threading.Condition()
         self._moved_s: float | None = None
+        self._halted_s: float | None = None
         fading = "jakes" if settings.doppler_hz else "fixed"
         scenario = Scenario(
             seed=settings.seed,
@@ -111,17 +112,28 @@ class VirtualBench:
             self.finished = True
             self._progress.notify_all()
 
-    def resume(self, radio: VirtualRadio) -> None:
-        """Go on after `finish`, since the source of `radio` has been started again."""
+    def halt(self) -> None:
+        """Stop time, since a source or sink has stopped, and `finish` unless all are being stopped.
+
+        A source that ended then would end blocks of the next run, through their message ports.
+        """
         with self._progress:
-            self.finished, self._moved_s = False, None
+            self._halted_s = self._halted_s or time.monotonic()
+            self._progress.notify_all()
+
+    def resume(self, radio: VirtualRadio) -> None:
+        """Go on after `halt` or `finish`, since the source of `radio` has been started again."""
+        with self._progress:
+            self.finished, self._moved_s, self._halted_s = False, None, None
             radio.restart()
 
     def receive(self, radio: VirtualRadio, most: int) -> Packet | None:
         """Up to `most` samples for the source of `radio`, or None if it must ask again."""
         with self._progress:
             self._moved_s = self._moved_s or time.monotonic()
-            while not self.finished:
+            if self._halted_s and time.monotonic() > self._halted_s + _WAIT_S:
+                self.finish()
+            while not (self.finished or self._halted_s):
                 turn = self._next_turn()
                 if turn is radio:
                     self._moved_s = time.monotonic()

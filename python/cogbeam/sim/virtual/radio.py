@@ -123,8 +123,9 @@ class VirtualRadio(Host):
 
     def caught_up(self, part: object, heard: int, sent: int = 0) -> None:
         with self.progress:
-            self._parts[id(part)] = (heard, sent)
-            self.progress.notify_all()
+            if heard <= self.delivered:  # Otherwise it waited in a message through a restart.
+                self._parts[id(part)] = (heard, sent)
+                self.progress.notify_all()
 
     @property
     def settled(self) -> bool:

@@ -39,7 +39,7 @@ class virtual_usrp_source(VirtualUsrp):
         self._bench.resume(self.radio)
 
     def stop(self) -> bool:
-        self._bench.finish()
+        self._bench.halt()
         return True
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
@@ -99,7 +99,7 @@ class virtual_usrp_sink(VirtualUsrp):
             if self.radio.sender.open:
                 self.radio.sender.finish(self.radio.arrival)
         # Whatever fed this sink has ended, and simulated time would wait for it for ever.
-        self._bench.finish()
+        self._bench.halt()
         return True
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
