@@ -230,8 +230,9 @@ def delay(args):
     runs = [[job() for job in jobs] for _ in range(RUNS)]
     figures = 1e6 * np.percentile(runs, [50, 99], axis=(0, 2))
     for name, (flat, wide, general, sync) in zip(("median", "99% of"), figures, strict=True):
-        row(f"{name} delay / four empty sync blocks", flat, sync, "us")
-        row(f"{name} delay / four empty general blocks", flat, general, "us")
+        goal = "at most 5" if name == "median" else ""
+        row(f"{name} delay / four empty sync blocks", flat, sync, "us", goal)
+        row(f"{name} delay / four empty general blocks", flat, general, "us", goal)
         row(f"{name} delay, 64 sub-bands / flat", wide, flat, "us")
 
 
@@ -247,7 +248,7 @@ def memory(args):
             results.append(pool.submit(time_and_memory, samples).result())
     seconds, megabytes = np.median(np.reshape(results, (3, 2, 2)), axis=0).T
     row("8 antennas, ten times the run: time", *seconds * 1e3, "ms", "at most 11")
-    row("8 antennas, ten times the run: peak memory", *megabytes, "MB", "1")
+    row("8 antennas, ten times the run: peak memory", *megabytes, "MB", "1, under 400 MB")
 
 
 GOALS = (covariance, precoding, transmitter, testbed, link, dashboard, memory)
