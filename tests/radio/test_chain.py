@@ -128,6 +128,17 @@ def test_by_the_wall_clock_a_stall_is_late_and_overflows_and_the_rest_has_its_nu
     assert summary["null_depth_db"] > 25 and summary["frames_over_limit"] == 0
 
 
+@pytest.mark.parametrize("moves", ["never", "doppler_hz", "measured"])
+def test_by_the_wall_clock_only_still_air_is_played_in_a_loop(lab, tmp_path, moves):
+    channel = np.exp(1j * np.arange(8).reshape(2, 1, 4) ** 2)
+    np.savez(room := tmp_path / "room.npz", time_s=[0.0, 1.0], channel=channel)
+    link = {"never": {}, "doppler_hz": {moves: 1}, "measured": {moves: {"file": room}}}[moves]
+    changes = {"virtual.primaries": [LINK | link], "calibration.enabled": False}
+    settings = lab.configured(1, changes | {"duration_s": 0.12})
+    playback = RealtimeTestbed(settings).playback
+    assert (playback.heard.shape[1] >= playback.end) == (moves != "never")
+
+
 def test_the_offer_is_one_that_a_host_of_a_known_speed_keeps_up_with(lab, monkeypatch):
     def host(settings):
         frame = settings.frame

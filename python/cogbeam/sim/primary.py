@@ -1,6 +1,6 @@
 """The description of one primary link: terminals that take turns to send."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
 from ..config import Samples
@@ -172,6 +172,12 @@ class PrimaryLink:
         if self.mode == "multiplexing":
             return self.each(self.antennas)[terminal]
         return self.streams or min(self.antennas)
+
+    def stilled(self) -> "PrimaryLink":
+        """The same terminals, on channels that do not change of their own accord."""
+        if not (self.changes or self.doppler_hz or self.measured):
+            return self
+        return replace(self, changes=(), doppler_hz=None, measured=(), terminals=self.count)
 
     @property
     def dopplers_hz(self) -> list[float]:

@@ -47,7 +47,7 @@ def measure_pace(settings: TestbedSettings) -> dict[str, Any]:
     """Only the time matters here, so the array is not calibrated, and its air stands still."""
     bench = settings.virtual
     boards = math.ceil(settings.array.antennas / PROFILES[bench.profile].channels)
-    links = tuple(replace(link, changes=()) for link in bench.links(settings.sample_rate_hz))
+    links = tuple(link.stilled() for link in bench.links(settings.sample_rate_hz))
     still = replace(
         settings,
         duration_s=max(_FRAMES * settings.frame.length_s, _LEAST_S),

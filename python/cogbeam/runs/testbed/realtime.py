@@ -104,7 +104,7 @@ def _recording(settings: TestbedSettings) -> tuple[int, float]:
     """How many frames of air to compute, and how long the run lasts. Only still air can loop."""
     bench, length_s = settings.virtual, settings.frame.length_s
     links = bench.links(settings.sample_rate_hz)
-    if not (bench.doppler_hz or any(link.changes for link in links)):
+    if not bench.doppler_hz and all(link == link.stilled() for link in links):
         return _LOOP, settings.duration_s or _DURATION_S
     longest_s = _MOST_BYTES / (8 * settings.array.antennas * settings.sample_rate_hz)
     duration_s = settings.duration_s or min(_DURATION_S, longest_s)
