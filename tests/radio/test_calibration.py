@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.cogbeam.core.calibration import ratio as calibration
-from gnuradio.cogbeam.core.calibration import sounding
+from gnuradio.cogbeam.core.calibration import sounding, stacking
 
 PERIOD, REPEATS, ANTENNAS, SIZE = 256, 64, 4, 1 << 15
 FREQUENCY = np.fft.fftfreq(SIZE)
@@ -103,12 +103,13 @@ def test_estimated_error_is_the_real_one(snr_db):
     assert 0.8 < np.mean([one.error**2 for one in found]) / real < 3
 
 
+@pytest.mark.parametrize("faint", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_noise_a_spur_and_silence_are_not_taken_for_a_pilot(seed):
+def test_noise_a_spur_and_silence_are_not_taken_for_a_pilot(seed, faint):
     noise = gaussian(np.random.default_rng(seed), 1, SIZE)
     spur = 30 * np.exp(2j * np.pi * 0.1234 * np.arange(SIZE))
     for wave in (noise, noise + spur, 0 * noise, np.nan * noise, noise[:, :100]):
-        assert sounding.measure(wave, PERIOD, ANTENNAS, REPEATS) is None
+        assert sounding.measure(wave, PERIOD, ANTENNAS, REPEATS, faint) is None
 
 
 def test_rounds_average_and_a_moving_channel_shows_in_the_error():
@@ -133,3 +134,42 @@ def test_distance_ignores_a_common_factor():
     assert calibration.distance(truth, calibration.Calibration(truth.ratio * common, 0)) < 1e-9
     turned = calibration.Calibration(truth.ratio * np.exp([0.02j, -0.02j, 0.02j, -0.02j]), 0)
     assert calibration.distance(truth, turned) == pytest.approx(0.02 * np.sqrt(4 / 3), rel=0.01)
+
+
+def in_pauses(rng, snr_db, senders, repeats=30):
+    """A pilot under a primary at 30 dB, which pauses for 400 samples in 1000."""
+    size, antennas = PERIOD * (repeats + 40), 1 if senders > 1 else ANTENNAS
+    gains = np.exp(2j * np.pi * rng.random((antennas, senders))) * 10 ** (snr_db / 20)
+    wave, start = gaussian(rng, antennas, size), rng.integers(30 * PERIOD)
+    pilot = gains @ sounding.pilots(PERIOD, senders, repeats)
+    wave[:, start : start + pilot.shape[1]] += pilot * np.exp(0.015j * np.arange(pilot.shape[1]))
+    wave += 32 * gaussian(rng, size) * (np.arange(size) % 1000 < 600)
+    return sounding.measure(wave, PERIOD, senders, repeats, faint=True), gains.ravel()
+
+
+@pytest.mark.parametrize("senders", [1, ANTENNAS])
+def test_a_pilot_far_under_the_noise_is_measured_in_short_pauses(senders):
+    rng = np.random.default_rng(senders)
+    for _ in range(8):
+        found, gains = in_pauses(rng, -10, senders)
+        # Every sample of a pause would leave 256 / (0.4 * 28 periods); a piece at each end is lost.
+        assert 0.8 < found.variance.mean() / (PERIOD / (0.4 * 28)) < 1.6
+        assert abs(np.vdot(gains, found.response.sum(axis=0))) > 0.95 * (
+            np.linalg.norm(gains) * np.linalg.norm(found.response.sum(axis=0))
+        )
+
+
+@pytest.mark.parametrize("senders", [1, ANTENNAS])
+def test_noise_and_a_primary_are_not_taken_for_a_faint_pilot(senders):
+    rng = np.random.default_rng(senders)
+    assert [in_pauses(rng, -200, senders)[0] for _ in range(20)] == [None] * 20
+
+
+@pytest.mark.parametrize(("echo", "left"), [(5.5, 64 / 230), (70, 1)])
+def test_smoothing_takes_out_the_noise_that_it_says_and_keeps_a_long_echo(echo, left):
+    rng, used = np.random.default_rng(0), sounding.tones(PERIOD, 1) != 0
+    truth = 3 * np.exp(-2j * np.pi * np.outer(GRID, [0.3, echo])) @ gaussian(rng, 2, ANTENNAS)
+    heard = sounding.Sounding((truth + gaussian(rng, PERIOD, ANTENNAS)) * used, np.ones(ANTENNAS))
+    found = stacking.smoothed(heard)
+    assert found.variance == pytest.approx([left] * ANTENNAS)
+    assert np.mean(np.abs(found.response - truth)[used[:, 0]] ** 2) == pytest.approx(left, rel=0.2)

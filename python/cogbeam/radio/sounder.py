@@ -14,7 +14,7 @@ from ..blocks.timing import BurstTiming, PilotBurst
 from ..core.arrays import Array, energy, from_db, to_db
 from ..core.calibration import image, sounding
 from ..core.calibration.ratio import Calibration, movement, safe_pilot_power, solve
-from ..core.calibration.stacking import between, noise_share, stack
+from ..core.calibration.stacking import between, noise_share, smoothed, stack
 from ..errors import CogbeamError, decibels, number, whole
 from . import protocol
 from .exchange import CONVERTER_NOISE, MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
@@ -110,6 +110,8 @@ class Sounder(Party):
                 up, moved, left = yield from self._follow(parts[0], frequency_hz)
         if self._thorough and abs(up.offset) * parts[0].length >= _LEAST_TURNS:
             up, down, mirror = yield from self.compute(image.separate, up, down)
+        if self._integrate > 1:
+            up = yield from self.compute(smoothed, up)
         found = yield from self.compute(solve, up, down)
         self.recent.append(Round(found, up, down, moved, left, mirror, parts[-1].evm))
         return self.recent[-1]

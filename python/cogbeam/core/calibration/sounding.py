@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, energy
+from ..quantiles import mean_power_quantile
 
 BAND = 0.9
 """The share of the sample rate that pilots fill; a radio's filters spoil the rest."""
@@ -21,6 +22,11 @@ LEAST_REPEATS = 8
 _OFFSET_TONES = 8  # How many tone spacings of frequency offset are searched, either way.
 _LEAST_SNR = 4.0  # Of a tone after averaging. Noise alone gives about 1.
 _FAINT_SNR = 1.3
+_NEAR = np.arange(-2, 3)  # delays, in samples, at which a faint pilot shows
+_CHANCE = 1e-10  # that noise looks like one, at each of the million places that are searched
+_PIECE = 32  # samples that are weighted alike, in the search for a faint pilot
+_QUIET = 1.7  # times the quietest pieces, up to which a piece may hold only noise
+_WEAK = 6  # times those, under which a pilot is searched for in that way
 
 
 @dataclass(frozen=True)
@@ -87,21 +93,65 @@ def measure(
     power = energy(rows).mean(axis=(0, 2))
     if not power.any():
         return None
-    levelled = rows / np.sqrt(np.maximum(power, 1e-12 * power.max()))[:, None]
     table = tones(period, senders)
+    weights = 1 / np.sqrt(np.maximum(power, 1e-12 * power.max()))
+    found = _search(rows, weights[:, None], table, repeats, faint)
+    if faint:
+        # Leave out all but the primaries' pauses. A loud pilot would be taken for a primary.
+        pieces = _powers(rows, period // _PIECE)
+        if found is None or found.power < _WEAK * _quiet(pieces):
+            return _search(rows, _weights(pieces), table, repeats, faint) or found
+    return found
+
+
+def _search(
+    rows: Array, weights: Array, table: Array, repeats: int, faint: bool
+) -> Sounding | None:
+    """`measure`, in [antenna, repeat, time] `rows` whose [repeat, piece] count by `weights`."""
+    period, pieces = len(table), weights.shape[1]
+    levelled = rows * _spread(weights / weights.max(), period)
     offset, delay = _acquire(levelled, table)
     span = _locate(_shifted(levelled, offset), repeats)
-    mean, variance, offset = _average(rows[:, span].astype(complex), offset)
+    mean, variance, offset = _average(rows[:, span].astype(complex), offset, pieces)
     used = table != 0
     spectrum = fft.fft(mean).T * np.exp(2j * np.pi * fft.fftfreq(period) * delay)[:, None]
     response = spectrum * table.conj()
     variance = np.broadcast_to(period * variance, response.shape[1])
     # A spur is periodic too, but it lifts few tones, and so not the median.
     typical = np.nanmedian(np.where(used, energy(response), np.nan), axis=0)
-    if typical.mean() <= (_FAINT_SNR if faint else _LEAST_SNR) * variance.mean():
+    clear = typical.mean() > (_FAINT_SNR if faint else _LEAST_SNR) * variance.mean()
+    if not (clear or (faint and _has_a_path(response))):
         return None
     scatter = _scatter(rows[0, span], mean[0], offset)
     return Sounding(response, variance.copy(), offset, scatter, float(energy(mean).mean()))
+
+
+def _has_a_path(response: Array) -> bool:
+    """Whether the tones add up at one delay, which shows a pilot that none of them does alone."""
+    profile = energy(fft.ifft(response, axis=0))
+    near = profile[_NEAR]
+    return bool(near.mean() > mean_power_quantile(near.size, _CHANCE) * profile.mean())
+
+
+def _powers(rows: Array, pieces: int) -> Array:
+    """[repeat, piece] the power of [..., repeat, time] `rows`."""
+    return energy(rows).reshape(-1, rows.shape[-2], pieces, rows.shape[-1] // pieces).mean((0, 3))
+
+
+def _quiet(powers: Array) -> float:
+    """The third lowest for each piece of a period. One alone would match itself perfectly."""
+    place = 3 * powers.shape[1] - 1
+    return max(float(np.partition(powers, place, axis=None)[place]), 1e-30)
+
+
+def _weights(powers: Array) -> Array:
+    """The inverse of [repeat, piece] `powers`, but alike for those that hold only noise."""
+    return 1 / np.maximum(powers, _quiet(powers) * (_QUIET if powers.shape[1] > 1 else 1))
+
+
+def _spread(pieces: Array, period: int) -> Array:
+    """[..., time] from [..., piece]."""
+    return np.repeat(pieces, period // pieces.shape[-1], axis=-1)
 
 
 def _scatter(rows: Array, mean: Array, offset: float) -> float:
@@ -148,33 +198,33 @@ def _locate(rows: Array, repeats: int) -> slice:
     return slice(first + 1, first + repeats - 1)
 
 
-def _average(rows: Array, offset: float) -> tuple[Array, Array, float]:
+def _average(rows: Array, offset: float, pieces: int) -> tuple[Array, Array, float]:
     """The mean period [antenna, time], the error power of its samples, and a finer offset.
 
-    Each period counts by the inverse of its interference, so that the quiet stretches of a
-    primary's cycle decide, however loud the rest is.
+    Each of the `pieces` of each period counts by the inverse of its interference, so that the
+    quiet stretches of a primary's cycle decide, however loud the rest is.
     """
     _, count, period = rows.shape
-    weights = 1 / np.maximum(energy(rows).mean(axis=(0, 2)), 1e-30)
+    weights = 1 / np.maximum(_powers(rows, pieces), 1e-30)
     time = np.arange(count)
+
+    def weighted(turned: Array) -> Array:
+        return np.einsum("rt,art->at", _spread(weights / weights.sum(axis=0), period), turned)
+
+    turned = _shifted(rows, offset)
     for _ in range(4):
-        turned = _shifted(rows, offset)
-        mean = np.einsum("r,art->at", weights / weights.sum(), turned)
-        match = np.einsum("art,at->r", turned, mean.conj()) * weights
-        size = 16 * count
+        match = np.einsum("art,at->rt", turned, weighted(turned).conj())
+        match = (match * _spread(weights, period)).sum(axis=1)
+        size, whole = 16 * count, weights.sum(axis=1)
         slope = fft.fftfreq(size)[np.abs(fft.fft(match, size)).argmax()]
         match *= np.exp(-2j * np.pi * slope * time)
-        lever = time - np.average(time, weights=weights)
-        moment = np.abs(match.sum()) * np.average(lever**2, weights=weights)
+        lever = time - np.average(time, weights=whole)
+        moment = np.abs(match.sum()) * np.average(lever**2, weights=whole)
         phase = (match * np.exp(-1j * np.angle(match.sum()))).imag
         offset += (slope + (phase @ lever) / max(moment, 1e-30) / (2 * np.pi)) / period
         turned = _shifted(rows, offset)
-        mean = np.einsum("r,art->at", weights / weights.sum(), turned)
-        residual = energy(turned - mean[:, None]).mean(axis=2)
-        # No period may outweigh the third best: one alone would match itself perfectly.
-        spoiled = residual.mean(axis=0)
-        weights = 1 / np.maximum(spoiled, max(np.partition(spoiled, 2)[2], 1e-30))
-    share = weights / weights.sum()
-    mean = np.einsum("r,art->at", share, turned)
-    residual = energy(turned - mean[:, None]).mean(axis=2)
-    return mean, residual @ share**2 / (1 - share @ share), offset
+        weights = _weights(_powers(turned - weighted(turned)[:, None], pieces))
+    mean, squares = weighted(turned), (weights / weights.sum(axis=0)) ** 2
+    residuals = np.array([_powers(each, pieces) for each in turned - mean[:, None]])
+    variance = (residuals * squares).sum(axis=1) / (1 - squares.sum(axis=0))
+    return mean, variance.mean(axis=1), offset

@@ -3,6 +3,7 @@
 Averaging the calibrations of weak ones would not do: noise in a quotient is a bias, which stays.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,8 +11,11 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, energy
+from ..quantiles import mean_power_quantile
 from .ratio import best_delay
-from .sounding import Sounding
+from .sounding import Sounding, tones
+
+_CHANCE = 1e-4  # that noise is taken for a long echo
 
 
 def noise_share(heard: Sounding) -> float:
@@ -35,6 +39,32 @@ def stack(soundings: Sequence[Sounding]) -> Sounding:
         total, variance = total + weight * response, variance + weight**2 * each.variance
     scale = 1 / np.sqrt(energy(total).mean())
     return replace(soundings[-1], response=total * scale, variance=variance * scale**2)
+
+
+def smoothed(up: Sounding) -> Sounding:
+    """The reference's sounding with less noise, if its channel is short enough to allow that.
+
+    It has every tone at each antenna, but the array's answer has each tone at only one. Keeping
+    only the short delays lets the tones that the answer lacks count too.
+    """
+    period, antennas = up.response.shape
+    used, basis = up.response[:, 0] != 0, _short_channels(period, period // max(antennas, 4))
+    kept = basis @ (basis.conj().T @ up.response[used])
+    spare = len(basis) - basis.shape[1]
+    lost = energy(up.response[used] - kept).sum(axis=0) / spare
+    if (lost > mean_power_quantile(spare, _CHANCE) * up.variance).any():
+        return up
+    response = np.zeros_like(up.response)
+    response[used] = kept
+    return replace(up, response=response, variance=up.variance * basis.shape[1] / len(basis))
+
+
+@functools.lru_cache(maxsize=2)
+def _short_channels(period: int, taps: int) -> Array:
+    """[tone of the pilot, column] an orthonormal basis of responses of about so many `taps`."""
+    frequency = fft.fftfreq(period)[tones(period, 1)[:, 0] != 0]
+    delays = np.arange(taps) - taps // 2
+    return np.linalg.qr(np.exp(-2j * np.pi * np.outer(frequency, delays)))[0]
 
 
 def between(first: Sounding, second: Sounding, share: float) -> Sounding:
