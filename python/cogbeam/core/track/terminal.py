@@ -79,9 +79,10 @@ class Seen:
 
 def _factors(channel: Array) -> tuple[Array, Array]:
     """Its QR factors. One column needs no LAPACK."""
-    norms = np.sqrt(energy(channel).sum(axis=1, keepdims=True))
-    if channel.shape[-1] == 1 and norms.all():
-        return channel / norms, norms.astype(complex)
+    if channel.shape[-1] == 1:
+        norms = np.sqrt(energy(channel).sum(axis=1, keepdims=True))
+        if norms.all():
+            return channel / norms, norms.astype(complex)
     basis, root = np.linalg.qr(channel)
     return basis, root
 

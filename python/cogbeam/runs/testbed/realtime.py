@@ -76,7 +76,7 @@ class RealtimeTestbed(Testbed):
     def summary(self) -> dict[str, Any]:
         """With the meters' figures for some of the frames, and the `pace`."""
         summary, readings = super().summary(), self.playback.judged()
-        summary["calibration"] = self._rehearsal.summary().get("calibration")
+        summary["calibration"] = Testbed.summary(self._rehearsal).get("calibration")
         metered = summarise_leakage(readings, self.settings.transmitter.limit_db)
         summary |= {key: metered[key] for key in (*OF_DATA, *OF_ALL)}
         return summary | {"realtime": self.pace() | {"frames_judged": len(readings)}}
