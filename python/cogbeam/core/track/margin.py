@@ -10,6 +10,7 @@ _USUAL_RISK = 0.01  # The figures below are for it, and grow for a smaller one.
 _FIRST_FACTOR, _LEAST_FACTOR, _MOST_FACTOR = 8.0, 4.0, 1e3
 _STEADY_START, _RESTLESS_START = 8, 24  # windows
 _REMEMBERED = 400  # ratios
+_AIM = 0.25  # of the risk. Jerks come in runs, so a margin for all of it is broken too often.
 _RISE = 4.0  # of the power from one frame to the next, after the start
 
 
@@ -32,11 +33,11 @@ class Margin:
             self._rising.remove(self._ratios.popleft())
 
     def factor(self, risk: float) -> float:
-        """The factor that a ratio exceeds in about `risk` of the frames."""
+        """The factor that a ratio exceeds in no more than `risk` of the frames."""
         ratios, level = self._rising, max(risk, _USUAL_RISK)
         beyond = level * len(ratios)
         # With too few ratios to show the quantile, the largest is not large enough.
-        found = ratios[-1 - int(beyond)] if ratios else 0.0
+        found = ratios[-1 - int(_AIM * beyond)] if ratios else 0.0
         least = _LEAST_FACTOR + (_FIRST_FACTOR - _LEAST_FACTOR) * max(1 - beyond, 0)
         least *= math.log(level) / math.log(_USUAL_RISK)
         return min(max(found, least), _MOST_FACTOR) * (level / risk) ** (1 / 3)
