@@ -103,37 +103,35 @@ class _Source(virtual_usrp_source):
         self, bench: VirtualBench, channels: int, playback: Playback, learn: int | None
     ) -> None:
         super().__init__(bench, "array", channels)
-        self._playback, self._position, self._learn = playback, 0, learn
+        self._playback, self._learn = playback, learn
         self._rest = max(self.radio.samples(_REST_S if learn else _SHORT_REST_S), 1)
         self._most_behind = self.radio.samples(self.radio.flaws.buffer_s)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         playback, radio = self._playback, self.radio
         self._wait()
-        if playback.now() - self._position > self._most_behind:
-            self._position = playback.now() + radio.samples(radio.profile.restart_s)
+        if playback.now() - playback.position > self._most_behind:
+            playback.position = playback.now() + radio.samples(radio.profile.restart_s)
             self._report_overflow(time.monotonic())
             self._wait()
-        if self._position >= playback.end:
+        if playback.position >= playback.end:
             playback.position = playback.end
             return DONE
-        at, there = self._position % playback.heard.shape[1], playback.now() - self._position
+        at, there = playback.position % playback.heard.shape[1], playback.now() - playback.position
         count = min(there, len(outputs[0]), playback.heard.shape[1] - at)
         if self._tag_next:
-            self._tag(radio.seconds_at(self._position))
+            self._tag(radio.seconds_at(playback.position))
         for output, samples in zip(outputs, playback.heard, strict=False):
             output[:count] = samples[at : at + count]
-        playback.position = self._position = self._position + count
+        playback.position += count
         return count
 
     def _wait(self) -> None:
         """Until more is due. GNU Radio would rest for far longer after an empty call."""
-        due = self._position + min(self._rest, self._most_behind // 4 + 1)
+        playback, ahead = self._playback, min(self._rest, self._most_behind // 4 + 1)
         if self._learn:
-            due = min(
-                due, self._position + (self._learn - self._position - 1) % self._playback.frame + 1
-            )
-        while (left := due - self._playback.now()) > 0:
+            ahead = min(ahead, (self._learn - playback.position - 1) % playback.frame + 1)
+        while (left := playback.position + ahead - playback.now()) > 0:
             time.sleep(left / self.radio.air_rate_hz)
 
 
