@@ -90,12 +90,12 @@ def measure(
         return None
     rows = samples[:, : count * period] - samples.mean(axis=1, keepdims=True)
     rows = rows.astype(np.complex64).reshape(len(samples), count, period)
-    power = energy(rows).mean(axis=(0, 2))
+    power = _powers(rows, 1)
     if not power.any():
         return None
     table = tones(period, senders)
     weights = 1 / np.sqrt(np.maximum(power, 1e-12 * power.max()))
-    found = _search(rows, weights[:, None], table, repeats, faint)
+    found = _search(rows, weights, table, repeats, faint)
     if faint:
         # Leave out all but the primaries' pauses. A loud pilot would be taken for a primary.
         pieces = _powers(rows, period // _PIECE)

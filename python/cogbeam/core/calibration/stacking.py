@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, energy
+from ..arrays import Array, energy, hermitian
 from ..quantiles import mean_power_quantile
 from .ratio import best_delay
 from .sounding import Sounding, tones
@@ -49,7 +49,7 @@ def smoothed(up: Sounding) -> Sounding:
     """
     period, antennas = up.response.shape
     used, basis = up.response[:, 0] != 0, _short_channels(period, period // max(antennas, 4))
-    kept = basis @ (basis.conj().T @ up.response[used])
+    kept = basis @ (hermitian(basis) @ up.response[used])
     spare = len(basis) - basis.shape[1]
     lost = energy(up.response[used] - kept).sum(axis=0) / spare
     if (lost > mean_power_quantile(spare, _CHANCE) * up.variance).any():
