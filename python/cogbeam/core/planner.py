@@ -168,7 +168,7 @@ class Planner:
         beams = [[burst.at(each.seen.time) for each in findings] for burst in sent]
         watch.learn(estimate, findings, beams[-1] if sent else [])
         audits = np.zeros(2)
-        gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0])
+        gain = estimate.gain[0]
         rest = watch.rest.heard * (gain[:, :, None] * gain[:, None, :])
         for burst, met in zip(sent, beams, strict=True):
             audits = np.maximum(audits, audit_terminals([*met, burst.beams[-1]], findings, rest))

@@ -26,7 +26,7 @@ def audit_windows(beams: Array, estimate: Estimate, pieces: Pieces, duty: float)
         [2, frame] the audit, and what is left of it beyond the doubt that noise leaves.
     """
     subbands, antennas = beams.shape[1:3]
-    beams = beams * np.sqrt(estimate.noise / estimate.reference_noise[:, None, None])[..., None]
+    beams = beams * estimate.gain[..., None]
     signal = estimate.signal * (np.arange(antennas) >= estimate.dead.sum(axis=1)[:, None, None])
     along = hermitian(estimate.vectors) @ beams * (signal > 0)[..., None]
     average = (energy(along).sum(axis=-1) * signal).sum(axis=(1, 2)) / subbands

@@ -64,6 +64,11 @@ class Estimate:
         """[frame] the noise that a primary is taken to have: our quietest antenna's."""
         return mean(self.noise.min(axis=-1))
 
+    @property
+    def gain(self) -> Array:
+        """[frame, subband, antenna] the amplitude of each antenna's noise against that."""
+        return np.sqrt(self.noise / self.reference_noise[:, None, None])
+
     def overview(self) -> tuple[Array, Array, Array]:
         """The rank, the noise power and the eigenvalues as powers, as means over the sub-bands.
 

@@ -169,7 +169,7 @@ def _charged(
 
 
 def _free_of_the_window(estimate: Estimate, chains: Chains) -> Array:
-    gain = np.sqrt(estimate.noise / estimate.reference_noise[:, None, None]) / chains.ratio
+    gain = estimate.gain / chains.ratio
     basis = estimate.vectors.conj()[..., ::-1]
     return np.linalg.qr(basis / gain[..., None])[0] if (gain != gain[..., :1]).any() else basis
 

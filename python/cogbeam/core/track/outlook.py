@@ -77,7 +77,7 @@ class Watch:
         """What to expect after one window, but for the paths. `heard_before` is `Planner`'s."""
         present, antennas = self.tracker.present, settings.antennas
         shares = [each.seen.share for each in findings]
-        gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0])
+        gain = estimate.gain[0]
         rest = self.rest.bound * (gain[:, :, None] * gain[:, None, :]) / settings.primary_duty
         ranks = [each.seen.basis.shape[-1] for each in findings]
         duty = 0.9 * min(np.divide(shares, ranks)) if findings else settings.primary_duty

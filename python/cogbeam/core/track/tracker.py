@@ -78,7 +78,7 @@ class Tracker:
 
     def hear(self, estimate: Estimate, pieces: Pieces, start: float, span: float) -> list[Finding]:
         """Take in one window, which began at the time `start` and lasted `span`, in frames."""
-        gain = np.sqrt(estimate.noise[0] / estimate.reference_noise[0]) * ~estimate.dead[0]
+        gain = estimate.gain[0] * ~estimate.dead[0]
         sightings = _sightings(estimate, pieces)
         heard = [Seen.of(each, gain, start + span * each.centre) for each in sightings]
         self._turns.extend((each.turn / span**2, each.turn_noise / span**2) for each in sightings)
