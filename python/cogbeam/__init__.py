@@ -30,7 +30,7 @@ _HOMES = {
     "reciprocal_channel": "sim.channel",
     "leakage_meter": "sim.meters",
     "rate_meter": "sim.meters",
-    "BurstTiming": "blocks.timing",
+    "BurstTiming": "radio.timing",
     "calibrator": "radio.calibrator",
     "calibration_reference": "radio.reference",
     "control_link": "radio.control_link",

@@ -9,7 +9,7 @@ from .blocks.estimator import eic_estimator as _eic_estimator
 from .blocks.gate import transmit_gate as _transmit_gate
 from .blocks.precoder import precoder as _precoder
 from .blocks.running import run as run
-from .blocks.timing import BurstTiming as BurstTiming
+from .radio.timing import BurstTiming as BurstTiming
 from .blocks.transmitter import transmitter as _transmitter
 from .core.beamformer import Beamformer as _Beamformer
 from .core.estimate.noise import NoiseFloor as NoiseFloor

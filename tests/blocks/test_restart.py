@@ -11,11 +11,11 @@ import pmt
 import pytest
 from air import gaussian, heard, null_depth_db
 from gnuradio import blocks, cogbeam, gr
-from gnuradio.cogbeam.blocks import uhd_tags
 from gnuradio.cogbeam.blocks.base import Block, connected
 from gnuradio.cogbeam.blocks.pdus import make_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
 from gnuradio.cogbeam.link.handover import Giver, Taker
+from gnuradio.cogbeam.radio import uhd_tags
 from gnuradio.cogbeam.radio.soapy_streaming import soapy_sink, soapy_source
 from gnuradio.cogbeam.runs.testbed import settings
 from gnuradio.cogbeam.runs.testbed.carriage import Carriage

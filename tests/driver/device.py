@@ -4,8 +4,8 @@ from collections import deque
 from fractions import Fraction
 
 import numpy as np
-from gnuradio.cogbeam.blocks.uhd_block import TimeSpec
-from gnuradio.cogbeam.blocks.uhd_tags import split_time
+from gnuradio.cogbeam.radio.uhd_block import TimeSpec
+from gnuradio.cogbeam.radio.uhd_tags import split_time
 
 # From SoapySDR's Constants.h and Errors.h.
 TX, RX = 0, 1

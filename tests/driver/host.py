@@ -23,7 +23,7 @@ def require_isolation():
 
 if __name__ == "__main__":
     require_isolation()
-    from gnuradio.cogbeam.blocks.host import Host
+    from gnuradio.cogbeam.radio.host import Host
 
     with open("clock", "rb") as file:
         clock = memoryview(mmap.mmap(file.fileno(), 8, prot=mmap.PROT_READ)).cast("d")

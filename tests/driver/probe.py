@@ -7,9 +7,9 @@ from fractions import Fraction
 import pmt
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import DONE, Block
-from gnuradio.cogbeam.blocks.radio_clock import RadioClock
-from gnuradio.cogbeam.blocks.uhd_tags import TX_TIME, as_dict, entry, time_pair, time_tag
+from gnuradio.cogbeam.radio.radio_clock import RadioClock
 from gnuradio.cogbeam.radio.settings import RadioSettings
+from gnuradio.cogbeam.radio.uhd_tags import TX_TIME, as_dict, entry, time_pair, time_tag
 from gnuradio.cogbeam.radio.usrp import open_usrp, real_driver
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
 from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings

@@ -7,8 +7,8 @@ import pmt
 import pytest
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.status import status_sink
-from gnuradio.cogbeam.blocks.turnaround import Turnaround
 from gnuradio.cogbeam.core.frames import Frame
+from gnuradio.cogbeam.radio.turnaround import Turnaround
 from gnuradio.cogbeam.sim.virtual.control import TimeSpec
 
 BARE = {"calibration.enabled": False}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.chain import Chain
-from gnuradio.cogbeam.blocks.turnaround import Turnaround
 from gnuradio.cogbeam.core.frames import Frame
+from gnuradio.cogbeam.radio.turnaround import Turnaround
 from gnuradio.cogbeam.runs.testbed import pace
 from gnuradio.cogbeam.runs.testbed.realtime import RealtimeTestbed
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio.cogbeam.blocks.probation import Probation
+from gnuradio.cogbeam.radio.probation import Probation
 from gnuradio.cogbeam.runs.testbed.faults import Audit
 from gnuradio.cogbeam.sim.virtual.control import TimeSpec
 

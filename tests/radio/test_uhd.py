@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import pmt
 import pytest
 from gnuradio import cogbeam, uhd
-from gnuradio.cogbeam.blocks.uhd_block import UhdBlock
-from gnuradio.cogbeam.blocks.uhd_tags import read_time_pair, time_pair, time_tag
 from gnuradio.cogbeam.radio.settings import RadioSettings
 from gnuradio.cogbeam.radio.soapy_control import SoapyBlock
+from gnuradio.cogbeam.radio.uhd_block import UhdBlock
+from gnuradio.cogbeam.radio.uhd_tags import read_time_pair, time_pair, time_tag
 from gnuradio.cogbeam.radio.usrp import UhdDriver, real_driver
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver

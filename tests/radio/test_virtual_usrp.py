@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, cogbeam, gr
-from gnuradio.cogbeam.blocks.uhd_tags import time_tag
+from gnuradio.cogbeam.radio.uhd_tags import time_tag
 from gnuradio.cogbeam.sim.virtual.chains import Chains, Flaws, converted
 from gnuradio.cogbeam.sim.virtual.profiles import PROFILES
 from gnuradio.cogbeam.sim.virtual.sending import PACKET, Sender

@@ -16,9 +16,9 @@ from ..core.items import item_type, layout, pack
 from ..core.loading import load_kernels, worth_it
 from ..core.reasons import Reason
 from ..errors import CogbeamError, whole
+from ..radio.timing import BurstTiming
 from ..settings import Settings, Stage, takes
 from .base import Block, buffer_items, frame_items, guarded
-from .timing import BurstTiming
 
 GAP_TAG = pmt.intern("cogbeam_gap")
 """On input 0: samples are missing before this one."""

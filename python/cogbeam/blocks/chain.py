@@ -9,13 +9,13 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.items import burst_length, item_type
 from ..core.reasons import Reason
+from ..radio.bursts import Status, TimedBursts
+from ..radio.timing import LEAST_GUARD, BurstTiming
 from .accumulator import covariance_accumulator
 from .base import buffer_items, guarded
-from .bursts import Status, TimedBursts
 from .estimator import eic_estimator
 from .gate import transmit_gate
 from .precoder import precoder
-from .timing import LEAST_GUARD, BurstTiming
 
 Step = Callable[[list[Array], list[Array]], bool]
 

@@ -14,13 +14,13 @@ from ..core.send.convolution import clear
 from ..core.send.guard import DataGuard
 from ..core.send.status import frame_status
 from ..errors import CogbeamError
+from ..radio.bursts import TimedBursts
+from ..radio.timing import BurstTiming
 from ..settings import Settings, Stage, takes
 from .base import Block, buffer_items, guarded
-from .bursts import TimedBursts
 from .lookahead import Lookahead
 from .packets import Packets
 from .status import STATUS, status_message
-from .timing import BurstTiming
 
 _HEAD = 1024  # samples of a burst that go on their way before the rest is made
 

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.items import data_length
 from ..core.reasons import Limit, Reason
 from ..errors import CogbeamError
-from .uhd_tags import LENGTH_TAG
+from ..radio.uhd_tags import LENGTH_TAG
 
 _FRAMES = 64  # a packet is too long if none of the last so many bursts could have held it
 _LOUDEST = 1e30  # energy that single precision can still sum

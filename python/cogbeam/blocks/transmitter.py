@@ -10,6 +10,7 @@ from ..core.frames import Frame, check_frame
 from ..core.items import item_bytes
 from ..core.learning.planning import first_learn
 from ..errors import CogbeamError
+from ..radio.timing import BurstTiming
 from ..settings import Settings, Stage, takes
 from .accumulator import covariance_accumulator
 from .base import buffer_items, free_with
@@ -18,7 +19,6 @@ from .controller import learning_controller
 from .estimator import eic_estimator
 from .gate import transmit_gate
 from .precoder import precoder
-from .timing import BurstTiming
 
 
 @takes(Stage.ALL, but=["segments", "pieces"])

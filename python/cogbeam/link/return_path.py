@@ -13,8 +13,8 @@ from typing import Any
 import pmt
 
 from ..blocks.base import Block, guarded
-from ..blocks.host import Host
 from ..blocks.pdus import make_pdu, read_pdu
+from ..radio.host import Host
 from .lockstep import unpack_progress
 
 _PREFIX = b"CBRP\x01"

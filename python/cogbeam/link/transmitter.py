@@ -7,11 +7,11 @@ from typing import Any, cast
 
 from gnuradio import gr
 
-from ..blocks.timing import BurstTiming
 from ..blocks.transmitter import transmitter
 from ..core.frames import Frame, check_array, check_frame
 from ..core.learning.planning import learn_range
 from ..errors import CogbeamError, whole
+from ..radio.timing import BurstTiming
 from ..settings import Stage, takes
 from .framer import Framer
 from .lockstep import Lockstep

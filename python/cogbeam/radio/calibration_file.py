@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import config
-from ..blocks.uhd_rates import same_rate
 from ..core.calibration.ratio import Calibration
 from ..errors import CogbeamError, number
 from ..files import PathLike, atomic_output
 from .protocol import pack, unpack
+from .uhd_rates import same_rate
 
 FORMAT, VERSION = "cogbeam-calibration", 1
 _LARGEST = 1 << 26

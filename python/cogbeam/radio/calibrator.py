@@ -11,8 +11,6 @@ import numpy as np
 import pmt
 
 from ..blocks.base import guarded
-from ..blocks.timing import BurstTiming
-from ..blocks.uhd_tags import read_command, read_time_pair
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration.models import model_of
 from ..core.calibration.ratio import Calibration, combine, distance, steadiest
@@ -23,6 +21,8 @@ from . import calibration_file
 from .charges import Charges
 from .exchange import COMMAND, Steps
 from .sounder import ChangedError, Round, Sounder
+from .timing import BurstTiming
+from .uhd_tags import read_command, read_time_pair
 
 _ATTEMPTS = 3  # failures in a row before the user hears of them
 _WORST_ERROR = 0.1  # A calibration that leaves less than a 20 dB null is none.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..blocks.radio_clock import Stretch
 from ..core.arrays import Array
 from ..core.calibration import sounding
 from ..core.send.limiter import peak
 from ..errors import CogbeamError
+from .radio_clock import Stretch
 
 _CLIPPED = 0.99
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.timing import BurstTiming
 from ..core.arrays import energy, from_db, to_db
 from ..core.calibration import image
 from ..core.calibration.models import Model
 from .sounder import Round
+from .timing import BurstTiming
 
 
 class Charges:

@@ -10,15 +10,15 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block, guarded
-from ..blocks.host import Host
-from ..blocks.radio_clock import RadioClock
-from ..blocks.uhd_tags import as_dict
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import sounding
 from ..core.calibration.loudness import Loudness
 from ..errors import CogbeamError, number
 from . import protocol
 from .capture import Capture
+from .host import Host
+from .radio_clock import RadioClock
+from .uhd_tags import as_dict
 
 Steps = Generator[None, None, Any]
 """A procedure that yields whenever it has to wait for more samples."""

@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 
 from ..blocks.base import Block
-from ..blocks.host import Host
 from ..core.arrays import Array, to_db
 from ..core.send.limiter import peak
+from .host import Host
 
 _PIECE = 4096  # samples in one reading, from which the DC offset is taken out
 

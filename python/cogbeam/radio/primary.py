@@ -6,11 +6,11 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block, buffer_items
-from ..blocks.host import Host, sending_host
-from ..blocks.radio_clock import RadioClock
-from ..blocks.uhd_tags import as_dict
 from ..core.arrays import Array, energy, from_db, to_db
 from ..errors import CogbeamError, decibels, number, whole
+from .host import Host, sending_host
+from .radio_clock import RadioClock
+from .uhd_tags import as_dict
 
 _PIECE = 1024  # Samples in one power reading, from which the DC offset is taken out.
 

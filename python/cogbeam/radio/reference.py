@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..blocks.base import buffer_items
-from ..blocks.host import Host, sending_host
-from ..blocks.timing import LEAST_GUARD
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import sounding
 from ..core.calibration.ratio import safe_pilot_power
@@ -17,6 +15,8 @@ from ..errors import CogbeamError, decibels, number, whole
 from ..settings.transmitter import MOST_ANTENNAS
 from . import protocol
 from .exchange import MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
+from .host import Host, sending_host
+from .timing import LEAST_GUARD
 
 _PATIENCE_S = 2.0
 _REMEMBERED = 1 << 14  # exchanges, none of which is served twice

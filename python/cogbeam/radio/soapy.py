@@ -7,10 +7,10 @@ import time
 from importlib import import_module
 from typing import Any
 
-from ..blocks.host import Host
-from ..blocks.uhd_block import TimeSpec
 from ..errors import CogbeamError
+from .host import Host
 from .soapy_streaming import soapy_sink, soapy_source
+from .uhd_block import TimeSpec
 
 
 class SoapyDriver:

@@ -4,9 +4,9 @@ import weakref
 from fractions import Fraction
 from typing import Any
 
-from ..blocks.uhd_block import Sensor, TimeSpec, UhdBlock
-from ..blocks.uhd_tags import spec_seconds, split_time
 from ..errors import CogbeamError
+from .uhd_block import Sensor, TimeSpec, UhdBlock
+from .uhd_tags import spec_seconds, split_time
 
 NANOSECOND = Fraction(1, 10**9)
 

@@ -10,10 +10,10 @@ import numpy as np
 import pmt
 
 from ..blocks.base import buffer_items, guarded
-from ..blocks.uhd_tags import LENGTH_TAG
 from ..core.arrays import Array
 from ..errors import CogbeamError
 from .soapy_control import NANOSECOND, SoapyBlock
+from .uhd_tags import LENGTH_TAG
 
 _READ_S = 5e-4  # Some drivers answer a read only once it is full, so it adds to the latency.
 _LENGTH = pmt.intern(LENGTH_TAG)

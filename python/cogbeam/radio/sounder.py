@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from ..blocks.precoder import precoder
-from ..blocks.timing import BurstTiming, PilotBurst
 from ..core.arrays import Array, energy, from_db, to_db
 from ..core.calibration import image, sounding
 from ..core.calibration.ratio import Calibration, movement, safe_pilot_power, solve
@@ -18,6 +17,7 @@ from ..core.calibration.stacking import between, noise_share, smoothed, stack
 from ..errors import CogbeamError, decibels, number, whole
 from . import protocol
 from .exchange import CONVERTER_NOISE, MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
+from .timing import BurstTiming, PilotBurst
 
 _LEAST_TURNS = 2  # of the radios' offset in a pilot, which average the reference's image away
 _MOST_NOISE = 1 / 30  # of a tone, both ways together. A round's error is then about -30 dB.

@@ -11,12 +11,12 @@ from fractions import Fraction
 from importlib import import_module
 from typing import Any, Protocol
 
-from ..blocks.host import Host
-from ..blocks.uhd_rates import CLOCKS_HZ, clock_for, good_rates, same_rate, stated_clock
-from ..blocks.uhd_tags import LENGTH_TAG, spec_seconds, split_time
 from ..errors import CogbeamError
+from .host import Host
 from .settings import RadioSettings
 from .soapy import SoapyDriver
+from .uhd_rates import CLOCKS_HZ, clock_for, good_rates, same_rate, stated_clock
+from .uhd_tags import LENGTH_TAG, spec_seconds, split_time
 
 _TUNE_AHEAD_S = 0.1
 _LOCK_TRIES = 20

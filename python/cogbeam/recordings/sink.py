@@ -6,9 +6,9 @@ import numpy as np
 import pmt
 
 from ..blocks.base import Block, guarded
-from ..blocks.uhd_tags import RX_FREQ, RX_RATE, RX_TIME, read_time_tag
 from ..core.arrays import Array
 from ..files import PathLike
+from ..radio.uhd_tags import RX_FREQ, RX_RATE, RX_TIME, read_time_tag
 from .source import GAP
 from .writing import RecordingWriter
 

@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from ...blocks.uhd_block import TimeSpec
-from ...blocks.uhd_rates import stated_clock
+from ...radio.uhd_block import TimeSpec
+from ...radio.uhd_rates import stated_clock
 from ...sim.virtual.bench import VirtualBench
 from ...sim.virtual.radio import VirtualRadio
 from ...sim.virtual.settings import FULL_SCALE_DB, NOISE_DB

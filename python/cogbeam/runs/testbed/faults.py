@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from ...blocks.uhd_tags import as_dict
 from ...core.arrays import Array
+from ...radio.uhd_tags import as_dict
 from ...sim.virtual.sending import PACKET
 from .virtual import VirtualTestbed
 

@@ -7,9 +7,7 @@ from typing import Any
 
 from gnuradio import analog, gr
 
-from ...blocks.host import sending_host
 from ...blocks.status import status_sink
-from ...blocks.timing import LEAST_GUARD, BurstTiming
 from ...blocks.transmitter import transmitter
 from ...core.arrays import from_db, to_db
 from ...core.audit.tally import AuditTally
@@ -19,9 +17,11 @@ from ...core.frames import Frame
 from ...errors import CogbeamError, choice
 from ...radio.calibrator import calibrator
 from ...radio.control_link import control_link
+from ...radio.host import sending_host
 from ...radio.level import level_meter
 from ...radio.primary import tdd_primary
 from ...radio.reference import calibration_reference
+from ...radio.timing import LEAST_GUARD, BurstTiming
 from ...radio.usrp import Driver, Usrp, open_usrp, real_driver
 from . import floor_file
 from .carriage import Carriage

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.host import Host
 from ...blocks.running import run
 from ...errors import CogbeamError
+from ...radio.host import Host
 from ...sim.result import summarise_leakage
 from ...sim.virtual.playback import Playback
 from .driver import VirtualDriver

@@ -4,9 +4,9 @@ from functools import partial
 from typing import Any
 
 from ...blocks.base import guarded
-from ...blocks.uhd_block import Sensor, TimeSpec, UhdBlock
-from ...blocks.uhd_tags import spec_seconds, split_time
 from ...errors import number
+from ...radio.uhd_block import Sensor, TimeSpec, UhdBlock
+from ...radio.uhd_tags import spec_seconds, split_time
 from .chains import Chains
 from .radio import VirtualRadio
 

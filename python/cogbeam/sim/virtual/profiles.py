@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from ...blocks.uhd_rates import CLOCKS_HZ, divided
+from ...radio.uhd_rates import CLOCKS_HZ, divided
 
 
 @dataclass(frozen=True)

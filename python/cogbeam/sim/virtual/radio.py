@@ -9,10 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...blocks.host import Host
-from ...blocks.uhd_rates import clock_for
 from ...core.arrays import Array, from_db
 from ...core.calibration.models import model_of
+from ...radio.host import Host
+from ...radio.uhd_rates import clock_for
 from ..filters import rotation
 from .chains import ROUNDING, Chains, converted
 from .flaws import Flaws, Mistakes

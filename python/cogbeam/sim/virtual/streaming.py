@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pmt
 
-from ...blocks import uhd_tags
 from ...blocks.base import DONE
-from ...blocks.uhd_rates import same_rate
 from ...core.arrays import Array
 from ...errors import CogbeamError, whole
+from ...radio import uhd_tags
+from ...radio.uhd_rates import same_rate
 from ..leakage import LeakageReading
 from .control import VirtualUsrp
 

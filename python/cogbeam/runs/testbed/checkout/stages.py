@@ -12,12 +12,12 @@ from gnuradio import blocks
 
 from .... import config
 from ....blocks.running import run
-from ....blocks.turnaround import FAULTS
-from ....blocks.uhd_tags import read_events
 from ....core.arrays import from_db, to_db
 from ....core.estimate.noise import NoiseFloor
 from ....errors import CogbeamError
 from ....radio.level import KEPT
+from ....radio.turnaround import FAULTS
+from ....radio.uhd_tags import read_events
 from ..flowgraph import SECONDARY, Testbed
 from ..settings import TestbedSettings
 from ..virtual import VirtualTestbed

@@ -7,8 +7,8 @@ from typing import Any
 
 import pmt
 
+from ..blocks.base import Block, guarded
 from . import uhd_tags
-from .base import Block, guarded
 
 _OVERFLOW_REPORT_S = 0.75
 _ASYNC_MSGS = pmt.intern("async_msgs")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.packets import Packets
 from ..core.arrays import Array, energy, from_db, to_db
 from ..core.items import data_length
 from ..core.mirror import cancel_image
@@ -14,7 +15,6 @@ from ..core.send.burst import Burst
 from ..core.send.guard import DataGuard
 from ..core.send.limiter import fitting_scale, peak
 from ..core.send.status import frame_status
-from .packets import Packets
 from .timing import BurstTiming, PilotBurst
 
 Status = dict[str, Any]

@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..blocks.precoder import precoder
 from ..core.arrays import Array, diagonal, from_db
 from ..core.calibration.ratio import safe_pilot_power
 from ..core.frames import Frame
@@ -14,7 +15,6 @@ from ..core.reasons import Reason
 from ..errors import CogbeamError, number
 from .host import Host, sending_host
 from .permit import Permit
-from .precoder import precoder
 from .probation import Probation
 from .radio_clock import RadioClock, Stretch
 from .turnaround import FAULTS, PARTIAL, Turnaround
