@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio.cogbeam.core.arrays import to_db
-from gnuradio.cogbeam.link.cancelling import Cancelling
+from gnuradio.cogbeam.link.phy.cancellation import InterferenceCanceller
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from link_air import fitted_sinr, gaussian, under_primaries
@@ -19,7 +19,7 @@ def trial(seed, paths, taps):
     rng = np.random.default_rng(seed)
     sent = gaussian(rng, 1, 6 * FRAME) * ((np.arange(6 * FRAME) - FIRST) % FRAME >= QUIET)
     heard = sum(under_primaries(rng, sent, paths)).astype(np.complex64)
-    cancelling, began = Cancelling(4, FRAME, QUIET, taps, None), time.process_time()
+    cancelling, began = InterferenceCanceller(4, FRAME, QUIET, taps, None), time.process_time()
     output = np.hstack([stretch.samples for stretch in cancelling.feed(heard)])
     speed = len(output) / (time.process_time() - began) / 1e6
     burst = slice(FIRST + 2 * FRAME + QUIET, FIRST + 3 * FRAME - 500)

@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, cogbeam
 from gnuradio.cogbeam.core.arrays import energy, to_db
-from gnuradio.cogbeam.link import equaliser
-from gnuradio.cogbeam.link.demodulator import Demodulator
-from gnuradio.cogbeam.link.spectra import spectra
-from gnuradio.cogbeam.link.transfer import PACKET_BYTES
-from gnuradio.cogbeam.link.waveform import Waveform
+from gnuradio.cogbeam.link.mac.transfer import PACKET_BYTES
+from gnuradio.cogbeam.link.phy import equaliser
+from gnuradio.cogbeam.link.phy.demodulator import Demodulator
+from gnuradio.cogbeam.link.phy.spectra import spectra
+from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
 from gnuradio.cogbeam.runs.link import LinkSimulation
 from gnuradio.cogbeam.sim.paths import ToReceiver
 from gnuradio.cogbeam.sim.world import World
@@ -91,7 +91,7 @@ def levels_db(ours, theirs):
 
 def cancellation_db(ours, theirs, noise):
     """How far the primaries fall against the noise, from an antenna to the equaliser's output."""
-    form, left = Waveform(), []
+    form, left = OfdmFormat(), []
     for found in Demodulator(form, len(ours), DEFAULT.transmitter.learn).feed(
         ours + theirs + noise
     ):

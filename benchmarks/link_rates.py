@@ -1,4 +1,4 @@
-"""Fits the table in link/rates.py: the SINR that each modulation and code rate needs.
+"""Fits the table in link/phy/rates.py: the SINR that each modulation and code rate needs.
 
 Bursts go through the whole modem and random multipath channels, near each rate's limit. A logistic
 curve of the cell loss against the effective SINR is fitted, with the spread that explains it best.
@@ -8,11 +8,11 @@ import argparse
 import dataclasses
 
 import numpy as np
-from gnuradio.cogbeam.link.demodulator import Demodulator
-from gnuradio.cogbeam.link.header import Header, seal
-from gnuradio.cogbeam.link.modulator import Modulator
-from gnuradio.cogbeam.link.rates import CELL_BYTES, CODES
-from gnuradio.cogbeam.link.waveform import Waveform
+from gnuradio.cogbeam.link.phy.demodulator import Demodulator
+from gnuradio.cogbeam.link.phy.header import Header, seal
+from gnuradio.cogbeam.link.phy.modulator import Modulator
+from gnuradio.cogbeam.link.phy.rates import CELL_BYTES, CODES
+from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
 from scipy.optimize import minimize
 
 LOSS = 1 / 1000
@@ -22,7 +22,7 @@ CELLS = 16
 
 def trials(rate, count, rng):
     """Each burst's measured SINR [burst, carrier], and how many of its cells were lost."""
-    form = Waveform()
+    form = OfdmFormat()
     modulator, demodulator = Modulator(form), Demodulator(form, 2, QUIET)
     header = Header(0, 0, 0, -(-CELLS * rate.points // len(form.data)), (rate,))
     burst = modulator.burst(header, [seal(rng.bytes(CELL_BYTES - 4)) for _ in range(CELLS)])[0]

@@ -25,12 +25,12 @@ SNR_DB = 20.5
 
 def heard_frame(antennas, streams, code="convolutional"):
     """[antenna, time] one frame, and the number of its cells."""
-    from gnuradio.cogbeam.link.header import Header, seal
-    from gnuradio.cogbeam.link.modulator import Modulator
-    from gnuradio.cogbeam.link.rates import CELL_BYTES, CODES
-    from gnuradio.cogbeam.link.waveform import Waveform
+    from gnuradio.cogbeam.link.phy.header import Header, seal
+    from gnuradio.cogbeam.link.phy.modulator import Modulator
+    from gnuradio.cogbeam.link.phy.rates import CELL_BYTES, CODES
+    from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
 
-    rng, form = np.random.default_rng(0), Waveform()
+    rng, form = np.random.default_rng(0), OfdmFormat()
     rate = next(rate for rate in CODES[code] if rate.name == RATES[code])
     header = Header(0, 0, 0, form.data_symbols(FRAME - QUIET), (rate,) * streams)
     cells = [seal(rng.bytes(CELL_BYTES - 4)) for _ in range(sum(header.cells(len(form.data))))]

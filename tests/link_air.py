@@ -1,13 +1,13 @@
 """A channel for the modem's tests that shares no code with the simulator."""
 
 import numpy as np
-from gnuradio.cogbeam.link.header import Header, seal
-from gnuradio.cogbeam.link.modulator import Modulator
-from gnuradio.cogbeam.link.rates import CELL_BYTES, LDPC_RATES, RATES
-from gnuradio.cogbeam.link.waveform import Waveform
+from gnuradio.cogbeam.link.phy.header import Header, seal
+from gnuradio.cogbeam.link.phy.modulator import Modulator
+from gnuradio.cogbeam.link.phy.rates import CELL_BYTES, LDPC_RATES, RATES
+from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
 from scipy.signal import oaconvolve
 
-FORM = Waveform()
+FORM = OfdmFormat()
 QUIET = 3000
 RATE = {rate.name: rate for rate in RATES} | {f"ldpc {r.name}": r for r in LDPC_RATES}
 

@@ -1,4 +1,4 @@
-"""Prints link/ldpc_tables.py. Those tables are part of the burst's format, and never change.
+"""Prints link/phy/ldpc_tables.py. Those tables are part of the burst's format, and never change.
 
 Edges are added one by one, each in the layer and with the shift that closes the fewest short
 cycles. A cycle through columns with few edges counts for more, since it traps the decoder.
@@ -7,7 +7,7 @@ cycles. A cycle through columns with few edges counts for more, since it traps t
 import textwrap
 
 import numpy as np
-from gnuradio.cogbeam.link.ldpc import DATA_COLUMNS, LIFT, staircase
+from gnuradio.cogbeam.link.phy.ldpc import DATA_COLUMNS, LIFT, staircase
 
 # Layers; and how many data columns have how many edges, where the others have three.
 CODES = {

@@ -19,7 +19,7 @@ from air import gaussian, heard, transmit
 from gnuradio.cogbeam import transmit_gate
 from gnuradio.cogbeam.blocks.insides import ACTIVE
 from gnuradio.cogbeam.blocks.secondary import channel_message
-from gnuradio.cogbeam.link.convolutional import Code, quantise
+from gnuradio.cogbeam.link.phy.convolutional import Code, quantise
 
 rng = np.random.default_rng(3)
 samples = heard(rng, gaussian(rng, 4, 2), 40_000)

@@ -14,7 +14,7 @@ from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import Block, connected
 from gnuradio.cogbeam.blocks.pdus import make_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
-from gnuradio.cogbeam.link.handover import Giver, Taker
+from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
 from gnuradio.cogbeam.radio import uhd_tags
 from gnuradio.cogbeam.radio.soapy_streaming import soapy_sink, soapy_source
 from gnuradio.cogbeam.runs.testbed import settings
@@ -235,9 +235,9 @@ class Carried(Rig):
         changes |= {"calibration": {"most_rounds": 2, "timeout_s": 0.1}}
         chosen = settings.TestbedSettings.load(None, changes | {"virtual.reference_gain_db": 50})
         (self.folder / "file").write_bytes(bytes(10**7))
-        self.taker = Taker(None)
+        self.taker = FileReceiver(None)
         self.graph = VirtualTestbed(
-            chosen, carriage=Carriage(Giver(self.folder / "file"), self.taker)
+            chosen, carriage=Carriage(FileSender(self.folder / "file"), self.taker)
         )
         self.link = (self.graph.radios["array"].source, 0), (self.graph.transmitter, 0)
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import yaml
-from gnuradio.cogbeam.link.transfer import CHUNK_BYTES
+from gnuradio.cogbeam.link.mac.transfer import CHUNK_BYTES
 
 FRAME, LEARN, GAP, FULL_BURST = 20_000, 2000, 7000, 10_000
 LEVELS = {"noise_db": -80, "primary_power_db": -15}

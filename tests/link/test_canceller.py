@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import analog, blocks, cogbeam, digital, gr
-from gnuradio.cogbeam.link.cancelling import Cancelling
+from gnuradio.cogbeam.link.phy.cancellation import InterferenceCanceller
 from link_air import fitted_sinr, gaussian, under_primaries
 
 FRAME, QUIET = 20_000, 4000
@@ -66,7 +66,9 @@ def test_the_primaries_fall_by_33_db_against_our_signal(seed, paths, taps):
     sent = framed(gaussian(rng, 2, FRAME - QUIET))
     ours, theirs, noise = under_primaries(rng, sent, paths)
     dc = 300 * gaussian(rng, 4, 1)
-    stretch = Cancelling(4, FRAME, QUIET, taps, FRAME).feed(ours + theirs + noise + dc)[1]
+    stretch = InterferenceCanceller(4, FRAME, QUIET, taps, FRAME).feed(ours + theirs + noise + dc)[
+        1
+    ]
     sinr_db = 10 * np.log10(
         fitted_sinr(stretch.samples[QUIET:], sent[0, FRAME + QUIET : 2 * FRAME])
     )
@@ -80,7 +82,10 @@ def test_it_follows_a_drifting_frame_and_finds_it_again_after_a_loss_however_the
     heard = sum(under_primaries(rng, sent, paths=1))
     heard[:, 30_000:30_010] = np.nan
     heard = np.delete(heard, np.s_[170_000:177_000], axis=1)
-    whole, cut = Cancelling(4, FRAME, QUIET, 1, None), Cancelling(4, FRAME, QUIET, 1, None)
+    whole, cut = (
+        InterferenceCanceller(4, FRAME, QUIET, 1, None),
+        InterferenceCanceller(4, FRAME, QUIET, 1, None),
+    )
     stretches = whole.feed(heard)
     parts = np.split(heard, np.sort(rng.integers(heard.shape[1], size=50)), axis=1)
     pieces = [stretch.samples for part in parts for stretch in cut.feed(part)]

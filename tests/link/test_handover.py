@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.cogbeam import CogbeamError
-from gnuradio.cogbeam.link.handover import Giver, Taker
-from gnuradio.cogbeam.link.transfer import CHUNK_BYTES
+from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
+from gnuradio.cogbeam.link.mac.transfer import CHUNK_BYTES
 
 
 class Ends:
@@ -16,30 +16,32 @@ class Ends:
         self.rng = np.random.default_rng(seed)
         self.sent, self.copy = folder / "sent", folder / "copy"
         self.sent.write_bytes(self.rng.bytes(size))
-        self.taker, self.carried = Taker(self.copy), 0
-        self.restart_giver()
+        self.receiver, self.carried = FileReceiver(self.copy), 0
+        self.restart_sender()
 
-    def restart_giver(self):
-        self.giver, self.packets = Giver(self.sent), iter(())
+    def restart_sender(self):
+        self.sender, self.packets = FileSender(self.sent), iter(())
 
-    def restart_taker(self):
-        self.taker.close()
-        self.taker = Taker(self.copy)
+    def restart_receiver(self):
+        self.receiver.close()
+        self.receiver = FileReceiver(self.copy)
 
     def ask(self):
-        self.packets = self.giver.hear(self.taker.answer(self.giver.offer())) or self.packets
+        self.packets = (
+            self.sender.on_answer(self.receiver.answer(self.sender.offer())) or self.packets
+        )
 
     def carry(self, count):
         packets = list(itertools.islice(self.packets, count))
         self.carried += len(packets)
         for place in self.rng.permutation(len(packets)):
-            self.taker.put(packets[place])
+            self.receiver.put(packets[place])
 
     def finish(self):
         for _ in range(50):
             self.ask()
             self.carry(7)
-        assert self.giver.done and self.copy.read_bytes() == self.sent.read_bytes()
+        assert self.sender.done and self.copy.read_bytes() == self.sent.read_bytes()
         assert {path.name for path in self.copy.parent.iterdir()} == {"sent", "copy"}
 
 
@@ -51,18 +53,18 @@ def test_a_file_of_any_size_arrives(tmp_path, size):
 @pytest.mark.parametrize("seed", range(8))
 def test_no_byte_is_lost_whenever_either_end_is_restarted(tmp_path, seed):
     ends = Ends(tmp_path, 60 * CHUNK_BYTES + 5, seed)
-    steps = [ends.ask, lambda: ends.carry(4), ends.restart_giver, ends.restart_taker]
+    steps = [ends.ask, lambda: ends.carry(4), ends.restart_sender, ends.restart_receiver]
     for step in ends.rng.choice(steps, 25, p=[0.35, 0.45, 0.1, 0.1]):
         step()
     ends.finish()
 
 
-def test_a_new_giver_sends_only_what_is_missing(tmp_path):
+def test_a_new_sender_sends_only_what_is_missing(tmp_path):
     ends = Ends(tmp_path, 30 * CHUNK_BYTES)
     ends.ask()
     ends.carry(20)
     assert not ends.copy.exists()
-    ends.restart_giver()
+    ends.restart_sender()
     ends.finish()
     assert ends.carried == 30 + 1  # and the closing packet
 
@@ -72,9 +74,9 @@ def test_a_late_packet_of_another_file_is_not_stored(tmp_path):
     ends.ask()
     late = next(ends.packets)
     ends.sent.write_bytes(ends.rng.bytes(5 * CHUNK_BYTES))
-    ends.restart_giver()
+    ends.restart_sender()
     ends.ask()
-    ends.taker.put(late)
+    ends.receiver.put(late)
     ends.finish()
 
 

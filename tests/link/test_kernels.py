@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from gnuradio.cogbeam.core import compiled
-from gnuradio.cogbeam.link import convolutional, decoder, ldpc, preamble, tracking, whitening
-from gnuradio.cogbeam.link.demodulator import Demodulator
-from gnuradio.cogbeam.link.ldpc_tables import TABLES
-from gnuradio.cogbeam.link.spectra import spectra
-from gnuradio.cogbeam.link.waveform import Waveform
+from gnuradio.cogbeam.link.phy import convolutional, decoder, ldpc, preamble, tracking, whitening
+from gnuradio.cogbeam.link.phy.demodulator import Demodulator
+from gnuradio.cogbeam.link.phy.ldpc_tables import TABLES
+from gnuradio.cogbeam.link.phy.spectra import spectra
+from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
 from link_air import FORM, QUIET, bursts, gaussian, multipath, primaries, received
 from scipy.signal import resample
 
@@ -45,7 +45,7 @@ def test_covariance_and_filter_are_the_plain_sums_under_a_large_offset(
 
 @pytest.mark.parametrize(("size", "symbols"), [(128, 1), (256, 8), (512, 11), (4096, 2)])
 def test_spectra_are_numpys(rng, size, symbols):
-    form = Waveform(size)
+    form = OfdmFormat(size)
     white = gaussian(rng, 2, symbols * form.symbol).astype(np.complex64)
     level = white * np.exp(-2j * np.pi * 0.01 * (np.arange(white.shape[1]) - form.prefix))
     bins = np.fft.fft(level.reshape(2, symbols, -1)[..., form.prefix :], norm="ortho")
@@ -57,7 +57,7 @@ def test_drift_is_the_one_that_was_put_in(rng):
     symbols = np.arange(50) - 1.5
     cycles = 0.03 * symbols + 1e-5 * np.outer(FORM.carriers, symbols)
     grid = gaussian(rng, len(cycles), 2, 1) * np.exp(2j * np.pi * cycles[:, None])
-    grid = grid * FORM.pilot_turns(50) + 0.01 * gaussian(rng, *grid.shape)
+    grid = grid * FORM.pilot_phases(50) + 0.01 * gaussian(rng, *grid.shape)
     fast, plain = both(tracking.drift, FORM, grid)
     np.testing.assert_allclose(fast, plain, atol=1e-6)
     np.testing.assert_allclose(fast[0] + np.outer(FORM.carriers, fast[1]), cycles, atol=0.005)

@@ -10,10 +10,10 @@ from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import Block, guarded
 from gnuradio.cogbeam.blocks.pdus import make_pdu, read_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
-from gnuradio.cogbeam.link import sender
-from gnuradio.cogbeam.link.feedback import Feedback
 from gnuradio.cogbeam.link.lockstep import unpack_progress
-from gnuradio.cogbeam.link.transfer import PACKET_BYTES
+from gnuradio.cogbeam.link.mac import sending
+from gnuradio.cogbeam.link.mac.feedback import BurstReport
+from gnuradio.cogbeam.link.mac.transfer import PACKET_BYTES
 from gnuradio.cogbeam.runs.link import LinkSimulation
 from link_air import QUIET, bursts, gaussian, received
 
@@ -45,8 +45,8 @@ class Relay(Block):
     @guarded
     def _on_feedback(self, message):
         data = read_pdu(message)
-        for each in [message] if unpack_progress(data) else self._edit(Feedback.unpack(data)):
-            own = make_pdu(each.pack()) if isinstance(each, Feedback) else each
+        for each in [message] if unpack_progress(data) else self._edit(BurstReport.unpack(data)):
+            own = make_pdu(each.pack()) if isinstance(each, BurstReport) else each
             self.message_port_pub(pmt.intern("out"), own)
 
 
@@ -107,8 +107,8 @@ def test_beams_follow_a_moving_channel_better_than_with_a_fixed_rhythm_of_soundi
         "primaries.receiver_gain_db": None,
     }
     shares = []
-    for rhythm in (sender._SOUNDING_FRAMES, (16, 16)):
-        monkeypatch.setattr(sender, "_SOUNDING_FRAMES", rhythm)
+    for rhythm in (sending._SOUNDING_FRAMES, (16, 16)):
+        monkeypatch.setattr(sending, "_SOUNDING_FRAMES", rhythm)
         saturated(flowgraph := link(70, SHORT | changes | flat | moving))
         result = flowgraph.result()
         shares.append(result.rate_bits[30:].mean() / result.perfect_rate_bits[30:].mean())

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from gnuradio.cogbeam import CogbeamError
-from gnuradio.cogbeam.link import equaliser
-from gnuradio.cogbeam.link.demodulator import Demodulator
-from gnuradio.cogbeam.link.header import Header, seal
-from gnuradio.cogbeam.link.modulator import Modulator
-from gnuradio.cogbeam.link.rates import CELL_BYTES
-from gnuradio.cogbeam.link.spectra import spectra
-from gnuradio.cogbeam.link.waveform import PREAMBLE, Waveform
+from gnuradio.cogbeam.link.phy import equaliser
+from gnuradio.cogbeam.link.phy.demodulator import Demodulator
+from gnuradio.cogbeam.link.phy.header import Header, seal
+from gnuradio.cogbeam.link.phy.modulator import Modulator
+from gnuradio.cogbeam.link.phy.rates import CELL_BYTES
+from gnuradio.cogbeam.link.phy.spectra import spectra
+from gnuradio.cogbeam.link.phy.waveform import PREAMBLE, OfdmFormat
 from link_air import FORM, QUIET, RATE, bursts, gaussian, multipath, primaries, received
 from scipy.signal import resample, welch
 
@@ -61,7 +61,7 @@ def test_the_fastest_rate_loses_nothing_to_rounding_in_a_strong_uneven_channel(r
     assert cells(demodulate(received(rng, sent, echo, 32))) == bodies
 
 
-@pytest.mark.parametrize("form", [Waveform(128, 16, 0.4), Waveform(1024, 128, 0.95)])
+@pytest.mark.parametrize("form", [OfdmFormat(128, 16, 0.4), OfdmFormat(1024, 128, 0.95)])
 def test_other_numerologies_work(rng, form):
     sent, bodies = bursts(rng, ["16qam-1/2"] * 2, form=form)
     assert cells(demodulate(received(rng, sent, multipath(rng, 3, 2), 22), form)) == bodies
@@ -167,9 +167,9 @@ def test_streams_have_unit_power_and_are_uncorrelated_whatever_the_payload(symbo
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: Waveform(subcarriers=200), "power of two"),
-        (lambda: Waveform(prefix=200), "prefix"),
-        (lambda: Waveform(bandwidth=1), "bandwidth"),
+        (lambda: OfdmFormat(subcarriers=200), "power of two"),
+        (lambda: OfdmFormat(prefix=200), "prefix"),
+        (lambda: OfdmFormat(bandwidth=1), "bandwidth"),
         (lambda: Demodulator(FORM, 3, 100), r"quiet \(100\) must be at least 192"),
     ],
 )

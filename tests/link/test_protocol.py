@@ -7,12 +7,12 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio.cogbeam import CogbeamError
-from gnuradio.cogbeam.link.feedback import Feedback
-from gnuradio.cogbeam.link.header import seal
-from gnuradio.cogbeam.link.packets import PIECE_BYTES, Inbox, Outbox
-from gnuradio.cogbeam.link.recipient import Recipient
-from gnuradio.cogbeam.link.sender import WINDOW, Sender
-from gnuradio.cogbeam.link.transfer import CHUNK_BYTES, FileAssembler, file_packets
+from gnuradio.cogbeam.link.mac.arq import PIECE_BYTES, ArqQueue, Reassembler
+from gnuradio.cogbeam.link.mac.feedback import BurstReport
+from gnuradio.cogbeam.link.mac.receiving import MacReceiver
+from gnuradio.cogbeam.link.mac.sending import WINDOW, MacTransmitter
+from gnuradio.cogbeam.link.mac.transfer import CHUNK_BYTES, FileAssembler, file_packets
+from gnuradio.cogbeam.link.phy.header import seal
 from link_air import FORM, QUIET, gaussian, multipath, received, through
 
 ROOM = 12_000
@@ -24,8 +24,10 @@ class Link:
     def __init__(self, snr_db=25, **changes):
         self.rng = np.random.default_rng(1)
         settings = dict(streams=2, session=5, rate="auto", retries=8, queue_packets=1000)
-        self.sender = Sender(FORM, **settings | {"link_id": 0, "feedback_frames": 20} | changes)
-        self.recipient = Recipient(FORM, 3, QUIET)
+        self.sender = MacTransmitter(
+            FORM, **settings | {"link_id": 0, "feedback_frames": 20} | changes
+        )
+        self.recipient = MacReceiver(FORM, 3, QUIET)
         self.channel = multipath(self.rng, 3, 3) * 10 ** (snr_db / 20)
         self.weights = np.linalg.qr(gaussian(self.rng, 3, 2))[0][None]
         self.frame, self.delivered = 0, []
@@ -40,7 +42,7 @@ class Link:
             self.delivered += [data for _, data in arrival.packets]
             feedback = arrival.feedback
             if answered:
-                self.sender.hear(feedback)
+                self.sender.on_feedback(feedback)
         return header, feedback
 
     def load(self, count, size=1400):
@@ -66,11 +68,11 @@ def test_packets_of_any_length_arrive_once_though_bursts_and_feedback_are_lost()
 
 def test_a_packet_is_abandoned_after_its_retries():
     counts = Counter()
-    outbox = Outbox(4, 2, counts)
-    outbox.put(b"doomed")
-    while outbox.waiting:
-        outbox.settle(outbox.take(1), [False])
-    assert (counts["cells_sent"], counts["packets_abandoned"], outbox.waiting) == (3, 1, 0)
+    queue = ArqQueue(4, 2, counts)
+    queue.put(b"doomed")
+    while queue.waiting:
+        queue.settle(queue.take(1), [False])
+    assert (counts["cells_sent"], counts["packets_abandoned"], queue.waiting) == (3, 1, 0)
 
 
 def test_queues_are_bounded_and_refusals_counted():
@@ -83,12 +85,12 @@ def test_queues_are_bounded_and_refusals_counted():
     assert (sender.counts["bursts_unanswered"], sender.counts["packets_abandoned"]) == (3, 3)
 
 
-def test_the_inbox_lets_go_of_packets_that_never_complete():
+def test_the_reassembler_lets_go_of_packets_that_never_complete():
     counts = Counter()
-    outbox, inbox = Outbox(10**6, 0, Counter()), Inbox(counts)
+    queue, inbox = ArqQueue(10**6, 0, Counter()), Reassembler(counts)
     for _ in range(2**15 + 10):
-        outbox.put(bytes(PIECE_BYTES + 1))
-        assert inbox.put(0, outbox.take(2)[0].word[:-4]) is None
+        queue.put(bytes(PIECE_BYTES + 1))
+        assert inbox.put(0, queue.take(2)[0].word[:-4]) is None
     assert counts["packets_incomplete"] == 10
 
 
@@ -138,7 +140,7 @@ def test_the_link_recovers_when_the_channel_fades():
 def test_the_measured_channel_is_the_true_one_along_the_sounded_beams():
     link = Link(25)
     link.step()
-    measured = link.sender.adapter.impulse_response(64)
+    measured = link.sender.adaptation.impulse_response(64)
     gains = [
         np.linalg.svd(np.fft.fft(taps @ link.weights, 64, axis=0)[np.r_[-24:25]], compute_uv=False)
         for taps in (measured, link.channel)
@@ -158,7 +160,7 @@ def test_old_feedback_is_forgotten_and_the_rate_falls_to_the_safest():
 
 def changed(**changes):
     def change(message):
-        feedback = Feedback.unpack(message)
+        feedback = BurstReport.unpack(message)
         values = {name: edit(getattr(feedback, name)) for name, edit in changes.items()}
         return dataclasses.replace(feedback, **values).pack()
 
@@ -187,11 +189,11 @@ def test_bad_feedback_is_ignored_and_counted(spoil, count):
     link = Link()
     _, message = link.step(answered=False)
     before = link.sender.counts.copy()
-    assert not link.sender.hear(spoil(message))
+    assert not link.sender.on_feedback(spoil(message))
     assert link.sender.counts - before == {f"feedback_{count}": 1}
-    assert link.sender.adapter.gram is None
-    assert link.sender.hear(message)
-    assert not link.sender.hear(message)
+    assert link.sender.adaptation.gram is None
+    assert link.sender.on_feedback(message)
+    assert not link.sender.on_feedback(message)
     assert link.sender.counts["feedback_late"] == 1
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam.cli.program import main
-from gnuradio.cogbeam.link.handover import Giver, Taker
+from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
 from gnuradio.cogbeam.runs.testbed.carriage import Carriage
 from gnuradio.cogbeam.runs.testbed.faults import Faults
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
@@ -37,7 +37,7 @@ def test_a_file_crosses_flawed_radios_on_a_moving_channel_beside_packets(cli):
 def test_overflows_and_a_recalibration_lose_no_byte_with_an_automatic_window(lab, tmp_path):
     sent, copy = tmp_path / "sent", tmp_path / "copy"
     sent.write_bytes(np.random.default_rng(1).bytes(100_000))
-    carriage = Carriage(Giver(sent), Taker(copy))
+    carriage = Carriage(FileSender(sent), FileReceiver(copy))
     settings = lab.configured(200, STILL | {"frame.learn_s": "auto"})
     testbed = VirtualTestbed(settings, carriage=carriage)
     bench = testbed.bench

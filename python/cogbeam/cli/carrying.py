@@ -25,7 +25,7 @@ def carriage_of(args: argparse.Namespace, roles: Collection[str]) -> Iterator["C
     if not given:
         yield None
         return
-    from ..link.handover import Giver, Taker
+    from ..link.mac.handover import FileReceiver, FileSender
     from ..resources import locate
     from ..runs.testbed.carriage import Carriage
 
@@ -48,8 +48,8 @@ def carriage_of(args: argparse.Namespace, roles: Collection[str]) -> Iterator["C
     if args.receive is not None and not receives:
         raise CogbeamError("--receive belongs on the receiver's computer")
     inputs = [path for path in (args.send, args.config and locate(args.config)) if path]
-    giver = Giver(args.send) if sends else None
-    with contextlib.closing(Taker(args.receive, inputs)) as taker:
+    giver = FileSender(args.send) if sends else None
+    with contextlib.closing(FileReceiver(args.receive, inputs)) as taker:
         yield Carriage(giver, taker if receives else None)
 
 

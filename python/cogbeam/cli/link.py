@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> Report:
 
 def _default_code(scenario: Path, rate: str) -> str:
     """The only code that has this `rate`, or else the one of the scenario's version."""
-    from ..link.rates import CODES
+    from ..link.phy.rates import CODES
 
     having = [code for code, rates in CODES.items() if rate in [each.name for each in rates]]
     if len(having) == 1:
@@ -102,7 +102,7 @@ def _default_code(scenario: Path, rate: str) -> str:
 def _fill_frames(flowgraph: "LinkSimulation") -> tuple[int, str]:
     """Keep the queue full for the scenario's frames. Returns the exit status and the outcome."""
     from ..blocks.running import run as run_flowgraph
-    from ..link.transfer import PACKET_BYTES
+    from ..link.mac.transfer import PACKET_BYTES
 
     # Each burst is scrambled anew, so zeros are as good as random bytes.
     flowgraph.transmitter.send_all(itertools.repeat(bytes(PACKET_BYTES)))
@@ -133,7 +133,7 @@ def _transfer(
 def _carry(flowgraph: "LinkSimulation", source: BinaryIO, target: BinaryIO) -> int:
     """Copy `source` to `target` through the link, and return its size."""
     from ..blocks.running import run as run_flowgraph
-    from ..link.transfer import FileAssembler, file_packets
+    from ..link.mac.transfer import FileAssembler, file_packets
 
     assembler = FileAssembler(target)
     flowgraph.transmitter.send_all(file_packets(source))

@@ -1,1 +1,1 @@
-"""The secondary link: a MIMO-OFDM modem, its packet layer, and the two blocks over them."""
+"""The secondary link: a modem (`phy`), a packet layer (`mac`), and the blocks over them."""

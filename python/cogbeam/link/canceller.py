@@ -8,7 +8,7 @@ import pmt
 from ..blocks.base import Block, buffer_items
 from ..blocks.status import STATUS
 from ..core.arrays import Array, to_db
-from .cancelling import Cancelling
+from .phy.cancellation import InterferenceCanceller
 
 
 class canceller(Block):
@@ -29,7 +29,7 @@ class canceller(Block):
         self, antennas: int, frame: int, quiet: int, *, taps: int = 7, start: int | None = None
     ) -> None:
         self._arguments = antennas, frame, quiet, taps, start
-        self._cancelling = Cancelling(*self._arguments)
+        self._cancelling = InterferenceCanceller(*self._arguments)
         super().__init__("canceller", [np.complex64] * int(antennas), [np.complex64])
         self.buffer_inputs(buffer_items(int(antennas)) // 4)
         self.buffer_outputs(buffer_items(int(antennas)) // 4)
@@ -37,7 +37,7 @@ class canceller(Block):
         self._ready: deque[Array] = deque()
 
     def restarted(self) -> None:
-        self._cancelling = Cancelling(*self._arguments)
+        self._cancelling = InterferenceCanceller(*self._arguments)
         self._ready.clear()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -12,7 +12,7 @@ from ..blocks.secondary import channel_message
 from ..core.arrays import Array
 from ..core.items import data_length, item_type
 from .lockstep import unpack_progress
-from .sender import Sender
+from .mac.sending import MacTransmitter
 
 _CHANNEL = pmt.intern("channel")
 
@@ -27,7 +27,7 @@ class Framer(Block):
         on_progress: is given the receiver's count of samples, in lockstep.
     """
 
-    def __init__(self, sender: Sender, antennas: int, subbands: int, streams: int) -> None:
+    def __init__(self, sender: MacTransmitter, antennas: int, subbands: int, streams: int) -> None:
         super().__init__(
             "link_framer", [item_type("precoder", antennas, subbands)], [np.complex64] * streams
         )
@@ -53,7 +53,7 @@ class Framer(Block):
         answer = read_pdu(message) or b""
         if (samples := unpack_progress(answer)) is not None:
             self.on_progress(samples)
-        elif self._sender.hear(answer):
+        elif self._sender.on_feedback(answer):
             channel, streams = self._sender.steering(self._subbands)
             frame = self._sender.measured_frame
             self.message_port_pub(_CHANNEL, channel_message(channel, frame, streams))
@@ -80,7 +80,7 @@ class Framer(Block):
     def _begin(self, item: Any) -> None:
         if item["reason"]:
             return
-        while not self._sender.outbox.full and (packet := next(self.backlog, None)) is not None:
+        while not self._sender.queue.full and (packet := next(self.backlog, None)) is not None:
             self._sender.send(packet)
         self._owed = int(data_length(item["frame"], self._subbands))
         weights = item["weights"][:, :, : item["streams"]]

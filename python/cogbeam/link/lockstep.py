@@ -16,7 +16,7 @@ import numpy as np
 from ..blocks.base import DONE, Block, buffer_items
 from ..core.arrays import Array
 from ..errors import CogbeamError
-from .header import seal, unseal
+from .phy.header import seal, unseal
 
 _PREFIX = b"CBLS\x01"
 """The format's name and version."""

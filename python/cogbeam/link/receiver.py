@@ -12,11 +12,11 @@ from ..blocks.base import Block
 from ..blocks.pdus import make_pdu
 from ..blocks.status import STATUS
 from ..core.arrays import Array
-from .decoder import Reception
-from .demodulator import MOST_WAITING
 from .lockstep import pack_progress
-from .recipient import Recipient
-from .waveform import Waveform
+from .mac.receiving import MacReceiver
+from .phy.decoder import Reception
+from .phy.demodulator import MOST_WAITING
+from .phy.waveform import OfdmFormat
 
 _PDUS, _FEEDBACK = pmt.intern("pdus"), pmt.intern("feedback")
 _GLANCE_S = 3e-4
@@ -43,13 +43,13 @@ class link_receiver(Block):
         quiet: int,
         *,
         link_id: int = 0,
-        subcarriers: int = Waveform.subcarriers,
-        prefix: int = Waveform.prefix,
-        bandwidth: float = Waveform.bandwidth,
+        subcarriers: int = OfdmFormat.subcarriers,
+        prefix: int = OfdmFormat.prefix,
+        bandwidth: float = OfdmFormat.bandwidth,
         lockstep: bool = False,
     ) -> None:
-        form = Waveform(subcarriers, prefix, bandwidth)
-        self._recipient = Recipient(form, antennas, quiet, link_id)
+        form = OfdmFormat(subcarriers, prefix, bandwidth)
+        self._recipient = MacReceiver(form, antennas, quiet, link_id)
         super().__init__("link_receiver", [np.complex64] * int(antennas), [])
         for port in (_PDUS, _FEEDBACK, STATUS):
             self.message_port_register_out(port)

@@ -57,12 +57,12 @@ class TransmitterEnd(Block):
     """Messages: `control` both ways; the transmitter's `status` in; `feedback` and `pdus` out.
 
     Args:
-        ask: gives a question for the other end, once in `frames`; `hear` gets each answer.
+        ask: gives a question for the other end, once in `frames`; `on_answer` gets each answer.
     """
 
-    def __init__(self, frames: int, ask: Callable[[], bytes], hear: Callable[[bytes], None]):
+    def __init__(self, frames: int, ask: Callable[[], bytes], on_answer: Callable[[bytes], None]):
         super().__init__("link_return", [], [])
-        self._frames, self._seen, self._ask, self._hear = frames, 0, ask, hear
+        self._frames, self._seen, self._ask, self._on_answer = frames, 0, ask, on_answer
         self.on_message("control", self._on_control)
         self.on_message("status", self._on_status)
         for port in (_CONTROL, _FEEDBACK, _PDUS):
@@ -79,7 +79,7 @@ class TransmitterEnd(Block):
     def _on_control(self, message: Any) -> None:
         for kind, body in _records(message):
             if kind == _Kind.ANSWER:
-                self._hear(body)
+                self._on_answer(body)
             elif kind in (_Kind.FEEDBACK, _Kind.PACKET):
                 port = _PDUS if kind == _Kind.PACKET else _FEEDBACK
                 self.message_port_pub(port, make_pdu(body))

@@ -15,8 +15,8 @@ from ..radio.timing import BurstTiming
 from ..settings import Stage, takes
 from .framer import Framer
 from .lockstep import Lockstep
-from .sender import Sender
-from .waveform import MAX_STREAMS, Waveform
+from .mac.sending import MacTransmitter
+from .phy.waveform import MAX_STREAMS, OfdmFormat
 
 _FIXED = ("frame", "learn", "segments", "pieces", "length_tag")
 _OWN = ("channel", "channel_source", "channel_age", "receiver_noise_db", "data_bandwidth")
@@ -75,9 +75,9 @@ class link_transmitter(gr.hier_block2):
         retries: int = 16,
         queue_packets: int = 1024,
         feedback_frames: int = 16,
-        subcarriers: int = Waveform.subcarriers,
-        prefix: int = Waveform.prefix,
-        bandwidth: float = Waveform.bandwidth,
+        subcarriers: int = OfdmFormat.subcarriers,
+        prefix: int = OfdmFormat.prefix,
+        bandwidth: float = OfdmFormat.bandwidth,
         lockstep: bool = False,
         session: int | None = None,
         timing: BurstTiming | None = None,
@@ -89,8 +89,8 @@ class link_transmitter(gr.hier_block2):
         if learn == "auto":
             settings["min_learn"] = shape.learn
         self.quiet = shape.length - shape.burst
-        form, sounded = Waveform(subcarriers, prefix, bandwidth), min(antennas, MAX_STREAMS)
-        self._sender = Sender(
+        form, sounded = OfdmFormat(subcarriers, prefix, bandwidth), min(antennas, MAX_STREAMS)
+        self._sender = MacTransmitter(
             form,
             streams=whole("streams", streams, 1, sounded),
             link_id=link_id,

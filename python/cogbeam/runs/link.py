@@ -11,9 +11,9 @@ from ..blocks.base import Block, buffer_items
 from ..blocks.status import status_sink
 from ..core.arrays import Array
 from ..errors import CogbeamError, number
+from ..link.phy.waveform import MAX_STREAMS
 from ..link.receiver import link_receiver
 from ..link.transmitter import link_transmitter
-from ..link.waveform import MAX_STREAMS
 from ..sim.chance import pieces
 from ..sim.channel import reciprocal_channel
 from ..sim.scenario import Scenario

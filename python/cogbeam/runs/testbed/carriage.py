@@ -9,11 +9,11 @@ from gnuradio import gr
 
 from ...core.frames import Frame
 from ...errors import CogbeamError, number
-from ...link.handover import Giver, Taker
+from ...link.mac.handover import FileReceiver, FileSender
+from ...link.phy.waveform import LEAST_BANDWIDTH, OfdmFormat
 from ...link.receiver import link_receiver
 from ...link.return_path import ReceiverEnd, TransmitterEnd
 from ...link.transmitter import least_frame, link_transmitter
-from ...link.waveform import LEAST_BANDWIDTH, Waveform
 from ...radio.usrp import Usrp
 from .settings import TestbedSettings
 
@@ -37,7 +37,10 @@ class Carriage:
     """
 
     def __init__(
-        self, giver: Giver | None = None, taker: Taker | None = None, tun: str | None = None
+        self,
+        giver: FileSender | None = None,
+        taker: FileReceiver | None = None,
+        tun: str | None = None,
     ) -> None:
         if tun is not None and not re.fullmatch(r"\w[\w.-]{0,11}", tun, re.ASCII):
             raise CogbeamError(f"--tun ({tun!r}) must be 1 to 12 letters or digits, such as cog0")
@@ -94,7 +97,7 @@ class Carriage:
             graph.msg_connect(interface, "pdus", end, "pdus")
 
     @property
-    def file(self) -> Giver | Taker | None:
+    def file(self) -> FileSender | FileReceiver | None:
         """The end that knows best how far the file has got."""
         return self.taker or self.giver
 
@@ -131,12 +134,12 @@ class Carriage:
     def _hear(self, answer: bytes) -> None:
         if self.receiver is None and len(answer) >= _GOODPUT.size:
             (self._goodput,) = _GOODPUT.unpack_from(answer)
-        if self.giver and (packets := self.giver.hear(answer[_GOODPUT.size :])):
+        if self.giver and (packets := self.giver.on_answer(answer[_GOODPUT.size :])):
             self.transmitter.send_all(packets)
 
 
 def _bandwidth(occupied: float) -> float:
-    return min(number("transmitter.occupied", occupied, LEAST_BANDWIDTH), Waveform.bandwidth)
+    return min(number("transmitter.occupied", occupied, LEAST_BANDWIDTH), OfdmFormat.bandwidth)
 
 
 def _interface(name: str) -> Any:

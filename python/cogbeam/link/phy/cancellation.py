@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import compiled
-from ..core.arrays import Array, energy, hermitian
-from ..errors import CogbeamError, whole
-from ..settings.transmitter import LONGEST_FRAME
+from ...core import compiled
+from ...core.arrays import Array, energy, hermitian
+from ...errors import CogbeamError, whole
+from ...settings.transmitter import LONGEST_FRAME
 from .whitening import KERNELS, Whitener, erase_absurd, noise_floor
 
 _PIECE = 32
@@ -26,7 +26,7 @@ _HEARD = 1.0
 
 
 @dataclass(frozen=True)
-class Stretch:
+class FilteredFrame:
     """The output from sample `start` on, and the sender's SINR outside the quiet time."""
 
     start: int
@@ -34,7 +34,7 @@ class Stretch:
     sinr: float
 
 
-class Cancelling:
+class InterferenceCanceller:
     """Cuts the antennas' streams into frames, and filters each. The arguments are `canceller`'s."""
 
     def __init__(self, antennas: int, frame: int, quiet: int, taps: int, start: int | None) -> None:
@@ -58,7 +58,7 @@ class Cancelling:
         self._beam = np.ones(antennas, np.complex64)
         compiled.load(*KERNELS)
 
-    def feed(self, samples: Sequence[Array] | Array) -> list[Stretch]:
+    def feed(self, samples: Sequence[Array] | Array) -> list[FilteredFrame]:
         """Take the next [antenna, time] samples, and return the output that they complete."""
         self._parts.append(np.array(samples, np.complex64, order="C"))
         erase_absurd(self._parts[-1])
@@ -69,7 +69,7 @@ class Cancelling:
             step = self._pass_over if self._skip else self._search if self._lost else self._follow
             output, sinr = step(held[:, : self._order + needed])
             if len(output):
-                stretches.append(Stretch(self._position, output, sinr))
+                stretches.append(FilteredFrame(self._position, output, sinr))
             self._parts = [held[:, len(output) :]]
             self._position += len(output)
             self._held -= len(output)

@@ -9,8 +9,8 @@ import functools
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.compiled import kernel, lanes
+from ...core.arrays import Array
+from ...core.compiled import kernel, lanes
 from .ldpc_tables import TABLES
 
 LIFT = 64

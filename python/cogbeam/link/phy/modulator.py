@@ -3,18 +3,18 @@
 import numpy as np
 import scipy.fft
 
-from ..core import compiled
-from ..core.arrays import Array
+from ...core import compiled
+from ...core.arrays import Array
 from .convolutional import Code, convolve
 from .header import Header
 from .mapping import Mapping, add_points
-from .waveform import HEADER_BYTES, MAX_STREAMS, PREAMBLE, TRAINING, Waveform, known_bits
+from .waveform import HEADER_BYTES, MAX_STREAMS, PREAMBLE, TRAINING, OfdmFormat, known_bits
 
 
 class Modulator:
     """Builds bursts of one waveform."""
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: OfdmFormat) -> None:
         self.waveform = waveform
         compiled.load(add_points, convolve)
 
@@ -25,7 +25,7 @@ class Modulator:
         symbols = head + header.symbols
         data, pilots = form.carriers[form.data], form.carriers[form.pilots]
         grid = np.zeros((streams, form.subcarriers, symbols), np.complex64)
-        grid[:, pilots] = form.pilot_values[:streams, :, None] * form.pilot_turns(symbols)
+        grid[:, pilots] = form.pilot_values[:streams, :, None] * form.pilot_phases(symbols)
         grid[:, data, :MAX_STREAMS] = form.training[:, None] * TRAINING[:streams, None]
         grid[:, data, MAX_STREAMS:head] = form.header_spread[:streams, :, None] * self._bpsk(header)
         first = 0
@@ -51,14 +51,14 @@ class Modulator:
         return 2 * bits.astype(np.float32) - 1
 
 
-def header_order(waveform: Waveform) -> Array:
+def header_order(waveform: OfdmFormat) -> Array:
     """[carrier, symbol] which bit of the repeated header goes where."""
     shape = (len(waveform.data), waveform.header_symbols)
     keys = np.arange(shape[0] * shape[1]) * 0.381966 % 1
     return np.argsort(keys, kind="stable").reshape(shape)
 
 
-def header_scrambler(waveform: Waveform) -> Array:
+def header_scrambler(waveform: OfdmFormat) -> Array:
     """[carrier, symbol] bits that keep a header of mostly zeros from looking like training."""
     shape = (len(waveform.data), waveform.header_symbols)
     return known_bits("header bits", shape[0] * shape[1]).reshape(shape)

@@ -6,8 +6,8 @@ antenna without knowing the channel, and works at any offset below half a turn i
 
 import numpy as np
 
-from ..core.arrays import Array, energy
-from ..core.compiled import kernel, lanes
+from ...core.arrays import Array, energy
+from ...core.compiled import kernel, lanes
 from .waveform import BARKER, PREAMBLE, SEGMENT
 
 _STEP = 8

@@ -14,8 +14,8 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from ..core.arrays import Array, energy
-from ..errors import CogbeamError, number, whole
+from ...core.arrays import Array, energy
+from ...errors import CogbeamError, number, whole
 
 MAX_STREAMS = 4
 TRAINING = scipy.linalg.hadamard(MAX_STREAMS).astype(np.float32)
@@ -44,7 +44,7 @@ def known_phases(label: str, rows: int, columns: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Waveform:
+class OfdmFormat:
     """The OFDM numerology.
 
     Attributes:
@@ -131,12 +131,12 @@ class Waveform:
 
     @cached_property
     def pilot_values(self) -> Array:
-        """[stream, pilot] values of the tracking tones, before `pilot_turns`."""
+        """[stream, pilot] values of the tracking tones, before `pilot_phases`."""
         return np.tile(TRAINING, _PILOTS // MAX_STREAMS) * known_phases("pilots", 1, _PILOTS)
 
     @staticmethod
     @lru_cache(maxsize=16)
-    def pilot_turns(symbols: int) -> Array:
+    def pilot_phases(symbols: int) -> Array:
         """[symbol] phases that keep the tracking tones from being spectral lines."""
         return known_phases("turns", 1, symbols)[0]
 

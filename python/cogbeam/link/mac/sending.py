@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, energy
-from ..errors import choice, whole
-from .adaptation import Adapter
-from .feedback import BadFeedback, Feedback
-from .header import MAX_SYMBOLS, Header
-from .modulator import Modulator
-from .packets import MAX_PACKET_BYTES, Cell, Outbox
-from .rates import CODES, Rate
-from .waveform import MAX_STREAMS, Waveform
+from ...core.arrays import Array, energy
+from ...errors import choice, whole
+from ..phy.header import MAX_SYMBOLS, Header
+from ..phy.modulator import Modulator
+from ..phy.rates import CODES, Rate
+from ..phy.waveform import MAX_STREAMS, OfdmFormat
+from .adaptation import LinkAdaptation
+from .arq import MAX_PACKET_BYTES, ArqQueue, Cell
+from .feedback import BadFeedback, BurstReport
 
 WINDOW = 256
 """Bursts that can await feedback. When one more is sent, the oldest counts as lost."""
@@ -43,7 +43,7 @@ class _Flight:
     sounding: bool
 
 
-class Sender:
+class MacTransmitter:
     """Fills bursts with packets, and learns from the feedback on each.
 
     The arguments are those of `link_transmitter`.
@@ -55,7 +55,7 @@ class Sender:
 
     def __init__(
         self,
-        waveform: Waveform,
+        waveform: OfdmFormat,
         *,
         streams: int,
         link_id: int,
@@ -71,10 +71,10 @@ class Sender:
         self._session = whole("session", session, 0, 2**32 - 1)
         self._feedback_frames = whole("feedback_frames", feedback_frames, 1)
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
-        self.outbox = Outbox(
+        self.queue = ArqQueue(
             whole("queue_packets", queue_packets, 1), whole("retries", retries), self.counts
         )
-        self.adapter = Adapter(waveform, streams)
+        self.adaptation = LinkAdaptation(waveform, streams)
         self._rates = CODES[choice("code", code, CODES)]
         self.set_rate(rate)
         self.measured_frame = 0
@@ -88,19 +88,19 @@ class Sender:
     def set_rate(self, rate: str) -> None:
         """Use the rate of this name from the next burst on, or adapt it if "auto"."""
         rates = {"auto": self._rates} | {each.name: (each,) for each in self._rates}
-        self.adapter.choices = rates[choice("rate", rate, rates)]
+        self.adaptation.choices = rates[choice("rate", rate, rates)]
 
     @property
     def shortest_burst(self) -> int:
         """The samples that a burst needs to hold one cell at the slowest rate in use."""
-        return self._form.samples(-(-self.adapter.choices[0].points // len(self._form.data)))
+        return self._form.samples(-(-self.adaptation.choices[0].points // len(self._form.data)))
 
     def send(self, packet: bytes) -> bool:
         """Queue `packet`. False means that it was too long or the queue full; both are counted."""
         if len(packet) > MAX_PACKET_BYTES:
             self.counts["packets_malformed"] += 1
             return False
-        accepted = self.outbox.put(packet)
+        accepted = self.queue.put(packet)
         self.counts["packets_overflowed"] += not accepted
         return accepted
 
@@ -119,24 +119,24 @@ class Sender:
         if len(self._flights) >= WINDOW:
             self._give_up_oldest()
         if frame - self.measured_frame >= self._feedback_frames:
-            self.adapter.gram = None
-        response = self.adapter.response(weights)
+            self.adaptation.gram = None
+        response = self.adaptation.response(weights)
         self._frame, self._power = frame, float(energy(response).sum()) / len(response)
         if self._sounding:
             self._sounded_frame = frame
-        rates = self.adapter.rates(response)
+        rates = self.adaptation.rates(response)
         number = self.counts["bursts_sent"] % 2**32
         header = Header(self._link_id, self._session, number, self._symbols(rates, fitting), rates)
-        cells = self.outbox.take(sum(header.cells(len(self._form.data))))
+        cells = self.queue.take(sum(header.cells(len(self._form.data))))
         self._flights[number] = _Flight(cells, response, frame, self._sounding)
         self.counts["bursts_sent"] += 1
-        self.counts["bursts_too_short"] += bool(self.outbox.waiting and not cells)
+        self.counts["bursts_too_short"] += bool(self.queue.waiting and not cells)
         return header, self._modulator.burst(header, [cell.word for cell in cells])
 
-    def hear(self, message: bytes) -> bool:
+    def on_feedback(self, message: bytes) -> bool:
         """Use a feedback message. False means that it was ignored; `counts` says why."""
         try:
-            feedback = Feedback.unpack(message)
+            feedback = BurstReport.unpack(message)
             flight = self._flight_of(feedback)
         except BadFeedback as refusal:
             self.counts[str(refusal)] += 1
@@ -145,14 +145,14 @@ class Sender:
         while next(iter(self._flights)) != feedback.burst:
             self._give_up_oldest()
         del self._flights[feedback.burst]
-        self.outbox.settle(flight.cells, feedback.arrived.tolist())
-        earlier = self.adapter.gram
-        self.adapter.learn(flight.response, feedback.gram)
+        self.queue.settle(flight.cells, feedback.arrived.tolist())
+        earlier = self.adaptation.gram
+        self.adaptation.learn(flight.response, feedback.gram)
         if flight.sounding and earlier is not None:
-            gain = max(self.adapter.gain_over(earlier, self._power), 1e-6)
+            gain = max(self.adaptation.gain_over(earlier, self._power), 1e-6)
             change = np.clip(np.sqrt(_WORTH_SOUNDING / gain), 0.5, 1.25)
             self._sounding_frames = np.clip(self._sounding_frames * change, *_SOUNDING_FRAMES)
-        self.adapter.count(feedback.arrived)
+        self.adaptation.count(feedback.arrived)
         self.measured_frame = flight.frame
         self.counts["feedback_used"] += 1
         return True
@@ -161,11 +161,11 @@ class Sender:
         """After feedback: the channel that the precoder should steer by, and its most streams."""
         self._sounding = self._frame + 1 - self._sounded_frame >= self._sounding_frames
         if self._sounding:
-            return self.adapter.probe(self._power, self._rng), MAX_STREAMS
-        channel = self.adapter.impulse_response(taps)
-        return channel, self.adapter.best_stream_count(self._power, flat=taps == 1)
+            return self.adaptation.probe(self._power, self._rng), MAX_STREAMS
+        channel = self.adaptation.impulse_response(taps)
+        return channel, self.adaptation.best_stream_count(self._power, flat=taps == 1)
 
-    def _flight_of(self, feedback: Feedback) -> _Flight:
+    def _flight_of(self, feedback: BurstReport) -> _Flight:
         if (feedback.link_id, feedback.session) != (self._link_id, self._session):
             raise BadFeedback("feedback_foreign")
         flight = self._flights.get(feedback.burst)
@@ -179,11 +179,11 @@ class Sender:
 
     def _give_up_oldest(self) -> None:
         cells = self._flights.popitem(last=False)[1].cells
-        self.outbox.settle(cells, [False] * len(cells))
+        self.queue.settle(cells, [False] * len(cells))
         self.counts["bursts_unanswered"] += 1
 
     def _symbols(self, rates: tuple[Rate | None, ...], most: int) -> int:
         """The fewest symbols that hold the waiting cells, or as many of them as `most` can."""
         points = np.array([rate.points for rate in rates if rate])
         held = (np.arange(most + 1)[:, None] * len(self._form.data) // points).sum(axis=1)
-        return int(np.searchsorted(held, min(self.outbox.waiting, held[-1])))
+        return int(np.searchsorted(held, min(self.queue.waiting, held[-1])))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, from_db, to_db
+from ...core.arrays import Array, from_db, to_db
 from .convolutional import Code
 from .ldpc import Ldpc, ldpc
 

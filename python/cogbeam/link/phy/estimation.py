@@ -8,20 +8,20 @@ import functools
 import numpy as np
 import scipy.fft
 
-from ..core.arrays import Array, diagonal
-from .waveform import MAX_STREAMS, TRAINING, Waveform
+from ...core.arrays import Array, diagonal
+from .waveform import MAX_STREAMS, TRAINING, OfdmFormat
 
 _UNTRAIN = (TRAINING.T / MAX_STREAMS).astype(np.complex64)
 
 
-def raw_channel(form: Waveform, grid: Array) -> Array:
+def raw_channel(form: OfdmFormat, grid: Array) -> Array:
     """[data carrier, antenna, stream] least-squares channel from the training symbols."""
     training = grid.take(form.data, 0)[..., :MAX_STREAMS]
     channel = training.reshape(-1, MAX_STREAMS) @ _UNTRAIN
     return channel.reshape(training.shape) * form.training.conj()[:, None, None]
 
 
-def timing_error(form: Waveform, channel: Array) -> int:
+def timing_error(form: OfdmFormat, channel: Array) -> int:
     """Samples by which to delay the symbols so that the prefix covers most of `channel`."""
     size = form.subcarriers
     taper, harm = _timing_tables(form)
@@ -34,7 +34,7 @@ def timing_error(form: Waveform, channel: Array) -> int:
 
 
 @functools.lru_cache(maxsize=8)
-def _timing_tables(form: Waveform) -> tuple[Array, Array]:
+def _timing_tables(form: OfdmFormat) -> tuple[Array, Array]:
     """A taper over the data carriers, and the conjugate spectrum of a path's harm by its delay."""
     size = form.subcarriers
     # A path's interference grows with its distance outside the prefix. The small bowl inside
@@ -44,7 +44,7 @@ def _timing_tables(form: Waveform) -> tuple[Array, Array]:
     return np.hanning(len(form.data) + 2)[1:-1, None].astype(np.float32), np.fft.rfft(harm).conj()
 
 
-def smooth(form: Waveform, channel: Array) -> Array:
+def smooth(form: OfdmFormat, channel: Array) -> Array:
     """`channel` without the noise at delays where no path can be."""
     flat = channel.reshape(len(channel), -1)
     return (form.smoother @ (form.smoother.T @ flat.conj()).conj()).reshape(channel.shape)

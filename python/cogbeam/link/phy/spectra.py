@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from ..core.arrays import Array, scratch
-from ..core.compiled import kernel, lanes
-from .waveform import Waveform
+from ...core.arrays import Array, scratch
+from ...core.compiled import kernel, lanes
+from .waveform import OfdmFormat
 
 
-def turn(cycles: Array | float) -> Array:
+def phasor(cycles: Array | float) -> Array:
     """exp(2 pi j cycles) in single precision, whose sine and cosine are far faster."""
     angle = np.asarray(2 * np.pi * (cycles - np.rint(cycles)), np.float32)
     result = np.empty(angle.shape, np.complex64)
@@ -19,7 +19,7 @@ def turn(cycles: Array | float) -> Array:
     return result
 
 
-def spectra(form: Waveform, white: Array, symbols: int, frequency: float) -> Array:
+def spectra(form: OfdmFormat, white: Array, symbols: int, frequency: float) -> Array:
     """[carrier, antenna, symbol] from [antenna, time] samples that start with a prefix.
 
     The result lasts until this thread's next call. A kernel may read 7 symbols past its end.
@@ -51,8 +51,8 @@ def _transform(
 ) -> None:
     size = len(roots)
     bodies = white[:, : symbols * (size + prefix)].reshape(len(white), symbols, -1)[..., prefix:]
-    bodies = bodies * turn(-frequency * np.arange(size))
-    bodies *= turn(-frequency * (size + prefix) * np.arange(symbols))[:, None]
+    bodies = bodies * phasor(-frequency * np.arange(size))
+    bodies *= phasor(-frequency * (size + prefix) * np.arange(symbols))[:, None]
     bins = scipy.fft.fft(bodies, norm="ortho", overwrite_x=True)
     grid[..., :symbols] = bins.transpose(2, 0, 1)[carriers]
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.compiled import kernel, lanes
+from ...core.arrays import Array
+from ...core.compiled import kernel, lanes
 from . import qam
 from .header import Header
 from .rates import Rate

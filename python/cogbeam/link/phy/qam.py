@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 
 
 def half_step(bits: int) -> float:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ..core.arrays import Array
-from ..core.compiled import kernel, lanes
+from ...core.arrays import Array
+from ...core.compiled import kernel, lanes
 
 _FLOOR = 1e-7
 """Noise that is assumed at least, relative to the power heard: single precision has no more."""

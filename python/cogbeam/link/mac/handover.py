@@ -1,8 +1,8 @@
 """Hands a file over the link so that either end may be restarted.
 
 The link's own feedback says only that a packet reached some receiver, which may since have gone.
-So the giver keeps offering its file over the control connection, and the taker answers with how
-much of that file it holds. Whenever the answer is of a new attempt, the giver goes on from there.
+So the sender keeps offering its file over the control connection, and the receiver answers with how
+much of that file it holds. Whenever the answer is of a new attempt, the sender goes on from there.
 """
 
 import contextlib
@@ -15,8 +15,8 @@ import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..errors import CogbeamError
-from ..files import PathLike, atomic_output, check_output, naming
+from ...errors import CogbeamError
+from ...files import PathLike, atomic_output, check_output, naming
 from .transfer import CHUNK_BYTES, FileAssembler, file_packets
 
 _OFFER = struct.Struct(">Q32s")
@@ -26,11 +26,11 @@ _ANSWER = struct.Struct(f">{_OFFER.size}sIQ?")
 """The offer, the attempt's number, the bytes held from the start on, and whether it is stored."""
 
 
-class Giver:
+class FileSender:
     """The sending end.
 
     Attributes:
-        arrived: bytes that the taker holds.
+        arrived: bytes that the receiver holds.
         done: whether it has stored the whole file.
     """
 
@@ -49,12 +49,12 @@ class Giver:
         self.arrived, self.done = 0, False
 
     def offer(self) -> bytes:
-        """What to tell the taker, again and again."""
+        """What to tell the receiver, again and again."""
         if not self.done and self._stamped() != self._stamp:
             raise CogbeamError(f"{self.path} changed while it was being sent")
         return self._offer
 
-    def hear(self, answer: bytes) -> Iterator[bytes] | None:
+    def on_answer(self, answer: bytes) -> Iterator[bytes] | None:
         """Take an answer. If it is of a new attempt, return the packets that must now be sent."""
         if len(answer) != _ANSWER.size or not answer.startswith(self._offer):
             return None
@@ -76,7 +76,7 @@ class _Dropped(Exception):
     """Ends an attempt, so that its draft does not become the file."""
 
 
-class Taker:
+class FileReceiver:
     """The receiving end. `path` is written once the file is whole; None only checks it.
 
     Attributes:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from gnuradio import fec
 
-from ..blocks.insides import code_rows
-from ..core.arrays import Array
-from ..core.compiled import kernel, lanes
+from ...blocks.insides import code_rows
+from ...core.arrays import Array
+from ...core.compiled import kernel, lanes
 
 _MEMORY = 6
 _POLYNOMIALS = [109, 79]

@@ -7,11 +7,11 @@ predicts each new burst's SINR from the weights that it is about to be sent with
 
 import numpy as np
 
-from ..core.arrays import Array, compose, energy, hermitian
+from ...core.arrays import Array, compose, energy, hermitian
+from ..phy.estimation import successive_sinr
+from ..phy.rates import RATES, Rate
+from ..phy.waveform import MAX_STREAMS, OfdmFormat
 from .feedback import band_places
-from .ofdm import successive_sinr
-from .rates import RATES, Rate
-from .waveform import MAX_STREAMS, Waveform
 
 _UNSOUNDED = 1e-3
 """A direction with less than this share of a burst's power was not sounded by it."""
@@ -29,7 +29,7 @@ _TARGET_LOSS = 1e-3
 _RECOVERY = 0.01
 
 
-class Adapter:
+class LinkAdaptation:
     """The transmitter's picture of the link.
 
     Args:
@@ -41,7 +41,7 @@ class Adapter:
         backoff_db: the margin asked of a rate. Lost cells raise it, and arriving cells lower it.
     """
 
-    def __init__(self, waveform: Waveform, streams: int) -> None:
+    def __init__(self, waveform: OfdmFormat, streams: int) -> None:
         self._streams = streams
         carriers = waveform.carriers[waveform.data][band_places(waveform)]
         self._frequencies = carriers / waveform.subcarriers
@@ -52,8 +52,8 @@ class Adapter:
 
     def response(self, weights: Array) -> Array:
         """[band, antenna, stream] of the precoder's filter [tap, antenna, stream]."""
-        turns = np.exp(-2j * np.pi * np.outer(self._frequencies, np.arange(len(weights))))
-        return np.tensordot(turns, weights, 1)
+        phasors = np.exp(-2j * np.pi * np.outer(self._frequencies, np.arange(len(weights))))
+        return np.tensordot(phasors, weights, 1)
 
     def learn(self, response: Array, measured: Array) -> None:
         """Change the picture as little as makes it agree with a burst's `measured` H^H H."""

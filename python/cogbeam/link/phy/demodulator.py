@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..core import compiled
-from ..core.arrays import Array, scratch
-from ..errors import CogbeamError, whole
+from ...core import compiled
+from ...core.arrays import Array, scratch
+from ...errors import CogbeamError, whole
 from . import preamble
 from .decoder import Decoder, Lock, Reception
-from .waveform import PREAMBLE, SEGMENT, Waveform
+from .waveform import PREAMBLE, SEGMENT, OfdmFormat
 from .whitening import KERNELS, Whitener, erase_absurd, noise_floor
 
 _SEARCH = 4096
@@ -31,7 +31,7 @@ class Demodulator:
         bad_headers: preambles that no valid header followed.
     """
 
-    def __init__(self, waveform: Waveform, antennas: int, quiet: int) -> None:
+    def __init__(self, waveform: OfdmFormat, antennas: int, quiet: int) -> None:
         self._form = waveform
         self._antennas = whole("antennas", antennas, 1, 16)
         # The precoder's filter starts before the preamble seems to, so the end is not trusted.

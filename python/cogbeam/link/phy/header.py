@@ -4,7 +4,7 @@ import struct
 import zlib
 from dataclasses import dataclass
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 from .rates import LDPC_RATES, RATES, Rate
 from .waveform import MAX_STREAMS, known_bits
 

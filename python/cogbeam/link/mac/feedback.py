@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, hermitian
-from .header import seal, unseal
-from .waveform import MAX_STREAMS, Waveform
+from ...core.arrays import Array, hermitian
+from ..phy.header import seal, unseal
+from ..phy.waveform import MAX_STREAMS, OfdmFormat
 
 VERSION = 1
 BANDS = 48
@@ -21,13 +21,13 @@ class BadFeedback(ValueError):
     """Feedback that cannot be used. Its one argument names the count that it belongs to."""
 
 
-def band_places(waveform: Waveform) -> Array:
+def band_places(waveform: OfdmFormat) -> Array:
     """Which data carriers the feedback describes."""
     return (2 * np.arange(BANDS) + 1) * len(waveform.data) // (2 * BANDS)
 
 
 @dataclass(frozen=True)
-class Feedback:
+class BurstReport:
     """What became of one burst.
 
     Attributes:
@@ -48,7 +48,7 @@ class Feedback:
         return seal(head + self.gram.astype(_VALUE).tobytes() + np.packbits(self.arrived).tobytes())
 
     @classmethod
-    def unpack(cls, message: bytes) -> "Feedback":
+    def unpack(cls, message: bytes) -> "BurstReport":
         """Read `message`, or raise BadFeedback."""
         if message[:4] == _MAGIC and message[4:5] > bytes([VERSION]):
             raise BadFeedback("feedback_newer_version")

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..errors import whole
-from .decoder import Reception
-from .demodulator import Demodulator
-from .feedback import Feedback, band_places
-from .packets import Inbox
-from .waveform import PREAMBLE, Waveform
+from ...core.arrays import Array
+from ...errors import whole
+from ..phy.decoder import Reception
+from ..phy.demodulator import Demodulator
+from ..phy.waveform import PREAMBLE, OfdmFormat
+from .arq import Reassembler
+from .feedback import BurstReport, band_places
 
 COUNTS = (
     *("bursts_received", "bursts_corrupt", "bursts_foreign"),
@@ -46,19 +46,19 @@ class Arrival:
         }
 
 
-class Recipient:
+class MacReceiver:
     """Decodes the bursts of one link, and answers each. The arguments are `link_receiver`'s.
 
     Attributes:
         counts: what has happened so far, by the names in `COUNTS`.
     """
 
-    def __init__(self, waveform: Waveform, antennas: int, quiet: int, link_id: int = 0) -> None:
+    def __init__(self, waveform: OfdmFormat, antennas: int, quiet: int, link_id: int = 0) -> None:
         self._link_id = whole("link_id", link_id, 0, 2**16 - 1)
         self._demodulator = Demodulator(waveform, antennas, quiet)
         self._bands = band_places(waveform)
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
-        self._inbox = Inbox(self.counts)
+        self._reassembler = Reassembler(self.counts)
 
     def feed(self, samples: Sequence[Array] | Array) -> list[Arrival]:
         """Take the next [antenna, time] samples."""
@@ -78,9 +78,9 @@ class Recipient:
             return None
         self.counts["cells_received"] += len(cells)
         self.counts["cells_corrupt"] += cells.count(None)
-        whole_ones = (self._inbox.put(header.session, cell) for cell in cells if cell)
+        whole_ones = (self._reassembler.put(header.session, cell) for cell in cells if cell)
         packets = [packet for packet in whole_ones if packet]
         arrived = np.array([cell is not None for cell in cells], bool)
         gram = reception.gram(self._bands)
-        feedback = Feedback(header.link_id, header.session, header.burst, arrived, gram)
+        feedback = BurstReport(header.link_id, header.session, header.burst, arrived, gram)
         return Arrival(reception, packets, feedback.pack())

@@ -3,21 +3,21 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..core.arrays import Array
-from ..core.compiled import kernel
-from .spectra import turn
-from .waveform import MAX_STREAMS, Waveform
+from ...core.arrays import Array
+from ...core.compiled import kernel
+from .spectra import phasor
+from .waveform import MAX_STREAMS, OfdmFormat
 
 _REACH = 3
 """Symbols on each side over which a phase is smoothed."""
 
 
-def residual_frequency(form: Waveform, grid: Array) -> float:
+def residual_frequency(form: OfdmFormat, grid: Array) -> float:
     """Cycles a sample by which the pilot tones of `grid` still turn."""
     return turning(_tones(form, grid)) / form.symbol
 
 
-def drift(form: Waveform, grid: Array) -> tuple[Array, Array]:
+def drift(form: OfdmFormat, grid: Array) -> tuple[Array, Array]:
     """[symbol] drift since the training: the carrier's in cycles, and the clock's a subcarrier."""
     tones = _tones(form, grid)
     symbols = np.arange(grid.shape[-1]) - (MAX_STREAMS - 1) / 2
@@ -29,15 +29,15 @@ def drift(form: Waveform, grid: Array) -> tuple[Array, Array]:
     return common - np.add.reduce(common[:MAX_STREAMS]) / MAX_STREAMS, slope
 
 
-def _tones(form: Waveform, grid: Array) -> Array:
+def _tones(form: OfdmFormat, grid: Array) -> Array:
     """[pilot, antenna, symbol] tones, which are constant if nothing drifts."""
-    return np.multiply(grid[form.pilots], form.pilot_turns(grid.shape[-1]).conj(), dtype=complex)
+    return np.multiply(grid[form.pilots], form.pilot_phases(grid.shape[-1]).conj(), dtype=complex)
 
 
 def _turning(tones: Array) -> float:
     cycles = 0.0
     for lag in (1, tones.shape[-1] * 2 // 3):
-        turned = np.vdot(tones[..., :-lag], tones[..., lag:]) * turn(-cycles * lag)
+        turned = np.vdot(tones[..., :-lag], tones[..., lag:]) * phasor(-cycles * lag)
         cycles += float(np.angle(turned)) / (2 * np.pi * lag)
     return cycles
 
@@ -58,7 +58,7 @@ def turning(tones: Array) -> float:
 
 
 def _against_mean(tones: Array, common: Array, slope: Array, places: Array, first: int) -> Array:
-    steady = tones * turn(-common - np.outer(places, slope))[:, None]
+    steady = tones * phasor(-common - np.outer(places, slope))[:, None]
     return np.einsum("pas,pa->ps", steady, steady[..., :first].sum(axis=-1).conj())
 
 
@@ -66,18 +66,21 @@ def _against_mean(tones: Array, common: Array, slope: Array, places: Array, firs
 def against_mean(tones: Array, common: Array, slope: Array, places: Array, first: int) -> Array:
     """[pilot, symbol] tones without this drift, against their sum over the `first` symbols."""
     pilots, antennas, symbols = tones.shape
-    seen, turns = np.zeros((pilots, symbols), np.complex128), np.zeros((1, symbols), np.complex128)
+    seen, phasors = (
+        np.zeros((pilots, symbols), np.complex128),
+        np.zeros((1, symbols), np.complex128),
+    )
     for p in range(pilots):
         for s in range(symbols):
             cycles = common[s] + places[p] * slope[s]
             angle = np.float32(2 * np.pi * (np.rint(cycles) - cycles))
-            turns[0, s] = complex(np.cos(angle), np.sin(angle))
+            phasors[0, s] = complex(np.cos(angle), np.sin(angle))
         for a in range(antennas):
             total = 0j
             for s in range(first):
-                total += tones[p, a, s] * turns[0, s]
+                total += tones[p, a, s] * phasors[0, s]
             for s in range(symbols):
-                seen[p, s] += tones[p, a, s] * turns[0, s] * total.conjugate()
+                seen[p, s] += tones[p, a, s] * phasors[0, s] * total.conjugate()
     return seen
 
 
@@ -115,7 +118,7 @@ def _clock_slope(seen: Array, places: Array) -> float:
     slope = 0.0
     for lag in (max(1, seen.shape[1] // 8), seen.shape[1] * 2 // 3):
         turned = np.einsum("ps,ps->p", seen[:, lag:], seen[:, :-lag].conj())
-        turned = turned * turn(-slope * lag * places)
+        turned = turned * phasor(-slope * lag * places)
         weight = np.sqrt(np.abs(turned)) + 1e-30
         centred = places - np.average(places, weights=weight)
         cycles = np.angle(turned * turned.sum().conj()) / (2 * np.pi * lag)

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import compiled
-from ..core.arrays import Array, energy, to_db
-from . import equaliser, mapping, ofdm, tracking
+from ...core import compiled
+from ...core.arrays import Array, energy, to_db
+from . import equaliser, estimation, mapping, tracking
 from .convolutional import Code, coded_bits, convolve, quantise, viterbi
 from .header import Header, unseal
 from .ldpc import min_sum
 from .modulator import header_order, header_scrambler
 from .rates import CELL_BYTES
 from .spectra import spectra, transform
-from .waveform import HEADER_BYTES, MAX_STREAMS, Waveform
+from .waveform import HEADER_BYTES, MAX_STREAMS, OfdmFormat
 from .whitening import Whitener
 
 KERNELS = (
@@ -72,7 +72,7 @@ class Reception:
 class Decoder:
     """Decodes bursts of one waveform from whitened [antenna, time] samples."""
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: OfdmFormat) -> None:
         self._form = waveform
         compiled.load(*KERNELS)
         self._order = header_order(waveform).ravel() % coded_bits(HEADER_BYTES)
@@ -83,7 +83,7 @@ class Decoder:
         form = self._form
         grid = spectra(form, white, form.head_symbols, frequency)
         frequency += tracking.residual_frequency(form, grid)
-        return ofdm.timing_error(form, ofdm.raw_channel(form, grid)), frequency
+        return estimation.timing_error(form, estimation.raw_channel(form, grid)), frequency
 
     def head(self, white: Array, frequency: float) -> tuple[Header | None, float, Array]:
         """The header, a finer frequency and the channel, from samples that are aligned."""
@@ -91,7 +91,7 @@ class Decoder:
         grid = spectra(form, white, form.head_symbols, frequency)
         frequency += tracking.residual_frequency(form, grid)
         grid = spectra(form, white, form.head_symbols, frequency)
-        channel = ofdm.smooth(form, ofdm.raw_channel(form, grid))
+        channel = estimation.smooth(form, estimation.raw_channel(form, grid))
         # Streams that are not in use would add only their estimates' noise.
         power = np.einsum("kas->s", energy(channel))
         heard = power > min(power.max() / 2, _UNUSED_POWER * channel[..., 0].size)
@@ -106,7 +106,9 @@ class Decoder:
         form, header = self._form, lock.header
         used = [stream for stream, count in enumerate(header.cells(len(form.data))) if count]
         if not used:
-            return Reception(lock, [], 1.0, flat_sinr_db(ofdm.successive_sinr(_gram(lock.channel))))
+            return Reception(
+                lock, [], 1.0, flat_sinr_db(estimation.successive_sinr(_gram(lock.channel)))
+            )
 
         grid = spectra(form, white, form.head_symbols + header.symbols, lock.frequency)
         weights, sinrs, leaks = equaliser.design(lock.channel[..., used])

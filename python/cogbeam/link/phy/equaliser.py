@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core.arrays import Array, hermitian, scratch
-from ..core.compiled import kernel, lanes
-from .spectra import turn
-from .waveform import Waveform
+from ...core.arrays import Array, hermitian, scratch
+from ...core.compiled import kernel, lanes
+from .spectra import phasor
+from .waveform import OfdmFormat
 
 
 def _design(channel: Array) -> tuple[Array, Array, Array]:
@@ -58,7 +58,7 @@ def design(channel: Array) -> tuple[Array, Array, Array]:
     return weights, sinrs, leaks
 
 
-def equalise(form: Waveform, grid: Array, weights: Array, common: Array, slope: Array) -> Array:
+def equalise(form: OfdmFormat, grid: Array, weights: Array, common: Array, slope: Array) -> Array:
     """[stream, data carrier, data symbol] points from the grid of a whole burst.
 
     They last until this thread's next call. Kernels may touch symbols up to a multiple of 8.
@@ -78,7 +78,7 @@ def _combine(
     grid: Array, rows: Array, tones: Array, weights: Array, common: Array, slope: Array, out: Array
 ) -> None:
     points = (weights.swapaxes(0, 1) @ grid[rows]).swapaxes(0, 1)
-    np.multiply(points, turn(-common - np.outer(tones, slope)), out=out[..., : len(common)])
+    np.multiply(points, phasor(-common - np.outer(tones, slope)), out=out[..., : len(common)])
 
 
 @kernel(
@@ -88,20 +88,20 @@ def combine(
     grid: Array, rows: Array, tones: Array, weights: Array, common: Array, slope: Array, out: Array
 ) -> None:
     """Weigh the antennas, and undo the drift."""
-    turns = np.zeros((4, out.shape[2]), np.float32)
+    phasors = np.zeros((4, out.shape[2]), np.float32)
     for s in range(len(common)):
         angle, step = -2 * np.pi * (common[s] + slope[s] * tones[0]), -2 * np.pi * slope[s]
-        turns[0, s], turns[1, s] = np.cos(angle), np.sin(angle)
-        turns[2, s], turns[3, s] = np.cos(step), np.sin(step)
+        phasors[0, s], phasors[1, s] = np.cos(angle), np.sin(angle)
+        phasors[2, s], phasors[3, s] = np.cos(step), np.sin(step)
     for k in range(len(rows)):
         row, steps = rows[k], tones[k] - tones[max(k - 1, 0)]
         for s in range(0, len(common), 8):
-            u, v = lanes.load(turns, (0, s), 8), lanes.load(turns, (1, s), 8)
+            u, v = lanes.load(phasors, (0, s), 8), lanes.load(phasors, (1, s), 8)
             for _ in range(steps):
-                x, y = lanes.load(turns, (2, s), 8), lanes.load(turns, (3, s), 8)
+                x, y = lanes.load(phasors, (2, s), 8), lanes.load(phasors, (3, s), 8)
                 u, v = u * x - v * y, u * y + v * x
-            lanes.store(turns, (0, s), u)
-            lanes.store(turns, (1, s), v)
+            lanes.store(phasors, (0, s), u)
+            lanes.store(phasors, (1, s), v)
             for stream in range(len(weights)):
                 re = im = lanes.fill(np.float32(0), 8)
                 for a in range(grid.shape[1]):

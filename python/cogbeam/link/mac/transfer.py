@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from .packets import PIECE_BYTES
+from .arq import PIECE_BYTES
 
 VERSION = 1
 _LABEL = struct.Struct(">BI")

@@ -5,8 +5,8 @@ from collections import Counter, OrderedDict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .header import CHECK_BYTES, seal
-from .rates import CELL_BYTES
+from ..phy.header import CHECK_BYTES, seal
+from ..phy.rates import CELL_BYTES
 
 _LABEL = struct.Struct(">IHB")
 """Starts each cell: the packet's number and length, and which of its pieces this is."""
@@ -25,7 +25,7 @@ def pieces(length: int) -> int:
 
 
 @dataclass
-class _Packet:
+class _Delivery:
     unconfirmed: int
     damaged: bool = False
     abandoned: bool = False
@@ -36,12 +36,12 @@ class Cell:
     """One piece of a packet, ready to be coded, and how often it has been sent."""
 
     word: bytes
-    packet: _Packet | None = None
+    packet: _Delivery | None = None
     first: bool = False
     attempts: int = 0
 
 
-class Outbox:
+class ArqQueue:
     """The packets that are waiting to be sent or confirmed.
 
     Args:
@@ -69,7 +69,7 @@ class Outbox:
         """Queue a packet, unless there is no room."""
         if self.full:
             return False
-        packet = _Packet(pieces(len(data)))
+        packet = _Delivery(pieces(len(data)))
         for index in range(packet.unconfirmed):
             piece = data[index * PIECE_BYTES : (index + 1) * PIECE_BYTES].ljust(PIECE_BYTES, b"\0")
             word = seal(_LABEL.pack(self._number, len(data), index) + piece)
@@ -111,7 +111,7 @@ class Outbox:
         self._cells.extendleft(reversed(again))
 
 
-class Inbox:
+class Reassembler:
     """Joins cells into packets, and delivers each packet once, as soon as it is whole."""
 
     def __init__(self, counts: Counter[str]) -> None:

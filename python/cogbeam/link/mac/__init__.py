@@ -1,0 +1,1 @@
+"""The packet layer: segmentation, retransmission, feedback, link adaptation and files."""
