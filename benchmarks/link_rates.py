@@ -11,7 +11,7 @@ import numpy as np
 from gnuradio.cogbeam.link.phy.demodulator import Demodulator
 from gnuradio.cogbeam.link.phy.header import Header, seal
 from gnuradio.cogbeam.link.phy.modulator import Modulator
-from gnuradio.cogbeam.link.phy.rates import CELL_BYTES, CODES
+from gnuradio.cogbeam.link.phy.rates import CELL_BYTES, CODES, margins_db
 from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
 from scipy.optimize import minimize
 
@@ -33,7 +33,7 @@ def trials(rate, count, rng):
         taps = rng.normal(size=(2, 16)).view(complex) * decay * [[1], [rng.uniform()]]
         gain = (abs(np.fft.fft(taps, form.subcarriers)) ** 2).sum(axis=0)[form.carriers]
         scales = np.geomspace(1e-2, 1e4, 300)
-        margins = rate.margin_db(scales[:, None] * gain / form.bandwidth)
+        margins = margins_db([rate], scales[:, None] * gain / form.bandwidth)[0]
         taps *= np.sqrt(np.interp(rng.uniform(-1.5 if rate.ldpc else -3, 0.5), margins, scales))
         heard = np.array([np.convolve(sent, row) for row in taps])
         heard += rng.normal(size=(2, 2 * heard.shape[1])).view(complex) / np.sqrt(2)
@@ -49,7 +49,7 @@ def fit(rate, sinr, lost):
     def misfit(guess):
         level, slope, log_spread = guess
         trial = dataclasses.replace(rate, needs_db=level, spread=np.exp(log_spread))
-        odds = np.log(LOSS) - slope * trial.margin_db(sinr)
+        odds = np.log(LOSS) - slope * margins_db([trial], sinr)[0]
         return (CELLS * np.logaddexp(0, odds) - lost * odds).sum()
 
     best = minimize(misfit, [rate.needs_db, 3, np.log(rate.spread)], method="Nelder-Mead").x

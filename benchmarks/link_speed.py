@@ -1,87 +1,53 @@
-"""Times the link's receiver on full frames, in a flowgraph of its own.
+"""Times the link's receiver with bursts and without, and its sending modem.
 
 With --beside, the receiver of another checkout takes turns with this one on the same samples.
 """
 
 import argparse
-import json
+import importlib.util
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import gnuradio
 import numpy as np
-from gnuradio import blocks, gr
-
-FRAME, QUIET = 60_000, 10_000
-ROOT = Path(__file__).resolve().parents[1]
-RATES = {"convolutional": "64qam-2/3", "ldpc": "256qam-2/3"}
-SNR_DB = 20.5
-"""On each stream, over the whole band: 1 to 3 dB above what those rates need."""
-
-
-def heard_frame(antennas, streams, code="convolutional"):
-    """[antenna, time] one frame, and the number of its cells."""
-    from gnuradio.cogbeam.link.phy.header import Header, seal
-    from gnuradio.cogbeam.link.phy.modulator import Modulator
-    from gnuradio.cogbeam.link.phy.rates import CELL_BYTES, CODES
-    from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
-
-    rng, form = np.random.default_rng(0), OfdmFormat()
-    rate = next(rate for rate in CODES[code] if rate.name == RATES[code])
-    header = Header(0, 0, 0, form.data_symbols(FRAME - QUIET), (rate,) * streams)
-    cells = [seal(rng.bytes(CELL_BYTES - 4)) for _ in range(sum(header.cells(len(form.data))))]
-    burst = Modulator(form).burst(header, cells)
-    channel = np.linalg.qr(rng.normal(size=(antennas, 2 * streams)).view(complex))[0]
-    heard = rng.normal(scale=0.5**0.5, size=(antennas, 2 * FRAME)).view(complex)
-    heard[:, QUIET : QUIET + burst.shape[1]] += 10 ** (SNR_DB / 20) * channel @ burst
-    return heard.astype(np.complex64), len(cells)
+from gnuradio import cogbeam
+from gnuradio.cogbeam.core.compiled import numpy_only
+from gnuradio.cogbeam.link.mac.feedback import BANDS, BurstReport
+from gnuradio.cogbeam.link.mac.sending import MacTransmitter
+from gnuradio.cogbeam.link.mac.transfer import PACKET_BYTES
+from gnuradio.cogbeam.link.phy.rates import CODES
+from gnuradio.cogbeam.link.phy.waveform import OfdmFormat
+from gnuradio.cogbeam.runs.receiver_speed import FRAME, QUIET, receiver_signals, time_receiver
 
 
-def time_receiver(heard, cells, frames):
-    """MS/s on each antenna, by the clock and for each second of CPU, the feed included."""
-    from gnuradio import cogbeam
-
-    flowgraph, receiver = gr.top_block(), cogbeam.link_receiver(len(heard), QUIET)
-    with tempfile.TemporaryDirectory() as folder:
-        for antenna, samples in enumerate(heard):
-            samples.tofile(path := f"{folder}/{antenna}")
-            head = blocks.head(gr.sizeof_gr_complex, frames * FRAME)
-            source = blocks.file_source(gr.sizeof_gr_complex, path, repeat=True)
-            for block in (source, head):
-                block.set_min_output_buffer(0, 1 << 17)
-            flowgraph.connect(source, head, (receiver, antenna))
-        began = np.array([time.perf_counter(), time.process_time()])
-        flowgraph.run()
-        seconds = [time.perf_counter(), time.process_time()] - began
-    decoded = receiver.counts["cells_received"] - receiver.counts["cells_corrupt"]
-    if decoded != frames * cells:
-        raise RuntimeError(f"only {decoded} of {frames * cells} cells were decoded")
-    return (frames * FRAME / seconds / 1e6).tolist()
+def package_of(checkout):
+    spec = importlib.util.spec_from_file_location("beside", checkout / "python/cogbeam/__init__.py")
+    sys.modules["beside"] = package = importlib.util.module_from_spec(spec)
+    sys.dont_write_bytecode = True
+    spec.loader.exec_module(package)
+    return package
 
 
-def serve(checkout):
-    """Time the receiver of `checkout` for each line of the standard input."""
-    gnuradio.__path__.insert(0, f"{checkout}/python")
-    from gnuradio import cogbeam
-
-    assert Path(cogbeam.__file__).is_relative_to(checkout), cogbeam.__file__
-    for path, cells, frames in map(json.loads, sys.stdin):
-        print(json.dumps(time_receiver(np.load(path), cells, frames)), flush=True)
-
-
-def start(checkout, **environment):
-    command = [sys.executable, "-B", __file__, "--serve", checkout]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, env=os.environ | environment, **pipes)
-
-
-def ask(server, *job):
-    print(json.dumps(job), file=server.stdin, flush=True)
-    return json.loads(next(line for line in server.stdout if line.startswith("[")))
+def sending_ms(code, frames=50):
+    """[frame] processor time to queue packets, fill a burst of two streams, and use feedback."""
+    form, times = OfdmFormat(), []
+    own = {"link_id": 0, "session": 0, "retries": 16, "queue_packets": 1024, "feedback_frames": 16}
+    sender = MacTransmitter(form, streams=2, rate="auto", code=code, **own)
+    weights = np.zeros((32, 4, 2), np.complex64)
+    weights[16, :2] = np.eye(2)
+    gram = np.tile(150 * np.eye(2), (BANDS, 1, 1))
+    for frame in range(frames):
+        began = time.thread_time()
+        while not sender.queue.full:
+            sender.send(bytes(PACKET_BYTES))
+        header, _ = sender.burst(frame, weights, FRAME - QUIET)
+        arrived = np.ones(sum(header.cells(len(form.data))), bool)
+        sender.on_feedback(BurstReport(0, 0, header.burst, arrived, gram).pack())
+        sender.steering(len(weights))
+        times.append(1e3 * (time.thread_time() - began))
+    return times[2:]
 
 
 def spread(values):
@@ -92,37 +58,30 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="by default, no kernels")
     parser.add_argument("--antennas", type=int, default=3)
-    parser.add_argument("--streams", type=int, default=2)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--serve", help=argparse.SUPPRESS)
     args = parser.parse_args()
-    if args.serve:
-        return serve(args.serve)
+    cache = tempfile.TemporaryDirectory()
+    if args.beside:
+        # Under its other name, that checkout's kernels must not be kept beside its files.
+        os.environ["NUMBA_CACHE_DIR"] = cache.name
+    other = package_of(args.beside) if args.beside else None
 
-    fast, plain = start(ROOT), start(ROOT, COGBEAM_NUMBA="0")
-    other = [("beside", start(args.beside.resolve()), "convolutional", 40)] if args.beside else []
-    cases = [
-        *other,
-        *(("NumPy", plain, code, 20) for code in RATES),
-        *(("kernels", fast, code, 150) for code in RATES),
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        jobs = {}
-        for code in RATES:
-            heard, cells = heard_frame(args.antennas, args.streams, code)
-            np.save(path := f"{folder}/{code}.npy", heard)
-            jobs[code] = path, cells
-        for _, server, code, _ in cases:
-            ask(server, *jobs[code], 2)
-        rounds = range(args.rounds)
-        speeds = np.array([[ask(s, *jobs[code], n) for _, s, code, n in cases] for _ in rounds])
-    for server in {case[1] for case in cases}:
-        server.communicate()
+    def rates(heard, cells):
+        ours = time_receiver(cogbeam.link_receiver(len(heard), QUIET), heard, cells, 60)
+        if other:
+            return ours, time_receiver(other.link_receiver(len(heard), QUIET), heard, cells, 60)
+        with numpy_only():
+            return ours, time_receiver(cogbeam.link_receiver(len(heard), QUIET), heard, cells, 5)
 
-    titles = ("MS/s by the clock", "MS/s a CPU second", "ratio by the clock", "ratio of CPU")
-    print(" " * 24, *(title.ljust(21) for title in titles))
-    for (name, _, code, _), own in zip(cases, speeds.swapaxes(0, 1), strict=True):
-        print(f"{name + ', ' + code:<23}", *map(spread, [*own.T, *(own / speeds[:, 0]).T]))
+    signals = {code: receiver_signals(args.antennas, code) for code in CODES}
+    cases = {code: both[0] for code, both in signals.items()} | {"no bursts": signals["ldpc"][1]}
+    titles = ("MS/s by the clock", "MS/s a CPU second", "the other's, CPU", "ratio of CPU")
+    print(" " * 14, *(title.ljust(21) for title in titles))
+    for name, case in cases.items():
+        (clock, cpu), (_, beside) = np.moveaxis([rates(*case) for _ in range(args.rounds)], 0, -1)
+        print(f"{name:<13}", *map(spread, (clock / 1e6, cpu / 1e6, beside / 1e6, cpu / beside)))
+    for code in CODES:
+        print(f"sending {FRAME} samples, {code}: {spread(sending_ms(code)).strip()} ms of CPU")
 
 
 if __name__ == "__main__":

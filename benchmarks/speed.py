@@ -9,17 +9,16 @@ import multiprocessing
 import resource
 import subprocess
 import sys
-import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import link_speed
 import numpy as np
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import buffer_items
 from gnuradio.cogbeam.core import compiled
 from gnuradio.cogbeam.core.items import item_type
+from gnuradio.cogbeam.runs.receiver_speed import measure_receiver
 from gnuradio.cogbeam.runs.speed import (
     band_signals,
     busy_transmitter,
@@ -34,7 +33,6 @@ from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
 FRAME, LEARN = 100_000, 10_000
 RUNS = 5
 RUN_S = 1.0
-NUMPY = {compiled.SWITCH: "0"}
 
 
 def rates(*jobs, frame=FRAME):
@@ -170,17 +168,10 @@ def testbed(args):
 
 
 def link(args):
-    heard, cells = link_speed.heard_frame(3, 2)
-    ours = link_speed.start(link_speed.ROOT)
-    other = link_speed.start(args.beside.resolve() if args.beside else link_speed.ROOT, **NUMPY)
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := f"{folder}/frame.npy", heard)
-        turns = [(ours, 150), (other, 40)] * (RUNS + 1)
-        found = [link_speed.ask(server, path, cells, frames)[0] for server, frames in turns]
-    for server in (ours, other):
-        server.communicate()
-    against, goal = (args.beside.name, "5 on 760eba7") if args.beside else ("without Numba", "")
-    row(f"link receiver / {against}", found[2::2], found[3::2], goal=goal)
+    found = [measure_receiver() for _ in range(RUNS)]
+    for state in ("bursts", "idle"):
+        rates = [getattr(each, f"{state}_hz") / 1e6 for each in found]
+        row(f"link receiver, {state} / 12 MS/s", rates, [12.0] * RUNS, goal="1")
 
 
 def dashboard(args):

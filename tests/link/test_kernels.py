@@ -16,7 +16,7 @@ from scipy.signal import resample
 def rng():
     if not compiled.status()[0]:
         pytest.skip(compiled.status()[1])
-    assert compiled.load(*decoder.KERNELS, *whitening.KERNELS, preamble.lagged_products)
+    assert compiled.load(*decoder.KERNELS, *whitening.KERNELS, preamble.correlate)
     return np.random.default_rng(0)
 
 

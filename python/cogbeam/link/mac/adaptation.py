@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array, compose, energy, hermitian
 from ..phy.estimation import successive_sinr
-from ..phy.rates import RATES, Rate
+from ..phy.rates import RATES, Rate, margins_db
 from ..phy.waveform import MAX_STREAMS, OfdmFormat
 from .feedback import band_places
 
@@ -144,6 +144,6 @@ class LinkAdaptation:
         """[rate, subset, stream] cells a point (0 if unsafe) and margins, for `used` streams."""
         mask = used[:, None, :, None] * used[:, None, None, :]
         sinr = successive_sinr(gram * mask).swapaxes(1, 2)
-        margins = np.array([rate.margin_db(sinr) for rate in choices])
+        margins = margins_db(choices, sinr)
         speeds = np.array([1 / rate.points for rate in choices])[:, None, None]
         return speeds * (margins >= self.backoff_db), margins

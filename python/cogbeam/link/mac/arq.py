@@ -24,14 +24,14 @@ def pieces(length: int) -> int:
     return max(1, -(-length // PIECE_BYTES))
 
 
-@dataclass
+@dataclass(slots=True)
 class _Delivery:
     unconfirmed: int
     damaged: bool = False
     abandoned: bool = False
 
 
-@dataclass
+@dataclass(slots=True)
 class Cell:
     """One piece of a packet, ready to be coded, and how often it has been sent."""
 

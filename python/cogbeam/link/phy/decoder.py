@@ -7,17 +7,16 @@ import numpy as np
 from ...core import compiled
 from ...core.arrays import Array, energy, to_db
 from . import equaliser, estimation, mapping, tracking
-from .convolutional import Code, coded_bits, convolve, quantise, viterbi
+from .convolutional import Code, convolve, quantise, viterbi
 from .header import Header, unseal
 from .ldpc import min_sum
-from .modulator import header_order, header_scrambler
 from .rates import CELL_BYTES
-from .spectra import spectra, transform
+from .spectra import demodulate, spectra
 from .waveform import HEADER_BYTES, MAX_STREAMS, OfdmFormat
 from .whitening import Whitener
 
 KERNELS = (
-    transform,
+    demodulate,
     equaliser.design,
     equaliser.combine,
     *mapping.KERNELS,
@@ -75,8 +74,8 @@ class Decoder:
     def __init__(self, waveform: OfdmFormat) -> None:
         self._form = waveform
         compiled.load(*KERNELS)
-        self._order = header_order(waveform).ravel() % coded_bits(HEADER_BYTES)
-        self._signs = 1 - 2 * header_scrambler(waveform).astype(np.float32)
+        order, scrambler = waveform.header_layout
+        self._order, self._signs = order.ravel(), 1 - 2 * scrambler.astype(np.float32)
 
     def align(self, white: Array, frequency: float) -> tuple[int, float]:
         """Refine the start of the symbols, which `white` has roughly, and their frequency."""

@@ -16,6 +16,12 @@ from .whitening import KERNELS, Whitener, erase_absurd, noise_floor
 _SEARCH = 4096
 """Starts tried in one step. Steps are fixed, so the cutting of the stream changes nothing."""
 
+_REFIT_STEPS = 8
+"""The filter is fitted at least so often, since it may also take out too much."""
+
+_KEPT_STEPS = 64
+"""For so long after a burst, the search starts with that burst's filter."""
+
 MOST_WAITING = 2
 """Bursts that may still await decoding when the next is found."""
 
@@ -48,7 +54,7 @@ class Demodulator:
         affordable = (self._quiet - unused) // (16 * self._antennas) - 1
         self._order = min(waveform.prefix // 2, affordable)
         self._decoder = Decoder(waveform)
-        compiled.load(*KERNELS, preamble.lagged_products)
+        compiled.load(*KERNELS, preamble.correlate)
         self._history = self._quiet + waveform.subcarriers
         # The stream is taken to follow silence, so that a look backwards is always in range.
         self._buffer = np.zeros((self._antennas, 2 * self._history), np.complex64)
@@ -57,6 +63,7 @@ class Demodulator:
         self._candidate: tuple[int, float] | None = None
         self._lock: Lock | None = None
         self._whitener: Whitener | None = None
+        self._age = _KEPT_STEPS
         self.bad_headers = self._found = 0
 
     def feed(self, samples: Sequence[Array] | Array) -> list[Reception]:
@@ -94,10 +101,19 @@ class Demodulator:
         """Look for a preamble in the next step, and move on."""
         start = self._position
         end = start + _SEARCH + preamble.LOOKAHEAD
-        # The last burst's filter lets ours stand out. If the primaries have changed since, a
-        # filter fitted to these very samples at least brings them down to our level.
-        found = self._whitener and preamble.find(self._white(self._whitener, start, end))
-        found = found or preamble.find(self._white(self._learn(start, end, end), start, end))
+        found, fits, heard = None, False, self._samples(start, end)
+        self._age += 1
+        if self._whitener:
+            white = self._white(self._whitener, start, end)
+            found = preamble.find(white)
+            fits = self._age % _REFIT_STEPS != 0 and self._whitener.fits(heard, white)
+        if not (found or fits):
+            # The last burst's filter lets ours stand out, so it is kept for a while. If the
+            # primaries have changed, one fitted to these very samples brings them to our level.
+            fresh = self._learn(start, end, end)
+            found = preamble.find(self._white(fresh, start, end))
+            if self._age >= _KEPT_STEPS:
+                self._whitener = fresh
         if not found:
             self._position += _SEARCH
             return None
@@ -117,7 +133,7 @@ class Demodulator:
         if header is None:
             self.bad_headers += 1
             return None
-        self._whitener = whitener
+        self._whitener, self._age = whitener, 0
         return Lock(header, start + delay, frequency, whitener, channel[..., : len(header.rates)])
 
     def _learn(self, start: int, end: int, heard_until: int) -> Whitener:

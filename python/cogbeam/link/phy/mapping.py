@@ -69,14 +69,8 @@ class Mapping:
         self._mask = header.scrambler(stream, rate.bits * math.prod(self._shape))
         self._mask = self._mask.reshape(rate.bits, -1)
 
-    def points(self, coded: Array) -> Array:
-        """[carrier, symbol] for [cell, coded bit]."""
-        grid = np.zeros((1, *self._shape), np.complex64)
-        self.add(coded, np.ones(grid.shape[:2], np.complex64), grid)
-        return grid[0]
-
     def add(self, coded: Array, gains: Array, grids: Array) -> None:
-        """Add those points to [grid, carrier, symbol] `grids`, with [grid, carrier] `gains`."""
+        """Add [cell, coded bit] to [grid, carrier, symbol] `grids`, by [grid, carrier] `gains`."""
         alphabet = qam.alphabet(self.rate.bits)
         add_points(coded, self._forward, self._mask, self._walk, alphabet, gains, grids)
 

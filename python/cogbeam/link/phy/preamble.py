@@ -11,6 +11,7 @@ from ...core.compiled import kernel, lanes
 from .waveform import BARKER, PREAMBLE, SEGMENT
 
 _STEP = 8
+_PARTS = 2 * _STEP  # real numbers in a step
 _PATTERN = np.repeat(BARKER, SEGMENT // _STEP).astype(float)
 _THRESHOLD = 0.25
 """Of the squared correlation with the pattern. Noise passes it with chance 0.75^51 = 4e-7."""
@@ -19,40 +20,47 @@ LOOKAHEAD = 2 * PREAMBLE
 """Samples that `find` needs after the last start that it is to consider."""
 
 
-def _lagged_products(white: Array) -> Array:
+def _correlate(white: Array) -> tuple[Array, Array]:
     size = (white.shape[1] - SEGMENT) // _STEP * _STEP
     pairs = np.add.reduce(white[:, SEGMENT : SEGMENT + size] * white[:, :size].conj())
-    return (pairs.reshape(-1, _STEP) @ np.ones(_STEP, np.complex64)).astype(np.complex128)
+    products = (pairs.reshape(-1, _STEP) @ np.ones(_STEP, np.complex64)).astype(np.complex128)
+    power = np.correlate(energy(products), np.ones(len(_PATTERN)))
+    return np.correlate(products, _PATTERN), power
 
 
-@kernel("c16[::1](c8[:, ::1])", instead_of=_lagged_products)
-def lagged_products(white: Array) -> Array:
-    """[step] sums of each sample times the conjugate of the one a segment before."""
-    products = np.zeros((1, (white.shape[1] - SEGMENT) // _STEP), np.complex128)[0]
-    for step in range(len(products)):
-        re = im = lanes.fill(np.float32(0), _STEP)
+@kernel("Tuple((c16[::1], f8[::1]))(c8[:, ::1])", instead_of=_correlate, brief=True)
+def correlate(white: Array) -> tuple[Array, Array]:
+    """[start] the correlation of r(t + SEGMENT) r(t)* with the pattern, and its terms' energy."""
+    steps, run = (white.shape[1] - SEGMENT) // _STEP, SEGMENT // _STEP
+    terms, starts = np.empty((3, steps)), steps - len(_PATTERN) + 1
+    for step in range(steps):
+        re = im = lanes.fill(np.float32(0), _PARTS)
         for a in range(len(white)):
-            at = step * _STEP
-            x, y = lanes.unweave(lanes.load(white, (a, at), 8), lanes.load(white, (a, at + 4), 8))
-            at += SEGMENT
-            u, v = lanes.unweave(lanes.load(white, (a, at), 8), lanes.load(white, (a, at + 4), 8))
-            re, im = re + u * x + v * y, im + v * x - u * y
-        for place in range(_STEP):
-            products[step] += complex(lanes.lane(re, place), lanes.lane(im, place))
-    return products
+            early = lanes.load(white, (a, step * _STEP), _PARTS)
+            late = lanes.load(white, (a, step * _STEP + SEGMENT), _PARTS)
+            re, im = re + late * early, im + late * lanes.times_i(early)
+        x, y = np.float64(lanes.total(re)), np.float64(lanes.total(im))
+        terms[0, step], terms[1, step], terms[2, step] = x, y, x * x + y * y
+    sums = np.zeros((3, starts))
+    for row in range(3):
+        for step in range(steps - run + 1):
+            for later in range(1, run):
+                terms[row, step] += terms[row, step + later]
+        for segment in range(len(BARKER)):
+            sign, own = BARKER[segment] if row < 2 else 1, terms[row, segment * run :]
+            for start in range(starts):
+                sums[row, start] += sign * own[start]
+    return sums[0] + 1j * sums[1], sums[2]
 
 
 def find(white: Array) -> tuple[int, float] | None:
     """The first preamble in [antenna, time]: its start, roughly, and its cycles a sample."""
-    length = white.shape[1]
-    products = lagged_products(white)
-    match = np.correlate(products, _PATTERN)
+    match, power = correlate(white)
     strength = energy(match)
-    scale = len(_PATTERN) * np.correlate(energy(products), np.ones(len(_PATTERN)))
-    passed = strength > _THRESHOLD * scale
-    starts = np.flatnonzero(passed[: (length - LOOKAHEAD) // _STEP + 1])
-    if not len(starts):
+    passed = strength > _THRESHOLD * len(_PATTERN) * power
+    first = int(passed.argmax())
+    if not passed[first] or first > (white.shape[1] - LOOKAHEAD) // _STEP:
         return None
-    near = slice(starts[0], starts[0] + PREAMBLE // _STEP)
-    best = starts[0] + int(np.argmax(strength[near] * passed[near]))
-    return int(best) * _STEP, float(np.angle(match[best])) / (2 * np.pi * SEGMENT)
+    near = slice(first, first + PREAMBLE // _STEP)
+    best = first + int(np.argmax(strength[near] * passed[near]))
+    return best * _STEP, float(np.angle(match[best])) / (2 * np.pi * SEGMENT)

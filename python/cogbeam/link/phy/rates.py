@@ -1,11 +1,12 @@
 """The modulations and code rates."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, from_db, to_db
+from ...core.arrays import Array, mean, to_db
 from .convolutional import Code
 from .ldpc import Ldpc, ldpc
 
@@ -30,7 +31,7 @@ class Rate:
         bits: coded bits in a point.
         code: the code rate.
         needs_db: the SINR at which a flat channel loses one cell in 1000.
-        spread: how far strong subcarriers make up for weak ones, in `margin_db`.
+        spread: how far strong subcarriers make up for weak ones, in `margins_db`.
         ldpc: whether the code is LDPC, and not the convolutional one.
     """
 
@@ -54,16 +55,25 @@ class Rate:
         pattern = (1,) if self.ldpc else _PUNCTURES[self.code]
         return np.flatnonzero(np.resize(pattern, self.coder.coded_bits))
 
-    @property
+    @functools.cached_property
     def points(self) -> int:
         """Constellation points that one cell takes."""
         return -(-len(self.kept) // self.bits)
 
-    def margin_db(self, sinr: Array) -> Array:
-        """How far [..., subcarrier] SINRs are above this rate's need, by their exponential mean."""
-        least = sinr.min(axis=-1)
-        rest = np.exp((least[..., None] - sinr) / self.spread).mean(axis=-1)
-        return to_db((least - self.spread * np.log(rest)) / from_db(self.needs_db))
+
+def margins_db(rates: Sequence[Rate], sinr: Array) -> Array:
+    """[rate, ...] how far [..., subcarrier] SINRs are above each rate's need.
+
+    The effective SINR is -b ln(mean(exp(-SINR / b))), with b the rate's `spread`: this is the
+    exponential effective SINR mapping (EESM).
+    """
+    table = np.array([(rate.spread, rate.needs_db) for rate in rates], np.float32)
+    spread, needs_db = table.T.reshape(2, -1, *[1] * (sinr.ndim - 1))
+    least = sinr.min(axis=-1)
+    below = (least[..., None] - sinr).astype(np.float32) / spread[..., None]
+    # Smaller terms add nothing, and subnormal numbers are slow.
+    rest = mean(np.exp(np.maximum(below, np.float32(-50), out=below), out=below))
+    return to_db(least - spread * np.log(rest)) - needs_db
 
 
 RATES = (

@@ -1,13 +1,14 @@
-"""From whitened samples to subcarriers, with the frequency offset taken out."""
+"""OFDM's two transforms: from samples to subcarriers, and back.
 
-import functools
-from typing import Any
+A grid is [carrier, antenna or stream, symbol]. The kernels take 16 symbols at once, so its last
+axis is padded to a multiple of that.
+"""
 
 import numpy as np
 import scipy.fft
 
 from ...core.arrays import Array, scratch
-from ...core.compiled import kernel, lanes
+from ...core.compiled import kernel, lanes, transforms
 from .waveform import OfdmFormat
 
 
@@ -19,107 +20,94 @@ def phasor(cycles: Array | float) -> Array:
     return result
 
 
+def padded(symbols: int) -> int:
+    """The length of the last axis of a grid for so many symbols."""
+    return -(-symbols // 16) * 16
+
+
 def spectra(form: OfdmFormat, white: Array, symbols: int, frequency: float) -> Array:
-    """[carrier, antenna, symbol] from [antenna, time] samples that start with a prefix.
+    """The grid of [antenna, time] samples that start with a prefix, less a `frequency` offset.
 
     The result lasts until this thread's next call. A kernel may read 7 symbols past its end.
     """
     if white.shape[1] < symbols * form.symbol:
         raise ValueError(f"{white.shape[1]} samples do not hold {symbols} symbols")
-    grid = scratch("link grid", len(form.carriers) + 1, len(white), -(-symbols // 8) * 8)[:-1]
-    roots, places = _plan(form.subcarriers)
-    transform(white, form.prefix, symbols, frequency, form.carriers, roots, places, grid)
+    grid = scratch("link grid", len(form.carriers) + 1, len(white), padded(symbols))[:-1]
+    demodulate(white, form.fft_tables, form.prefix, symbols, frequency, form.carriers, grid)
     return grid[..., :symbols]
 
 
-@functools.cache
-def _plan(size: int) -> tuple[Array, Array]:
-    """The FFT's roots of unity, and each index with its bits reversed."""
-    places = np.arange(size).reshape([2] * (size.bit_length() - 1)).T.flatten()
-    return np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64), places
+Tables = tuple[Array, Array]
+_TABLES = "Tuple((c8[::1], i8[::1]))"
 
 
-def _transform(
-    white: Array,
-    prefix: int,
-    symbols: int,
-    frequency: float,
-    carriers: Array,
-    roots: Array,
-    places: Array,
-    grid: Array,
+def _demodulate(
+    white: Array, tables: Tables, prefix: int, symbols: int, offset: float, bins: Array, grid: Array
 ) -> None:
-    size = len(roots)
+    size = len(tables[0])
     bodies = white[:, : symbols * (size + prefix)].reshape(len(white), symbols, -1)[..., prefix:]
-    bodies = bodies * phasor(-frequency * np.arange(size))
-    bodies *= phasor(-frequency * (size + prefix) * np.arange(symbols))[:, None]
-    bins = scipy.fft.fft(bodies, norm="ortho", overwrite_x=True)
-    grid[..., :symbols] = bins.transpose(2, 0, 1)[carriers]
+    bodies = bodies * phasor(-offset * np.arange(size))
+    bodies *= phasor(-offset * (size + prefix) * np.arange(symbols))[:, None]
+    spectrum = scipy.fft.fft(bodies, norm="ortho", overwrite_x=True)
+    grid[..., :symbols] = spectrum.transpose(2, 0, 1)[bins]
 
 
-@kernel("void(c8[:, :], i8, i8, f8, i8[::1], c8[::1], i8[::1], c8[:, :, ::1])", _transform)
-def transform(
-    white: Array,
-    prefix: int,
-    symbols: int,
-    frequency: float,
-    carriers: Array,
-    roots: Array,
-    places: Array,
-    grid: Array,
+@kernel(f"void(c8[:, :], {_TABLES}, i8, i8, f8, i8[::1], c8[:, :, ::1])", _demodulate)
+def demodulate(
+    white: Array, tables: Tables, prefix: int, symbols: int, offset: float, bins: Array, grid: Array
 ) -> None:
-    """An FFT with a symbol in each lane, which leaves them in the order that the grid has."""
-    size = len(roots)
-    # A row is filled with eight complex items, and then holds their real and imaginary parts.
-    work = np.zeros((size, 8), np.complex64)
-    ramp, starts = np.empty(size, np.complex64), np.empty((2, 8), np.float32)
-
-    def get(row: int) -> Any:
-        return lanes.load(work, (row, 0), 8), lanes.load(work, (row, 4), 8)
-
-    def put(row: int, x: Any, y: Any, factor: complex) -> None:
-        lanes.store(work, (row, 0), x * factor.real - y * factor.imag)
-        lanes.store(work, (row, 4), x * factor.imag + y * factor.real)
-
-    phase, step = size**-0.5 + 0j, np.exp(-2j * np.pi * frequency)
+    """See `spectra`."""
+    (twiddles, order), size = tables, len(tables[0])
+    planes, firsts = transforms.new_planes(1, size)[0], np.empty(16, np.int64)
+    ramp, starts = np.empty(size, np.complex64), np.empty((1, 2, 16), np.float32)
+    phase, step = size**-0.5 + 0j, np.exp(-2j * np.pi * offset)
     for time in range(size):
         ramp[time] = phase
         phase *= step
-    for first in range(0, symbols, 8):
-        for place in range(8):
-            angle = -2 * np.pi * frequency * (size + prefix) * (first + place)
-            starts[0, place], starts[1, place] = np.cos(angle), np.sin(angle)
-        start_re, start_im = lanes.load(starts, (0, 0), 8), lanes.load(starts, (1, 0), 8)
+    for first in range(0, symbols, 16):
+        for lane in range(16):
+            firsts[lane] = min(first + lane, symbols - 1) * (size + prefix)
+            angle = 2 * np.pi * offset * firsts[lane]
+            starts[0, 0, lane], starts[0, 1, lane] = np.cos(angle), np.sin(angle)
+        start = transforms.get(starts, 0)
         for antenna in range(len(white)):
-            for place in range(min(8, symbols - first)):
-                body = white[antenna, (first + place) * (size + prefix) + prefix :]
-                for time in range(size):
-                    work[time, place] = body[time]
+            transforms.gather(white[antenna], firsts, prefix, planes)
             for time in range(size):
-                x, y = get(time)
-                x, y = lanes.unweave(x, y)
-                put(time, x, y, ramp[time])
-            gap, blocks = size // 4, 1
-            while gap:
-                for block in range(blocks):
-                    for index in range(gap):
-                        at, root = 4 * gap * block + index, np.uint64(index * blocks)
-                        (a, b), (c, d) = get(at), get(at + 2 * gap)
-                        (e, f), (g, h) = get(at + gap), get(at + 3 * gap)
-                        a, b, c, d = a + c, b + d, a - c, b - d
-                        e, f, g, h = e + g, f + h, e - g, f - h
-                        lanes.store(work, (at, 0), a + e)
-                        lanes.store(work, (at, 4), b + f)
-                        put(at + gap, a - e, b - f, roots[root + root])
-                        put(at + 2 * gap, c + h, d - g, roots[root])
-                        put(at + 3 * gap, c - h, d + g, roots[root + root + root])
-                gap, blocks = gap // 4, blocks * 4
-            for carrier in range(len(carriers)):
-                at = places[carriers[carrier]]
-                x, y = get(at)
-                if blocks < size:  # An odd power of two leaves pairs.
-                    u, v = get(at ^ 1)
-                    x, y = (u - x, v - y) if at & 1 else (x + u, y + v)
-                early, late = lanes.weave(x * start_re - y * start_im, x * start_im + y * start_re)
+                value = transforms.times(transforms.get(planes, time), ramp[time])
+                transforms.put(planes, time, value)
+            transforms.forward(planes, twiddles)
+            for carrier in range(len(bins)):
+                x, y = transforms.against(transforms.get(planes, order[bins[carrier]]), start)
+                early, late = lanes.weave(x, y)
                 lanes.store(grid, (carrier, antenna, first), early)
-                lanes.store(grid, (carrier, antenna, first + 4), late)
+                lanes.store(grid, (carrier, antenna, first + 8), late)
+
+
+def _modulate(grid: Array, tables: Tables, prefix: int, bins: Array, out: Array) -> None:
+    size, (_, streams, symbols) = len(tables[0]), grid.shape
+    spectrum = np.zeros((streams, symbols, size), np.complex64)
+    spectrum[..., bins] = grid.transpose(1, 2, 0) * np.float32(len(bins) ** -0.5)
+    body = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)
+    out[:] = np.concatenate([body[..., -prefix:], body], axis=-1).reshape(streams, -1)
+
+
+@kernel(f"void(c8[:, :, ::1], {_TABLES}, i8, i8[::1], c8[:, :])", _modulate)
+def modulate(grid: Array, tables: Tables, prefix: int, bins: Array, out: Array) -> None:
+    """Fill [stream, time] `out` with the symbols of a padded grid on `bins`, at unit power."""
+    (twiddles, order), size = tables, len(tables[0])
+    planes, firsts = transforms.new_planes(1, size)[0], np.arange(16) * (size + prefix)
+    scale, zero = np.float32(len(bins) ** -0.5), lanes.fill(np.float32(0), 16)
+    for stream in range(len(out)):
+        for first in range(0, grid.shape[2], 16):
+            for point in range(size):
+                transforms.put(planes, point, (zero, zero))
+            for carrier in range(len(bins)):
+                early = lanes.load(grid, (carrier, stream, first), 16)
+                x, y = lanes.unweave(early, lanes.load(grid, (carrier, stream, first + 8), 16))
+                transforms.put(planes, order[bins[carrier]], (x * scale, y * scale))
+            transforms.inverse(planes, twiddles)
+            samples = out[stream, first * (size + prefix) :]
+            transforms.scatter(planes, samples, firsts, prefix)
+            for start in firsts:
+                for time in range(start, start + prefix):
+                    samples[time] = samples[time + size]

@@ -29,6 +29,7 @@ PREAMBLE = SEGMENT * (len(BARKER) + 1)
 HEADER_BYTES = 20
 LEAST_BANDWIDTH = 0.4
 _PILOTS = 8
+_HEADER_BITS = 16 * HEADER_BYTES + 12  # at rate 1/2, with the code's tail
 
 
 def known_bits(label: str, count: int) -> Array:
@@ -78,6 +79,13 @@ class OfdmFormat:
         return np.r_[-edge:0, 1 : edge + 1]
 
     @cached_property
+    def fft_tables(self) -> tuple[Array, Array]:
+        """The FFT's twiddle factors, and each index with its bits reversed."""
+        index = np.arange(size := self.subcarriers)
+        reverse = index.reshape([2] * (size.bit_length() - 1)).T.flatten()
+        return np.exp(-2j * np.pi * index / size).astype(np.complex64), reverse
+
+    @cached_property
     def pilots(self) -> Array:
         """Places in `carriers` of the tones that track phase through the whole burst."""
         return (2 * np.arange(_PILOTS) + 1) * len(self.carriers) // (2 * _PILOTS)
@@ -90,7 +98,7 @@ class OfdmFormat:
     @property
     def header_symbols(self) -> int:
         """Symbols that hold the header, in BPSK at rate 1/2 or less."""
-        return -(-(16 * HEADER_BYTES + 12) // len(self.data))
+        return -(-_HEADER_BITS // len(self.data))
 
     @property
     def head_symbols(self) -> int:
@@ -133,6 +141,13 @@ class OfdmFormat:
     def pilot_values(self) -> Array:
         """[stream, pilot] values of the tracking tones, before `pilot_phases`."""
         return np.tile(TRAINING, _PILOTS // MAX_STREAMS) * known_phases("pilots", 1, _PILOTS)
+
+    @cached_property
+    def header_layout(self) -> tuple[Array, Array]:
+        """[data carrier, symbol] which bit of the repeated header goes where, and its scrambler."""
+        shape = (len(self.data), self.header_symbols)
+        order = np.argsort(np.arange(count := shape[0] * shape[1]) * 0.381966 % 1, kind="stable")
+        return order.reshape(shape) % _HEADER_BITS, known_bits("header bits", count).reshape(shape)
 
     @staticmethod
     @lru_cache(maxsize=16)

@@ -18,6 +18,9 @@ from ...core.compiled import kernel, lanes
 _FLOOR = 1e-7
 """Noise that is assumed at least, relative to the power heard: single precision has no more."""
 
+_STILL_WHITE = 1.5
+"""Behind a filter that leaves this power, a preamble needs at most 1.8 dB more to be found."""
+
 _LARGEST = 1e12
 _LARGEST_WHITE = 1e6
 _CHUNK = 480
@@ -35,7 +38,11 @@ def erase_absurd(samples: Array, largest: float = _LARGEST) -> None:
 
 def noise_floor(samples: Array) -> float:
     """The least noise that a fit to these [antenna, time] samples should assume."""
-    return _FLOOR * sum(float(np.vdot(row, row).real) for row in samples) / samples.size + 1e-30
+    return _FLOOR * sum(_powers(samples)) / len(samples) + 1e-30
+
+
+def _powers(samples: Array) -> list[float]:
+    return [float(np.vdot(row, row).real) / len(row) for row in samples]
 
 
 def _window_covariance(samples: Array, offset: Array, order: int) -> Array:
@@ -177,10 +184,12 @@ class Whitener:
     Attributes:
         taps: [tap, antenna, output], for the oldest sample first.
         offset: [antenna] the receiver's DC offset, which is removed first.
+        power: of the samples that it was fitted to, summed over the antennas.
     """
 
     taps: Array
     offset: Array
+    power: float = 0.0
 
     @classmethod
     def learn(cls, samples: Array, order: int, floor: float) -> "Whitener":
@@ -195,7 +204,12 @@ class Whitener:
         taps = lapack.ztrtrs(lower.T, newest)[0]
         # A fit looks better on its own samples than on later ones, by this much.
         taps *= 1 - size / (length - order)
-        return cls(np.ascontiguousarray(taps, np.complex64).reshape(-1, antennas, antennas), offset)
+        taps = np.ascontiguousarray(taps, np.complex64).reshape(-1, antennas, antennas)
+        return cls(taps, offset, sum(_powers(samples)))
+
+    def fits(self, samples: Array, white: Array) -> bool:
+        """Whether `samples`, which it turned into `white`, are still like those that it learnt."""
+        return max(_powers(white)) < _STILL_WHITE and sum(_powers(samples)) > 0.1 * self.power
 
     @property
     def order(self) -> int:
