@@ -22,8 +22,8 @@ print(loaded, path(), compiled.status()[1])
 """
 
 
-def run(folder, **environment):
-    (folder / "program.py").write_text(PROGRAM)
+def run(folder, program=PROGRAM, **environment):
+    (folder / "program.py").write_text(program)
     own = {k: v for k, v in os.environ.items() if "NUMBA" not in k} | environment
     done = subprocess.run(
         [sys.executable, folder / "program.py"], env=own, capture_output=True, text=True, timeout=99
@@ -38,6 +38,22 @@ def test_a_kernel_is_compiled_only_when_loaded_and_survives_a_damaged_cache(tmp_
     (index,) = tmp_path.glob("__pycache__/*.nbi")
     index.write_bytes(b"damaged")
     assert run(tmp_path).startswith("True 1 Numba")
+    assert "data loaded" in run(tmp_path, NUMBA_DEBUG_CACHE="1")
+
+
+def test_an_edit_to_a_subroutine_in_another_file_is_compiled(tmp_path):
+    pytest.importorskip("numba")
+    start = "from gnuradio.cogbeam.core.compiled import load, routine, subroutine\n"
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own/outer.py").write_text(
+        f"{start}from .inner import value\n@routine('i8()')\ndef outer(): return value()\n"
+        "print(outer(), load(outer), outer())"
+    )
+    for value in (1, 22):
+        inner = f"{start}@subroutine\ndef value(): return {value}"
+        (tmp_path / "own/inner.py").write_text(inner)
+        assert run(tmp_path, "import own.outer") == f"{value} True {value}\n"
+    assert len(list(tmp_path.glob("own/__pycache__/*.nbi"))) == 1
 
 
 def test_a_kernel_is_compiled_where_no_cache_can_be_written(tmp_path):

@@ -10,17 +10,25 @@
 
 A constructor calls `load(scale)`. Until then, and without Numba, `scale` is `_scale`. So nothing is
 compiled in a frame, and a program that loads no kernel never imports Numba.
+
+Only loops over samples need such a twin. Code that runs once a frame is a `routine`: it is written
+once, and without Numba the same source runs as Python. What routines call is a `subroutine`.
 """
 
 import contextlib
 import functools
+import hashlib
 import os
+import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
-from types import ModuleType
-from typing import Any
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any, TypeVar
+
+import numpy as np
 
 SWITCH = "COGBEAM_NUMBA"
 """The environment variable that turns the kernels off when it is 0, and always on when it is 1."""
@@ -28,6 +36,11 @@ SWITCH = "COGBEAM_NUMBA"
 # Sums may be reordered, which lets them use vector instructions. NaN and infinity keep their sense.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
+_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_subroutines: list[Callable[..., Any]] = []  # that Numba has not been told of yet
 _lock = threading.Lock()
 _paused = False
 
@@ -69,11 +82,52 @@ class Kernel:
         return str(fresh.inspect_asm(fresh.signatures[0]))
 
     def _load(self, numba: Any) -> None:
+        while _subroutines:
+            numba.extending.register_jitable(**_OPTIONS)(_subroutines.pop())
+        # Numba watches only the loop's own file, but it names what it keeps after the loop.
+        loop: Any = self._loop
+        source = Path(loop.__code__.co_filename)
+        named = FunctionType(loop.__code__, loop.__globals__, closure=loop.__closure__)
+        named.__qualname__ = f"{loop.__name__}_{_digest(source)}"
         try:
-            self._compiled = numba.njit(self._signature, cache=True, **self._options)(self._loop)
-        except Exception:
-            # There is no folder to keep it in, or what was kept there is damaged.
-            self._compiled = numba.njit(self._signature, **self._options)(self._loop)
+            folder = Path(numba.njit(cache=True)(named).stats.cache_path)
+        except RuntimeError:  # There is no folder to keep it in.
+            self._compiled = numba.njit(self._signature, **self._options)(named)
+            return
+        kept = list(folder.glob(f"{source.stem}.{loop.__name__}_{'[0-9a-f]' * 12}-*.nb[ic]"))
+        _remove(each for each in kept if named.__qualname__ not in each.name)
+        build = functools.partial(numba.njit, self._signature, **self._options)
+        try:
+            self._compiled = build(cache=True)(named)
+        except numba.core.errors.NumbaError:
+            raise
+        except Exception:  # What was kept is damaged, or the disk is full.
+            _remove(kept)
+            try:
+                self._compiled = build(cache=True)(named)
+            except Exception:
+                self._compiled = build()(named)
+
+
+def _remove(files: Iterable[Path]) -> None:
+    for each in files:
+        with contextlib.suppress(OSError):
+            each.unlink()
+
+
+@functools.cache
+def _digest(source: Path) -> str:
+    """Of a file, and of all that it imports from its own package, directly or not."""
+    found, waiting = {}, [source, *map(Path(__file__).with_name, ("lanes.py", "transforms.py"))]
+    while waiting:
+        if (file := waiting.pop()) in found or not file.is_file():
+            continue
+        found[file] = text = file.read_text("utf-8")
+        for dots, module, names in _IMPORT.findall(text):
+            place = file.parents[len(dots) - 1].joinpath(*module.split("."))
+            waiting += [place / f"{name}.py" for name in re.findall(r"\w+", names)]
+            waiting += [place.with_suffix(".py")] if module else []
+    return hashlib.sha256("".join(sorted(found.values())).encode()).hexdigest()[:12]
 
 
 def kernel(
@@ -88,6 +142,25 @@ def kernel(
     return lambda loop: Kernel(loop, signature, instead_of, brief)
 
 
+def routine(signature: str) -> Callable[[Any], Kernel]:
+    """Make a kernel that has no twin: until it is loaded, its own source runs as Python."""
+
+    def made(loop: Callable[..., Any]) -> Kernel:
+        def plain(*arguments: Any) -> Any:
+            with np.errstate(all="ignore"):
+                return loop(*arguments)
+
+        return Kernel(loop, signature, plain, brief=True)
+
+    return made
+
+
+def subroutine(function: Function) -> Function:
+    """Let kernels call `function`. It stays a plain function for Python."""
+    _subroutines.append(function)
+    return function
+
+
 def load(*kernels: Kernel) -> bool:
     """Compile `kernels`, or read them from Numba's cache. False if they stay on NumPy."""
     with _lock:
@@ -97,7 +170,7 @@ def load(*kernels: Kernel) -> bool:
                 if numba and not each._compiled:
                     each._load(numba)
         except Exception as error:
-            message = f"a kernel does not compile, so NumPy does its work: {error}"
+            message = f"a kernel does not compile, so it runs slowly: {error}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
             return False
     return bool(numba)
@@ -126,6 +199,7 @@ def _numba() -> tuple[Any, str]:
         return None, f"{SWITCH} is 0"
     try:
         numba = import_module("numba")
+        import_module("numba.extending")
         import_module(".lanes", __package__)
     except Exception as error:  # One that was built for another NumPy fails in many ways.
         return None, f"Numba does not import: {error}"

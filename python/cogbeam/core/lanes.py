@@ -2,8 +2,7 @@
 
 LLVM maps each to the registers that the machine has. `+ - * / & | ^ << >> < ==`, `abs`, `min`
 and `max` work lane by lane, and a number on the right stands for every lane. Kernels reach this
-module as `compiled.lanes`, since it imports Numba. Numba's cache does not notice a change to this
-file: delete the `*.nbi` files after one.
+module as `compiled.lanes`, since it imports Numba.
 """
 
 import operator

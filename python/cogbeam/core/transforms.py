@@ -2,7 +2,7 @@
 
 The signals lie in `planes`, float32 [point, I or Q, lane], with a power of two for the points. So
 every operation is a whole vector's, and no lane waits for another. Kernels reach this module as
-`compiled.transforms`; what `lanes` says of Numba's cache holds for it too.
+`compiled.transforms`.
 """
 
 from typing import Any
