@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 from gnuradio.cogbeam.radio.uhd_block import TimeSpec
 from gnuradio.cogbeam.radio.uhd_tags import split_time
+from gnuradio.cogbeam.sim.virtual.sending import Event
 
 # From SoapySDR's Constants.h and Errors.h.
 TX, RX = 0, 1
@@ -13,6 +14,7 @@ END_BURST, HAS_TIME = 2, 4
 TIMEOUT, STREAM_ERROR, OVERFLOW, NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = -1, -2, -4, -5, -6, -7
 
 EVENTS = {"burst_ack": 0, "time_error": TIME_ERROR, "underflow": UNDERFLOW}
+BOARDS = {"lime": "LimeSDR-USB", "blade": "bladerf2"}
 NOTHING = (TIMEOUT, 0, 0, 0)
 
 
@@ -26,6 +28,11 @@ class Device:
         prompt: a late write is refused at once.
         timeless, undated, mute, broken: no hardware time; none on the samples; no reports of
             bursts; every write fails.
+        lime: an underflow for each 100 ms without a write. After such a pause channel 1 is 510
+            samples ahead, until the stream is restarted.
+        blade: no timestamps on two channels without meta=meta, no reports but acknowledgements,
+            and an external clock called ref_in.
+        frozen: every read has the same time.
 
     Attributes:
         bursts: the time, or None, and the length of each burst that was given to it.
@@ -40,6 +47,8 @@ class Device:
         self.bursts, self.complaints, self.events = [], [], deque()
         self.agc = set(range(self.radio.channels)) if "ports" in quirks else set()
         self.has_rate = False
+        self.frozen = "frozen" in quirks
+        self.fed, self.skew = None, 0
 
     def collect_events(self):
         sender, now = self.radio.sender, self.radio.time
@@ -52,6 +61,10 @@ class Device:
 
     def prepare(self):
         """Before each step of the air: begin to stream once the time has come."""
+        idle = 0 if self.fed is None else self.radio.time - self.fed
+        if "lime" in self.quirks and idle > self.radio.samples(0.1):
+            self.events.append(Event(self.fed, "underflow", 0))
+            self.fed, self.skew = self.radio.time, 510
         if self.receiving:
             self.radio.streaming = self.radio.time >= self.begin
 
@@ -62,7 +75,11 @@ class Device:
         return self.radio.time_at(Fraction(ns, 10**9))
 
     def model(self):
-        return [self.radio.profile.name.lower()]
+        boards = [BOARDS[quirk] for quirk in self.quirks if quirk in BOARDS]
+        return boards or [self.radio.profile.name.lower()]
+
+    def setup(self, way, mask, meta):
+        self.frozen |= "blade" in self.quirks and mask == 3 and meta != "meta"
 
     def open(self, clock_hz):
         address, channels = f"master_clock_rate={clock_hz:.0f}", self.radio.channels
@@ -74,7 +91,8 @@ class Device:
         return [self.radio.channels]
 
     def sources(self):
-        return [] if "ports" in self.quirks else ["internal", "external"]
+        external = "ref_in" if "blade" in self.quirks else "external"
+        return [] if "ports" in self.quirks else ["internal", external]
 
     def ports(self, way):
         if "ports" in self.quirks:
@@ -132,12 +150,16 @@ class Device:
             self.begin, self.receiving = -(-soonest // self.frame) * self.frame, True
             if self.agc:
                 self.complaints.append("the automatic gain control is on")
+        else:
+            self.fed, self.skew = self.radio.time, 0
         return [0]
 
     def stop(self, way):
         if way == RX:
             self.receiving = self.radio.streaming = False
             self.radio.received.clear()
+        else:
+            self.fed = None
         return [0]
 
     def read(self, channels, most):
@@ -150,20 +172,28 @@ class Device:
         packet = self.radio.deliver(most)
         flags = 0 if "undated" in self.quirks else HAS_TIME
         samples = packet.samples[:channels].astype(np.complex64)
-        return [samples.shape[1], flags, self.ns(packet.start), samples.tobytes()]
+        when = 0 if self.frozen else self.ns(packet.start)
+        return [samples.shape[1], flags, when, samples.tobytes()]
 
-    def write(self, channels, flags, ns, data):
-        radio, sender = self.radio, self.radio.sender
+    def write(self, mask, flags, ns, data):
+        radio, sender, channels = self.radio, self.radio.sender, mask.bit_count()
         given = np.frombuffer(data, np.complex64).reshape(channels, -1)
         start = self.position(ns) if flags & HAS_TIME else None
         if "broken" in self.quirks:
             return [STREAM_ERROR]
+        self.fed = radio.time
+        if self.skew and given.any():
+            self.complaints.append(f"channel 1 is {self.skew} samples ahead")
         if not sender.open:
             if start is None and flags & END_BURST and not given.any():
                 return [given.shape[1]]  # gr-uhd's farewell
+            empty = flags & END_BURST and not given.any()
             if "prompt" in self.quirks and start < radio.arrival + sender.hold_up:
-                sender.hold_up = 0
+                sender.hold_up *= empty
                 return [TIME_ERROR]
+            if empty and start < radio.time:
+                self.events.append(Event(radio.time, "time_error", 0))
+                return [given.shape[1]]
             self.bursts.append([start, 0])
             sender.begin(radio.arrival if start is None else start)
         elif start not in (None, (self.bursts[-1][0] or 0) + self.bursts[-1][1]):
@@ -174,12 +204,14 @@ class Device:
             sender.finish(radio.arrival)
         return [given.shape[1]]
 
-    def status(self):
+    def status(self, mask):
         """The next report of a burst, or None to make the caller wait."""
         if "mute" in self.quirks:
             return [NOT_SUPPORTED, 0, 0, 0]
         if not self.events:
             return None
         event = self.events.popleft()
+        if "blade" in self.quirks and event.code != "burst_ack":
+            return NOTHING
         flags = HAS_TIME | END_BURST * (event.code == "burst_ack")
         return [EVENTS[event.code], flags, self.ns(event.time), 1 << event.channel]

@@ -9,7 +9,14 @@ from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import DONE, Block
 from gnuradio.cogbeam.radio.radio_clock import RadioClock
 from gnuradio.cogbeam.radio.settings import RadioSettings
-from gnuradio.cogbeam.radio.uhd_tags import TX_TIME, as_dict, entry, time_pair, time_tag
+from gnuradio.cogbeam.radio.uhd_tags import (
+    TX_TIME,
+    as_dict,
+    entry,
+    read_events,
+    time_pair,
+    time_tag,
+)
 from gnuradio.cogbeam.radio.usrp import open_usrp, real_driver
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
 from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
@@ -102,6 +109,38 @@ def exercised(driver, serial):
     }
 
 
+class Pauses(Block):
+    """Sends a burst on two channels every 0.16 s. Before the third, nobody tends the sink."""
+
+    def __init__(self, radio):
+        super().__init__("pauses", ["complex64"] * 2, ["complex64"] * 2)
+        self.radio, self.clock, self.done = radio, RadioClock(RATE_HZ, radio.host), 0
+        self.buffer_outputs(4 * BURST)
+
+    def general_work(self, inputs, outputs):
+        stretch = self.clock.read(self, min(map(len, inputs)))
+        self.consume_each(stretch.count)
+        if stretch.start < 20_000 + 160_000 * self.done:
+            return 0
+        self.done += 1
+        self.radio.source.on_read = (lambda _: None) if self.done == 2 else self.radio.sink.tend
+        self.clock.tag_burst(self, self.nitems_written(0), self.clock.now() + 8000, BURST)
+        for output in outputs:
+            output[:BURST] = 0.01
+        return BURST
+
+
+def paused(serial, bursts=4, **changes):
+    """The kinds of report that a board gives when it has long pauses."""
+    radio = opened("soapy", serial, antennas=2, **changes)
+    graph, store, pauses = gr.top_block(), blocks.message_debug(), Pauses(radio)
+    for port in range(2):
+        graph.connect((radio.source, port), (pauses, port), (radio.sink, port))
+    graph.msg_connect(radio.sink, "async_msgs", store, "store")
+    cogbeam.run(graph, timeout_s=120, poll=lambda: pauses.done >= bursts)
+    return sorted({read_events(store.get_message(n))[0][0] for n in range(store.num_messages())})
+
+
 def through_gr_soapy():
     """The tags of gr-soapy's source. Its sink is given a burst with a time."""
     from gnuradio import soapy
@@ -142,8 +181,10 @@ def outcome(function, *arguments, **changes):
 def everything():
     found = {driver: exercised(driver, driver) for driver in ("virtual", "uhd", "soapy")}
     found["gr_soapy"] = through_gr_soapy()
-    for quirk in ("timeless", "undated", "mute", "broken"):
+    for quirk in ("timeless", "undated", "mute", "broken", "frozen"):
         found[quirk] = outcome(exercised, "soapy", quirk)
+    found["lime"] = outcome(paused, "lime")
+    found["blade"] = outcome(paused, "blade", 3, clock_source="external")
     for driver in ("uhd", "soapy"):
         found[f"{driver} channels"] = outcome(opened, driver, "spare", antennas=5)
         found[f"{driver} rate"] = outcome(opened, driver, "spare", 3e6)

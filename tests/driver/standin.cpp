@@ -77,6 +77,7 @@ private:
 struct Stream {
     int direction;
     size_t channels;
+    unsigned mask;
     Line samples, status;
 };
 
@@ -160,11 +161,15 @@ public:
     Words getStreamFormats(int, size_t) const override { return {"CF32"}; }
     size_t getStreamMTU(SoapySDR::Stream*) const override { return MTU; }
     SoapySDR::Stream* setupStream(
-        int way, const string& format, const std::vector<size_t>& channels, const Kwargs&) override
+        int way, const string& format, const std::vector<size_t>& channels,
+        const Kwargs& args) override
     {
         if (format != "CF32") throw std::runtime_error("the stand-in streams only CF32");
+        unsigned mask = 0;
+        for (size_t channel : channels) mask |= 1u << channel;
+        air.ask("setup", way, mask, args.count("meta") ? args.at("meta") : "auto");
         return reinterpret_cast<SoapySDR::Stream*>(
-            new Stream{way, channels.size(), Line(radio), Line(radio)});
+            new Stream{way, channels.size(), mask, Line(radio), Line(radio)});
     }
     void closeStream(SoapySDR::Stream* stream) override { delete &of(stream); }
     int activateStream(SoapySDR::Stream* stream, int flags, long long ns, size_t) override
@@ -198,13 +203,13 @@ public:
         for (size_t channel = 0; channel < of(stream).channels; channel++)
             samples += buffers[channel] ? string(static_cast<const char*>(buffers[channel]), bytes)
                                         : string(bytes, 0);
-        return of(stream).samples.carry(samples, "write", of(stream).channels, flags, ns).whole();
+        return of(stream).samples.carry(samples, "write", of(stream).mask, flags, ns).whole();
     }
 
     int readStreamStatus(SoapySDR::Stream* stream, size_t& channels, int& flags, long long& ns,
                          long wait_us) override
     {
-        const Reply reply = of(stream).status.ask("status", wait_us);
+        const Reply reply = of(stream).status.ask("status", wait_us, of(stream).mask);
         flags = reply.whole(1), ns = reply.whole(2), channels = reply.whole(3);
         return reply.whole();
     }

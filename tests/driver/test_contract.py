@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-QUIRKS = ("timeless", "undated", "mute", "broken", "ports")
+QUIRKS = ("timeless", "undated", "mute", "broken", "ports", "frozen", "lime", "blade")
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,12 @@ def test_a_missing_channel_shows_in_the_same_call_as_on_gr_uhd(probed):
     assert virtual == real and real[0] == "set_samp_rate"
 
 
+def test_a_limesdr_keeps_its_channels_in_step_through_pauses_and_reports_no_fault(probed):
+    lime = probed["radios"]["lime"]
+    assert len(lime["bursts"]) >= 3 and not lime["complaints"]
+    assert probed["lime"] == ["burst_ack"]
+
+
 def test_gr_soapy_dates_what_it_hears_but_sends_a_dated_burst_at_once(probed):
     assert "rx_time" in probed["gr_soapy"]
     assert probed["radios"]["gr_soapy"]["bursts"] == [[None, 100]]
@@ -55,6 +61,8 @@ def test_gr_soapy_dates_what_it_hears_but_sends_a_dated_burst_at_once(probed):
         ("timeless", "array: the n310 has no hardware time. Without it a burst cannot be dated"),
         ("undated", "gives samples without their hardware time"),
         ("mute", "does not report late bursts or underflows"),
+        ("blade", "does not report late bursts or underflows"),
+        ("frozen", "clock stands still"),
         ("broken", "cannot write the TX stream: STREAM_ERROR"),
         ("ports", "has no rx_port TX/RX; it has NONE, LNAW"),
         ("clock", "has no clock_source external"),

@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import select
+import socket as sockets
 import time
 
 import pmt
@@ -95,6 +97,66 @@ def test_messages_are_passed_on_no_faster_than_200_a_second(addresses):
 
         cogbeam.run(graph, timeout_s=60, poll=poll)
     assert 200 <= len(served()) <= 200 * (1 + time.monotonic() - began)
+
+
+def test_a_message_of_many_parts_is_dropped_whole_and_holds_up_nobody(addresses):
+    graph, link = gr.top_block(), cogbeam.control_link("reference", *addresses)
+    served = talking(graph, link, b"reply")
+    part, good = (pmt.serialize_str(make_pdu(text)) for text in (b"part", b"good"))
+    with publisher(addresses[0]) as (socket, connect):
+        connect()
+
+        def poll():
+            if served() and not link.dropped:
+                socket.send_multipart([part] * 50_000)
+            socket.send(pmt.serialize_str(make_pdu(b"after")) if link.dropped else good)
+            return b"after" in served()
+
+        cogbeam.run(graph, timeout_s=30, poll=poll)
+    assert {*served()} == {b"good", b"after"}
+
+
+def free_port(host):
+    try:
+        family = sockets.AF_INET6 if ":" in host else sockets.AF_INET
+        with sockets.create_server((host, 0), family=family) as server:
+            return server.getsockname()[1]
+    except OSError:
+        pytest.skip(f"this computer has no {host}")
+
+
+@pytest.mark.parametrize(("name", "host"), [("localhost", "127.0.0.1"), ("[::1]", "::1")])
+def test_every_name_of_loopback_can_be_bound(name, host):
+    addresses, graph = [f"tcp://{name}:{free_port(host)}" for _ in range(2)], gr.top_block()
+    served = talking(graph, cogbeam.control_link("reference", *addresses), b"reply")
+    heard = talking(graph, cogbeam.control_link("array", *addresses), b"request")
+    cogbeam.run(graph, timeout_s=30, poll=lambda: bool(served() and heard()))
+    assert (served()[0], heard()[0]) == (b"request", b"reply")
+
+
+def test_replies_come_again_after_a_connection_has_died_without_a_word(addresses):
+    port, graph = free_port("127.0.0.1"), gr.top_block()
+    talking(graph, cogbeam.control_link("reference", addresses[0], f"tcp://127.0.0.1:{port}"), b"a")
+    with contextlib.ExitStack() as stack:
+        relay = stack.enter_context(sockets.create_server(("127.0.0.1", 0)))
+        through = f"tcp://127.0.0.1:{relay.getsockname()[1]}"
+        heard = talking(graph, cogbeam.control_link("array", addresses[0], through), b"request")
+        peers, before = {}, []
+
+        def poll():
+            for ready in select.select([relay, *peers], [], [], 0)[0]:
+                if ready is relay:
+                    near = stack.enter_context(relay.accept()[0])
+                    far = stack.enter_context(sockets.create_connection(("127.0.0.1", port)))
+                    peers.update({near: far, far: near})
+                else:
+                    peers[ready].sendall(ready.recv(1 << 16))
+            if heard() and not before:
+                peers.clear()  # The sockets stay open, as when a computer loses its power.
+                before.append(len(heard()))
+            return bool(before) and len(heard()) > before[0] + 20
+
+        cogbeam.run(graph, timeout_s=30, poll=poll)
 
 
 def test_a_request_that_comes_again_is_not_served_again(lab):

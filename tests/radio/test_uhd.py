@@ -13,7 +13,7 @@ from gnuradio.cogbeam.radio.settings import RadioSettings
 from gnuradio.cogbeam.radio.soapy_control import SoapyBlock
 from gnuradio.cogbeam.radio.uhd_block import UhdBlock
 from gnuradio.cogbeam.radio.uhd_tags import read_time_pair, time_pair, time_tag
-from gnuradio.cogbeam.radio.usrp import UhdDriver, real_driver
+from gnuradio.cogbeam.radio.usrp import UhdDriver, open_usrp, real_driver
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
 from gnuradio.cogbeam.sim.virtual.control import VirtualUsrp
@@ -118,7 +118,12 @@ def test_every_call_of_a_whole_run_fits_the_bindings(lab):
 
 @pytest.mark.parametrize(
     ("model", "rate_hz", "clock_hz"),
-    [("x410", 1e6, 250e6), ("x410", 1.92e6, None), ("n310", 1e6, None), ("n310", 2.4e6, 153.6e6)],
+    [
+        ("x410", 1e6, 250e6),
+        ("x410", 1.92e6, 245.76e6),
+        ("n310", 1e6, 125e6),
+        ("n310", 2.4e6, 153.6e6),
+    ],
 )
 def test_a_device_is_opened_with_the_master_clock_that_its_rate_needs(
     lab, model, rate_hz, clock_hz
@@ -126,6 +131,27 @@ def test_a_device_is_opened_with_the_master_clock_that_its_rate_needs(
     rig, testbed = build(lab, {"virtual.profile": model, "sample_rate_hz": rate_hz})
     assert rig.virtual.bench.radio().clock_hz == clock_hz
     assert testbed.radios["array"].sink.get_samp_rate() == rate_hz
+
+
+def test_an_x410_is_opened_on_the_port_that_it_lists(lab):
+    rig, _ = build(lab)
+    assert ("usrp_source", "set_antenna", "TX/RX0", 3) in rig.calls
+
+
+@pytest.mark.parametrize(("image", "clock"), [("X4_200", 250), ("CG_400", 500)])
+def test_an_x410_gets_a_clock_that_its_fpga_image_has(image, clock):
+    asked = []
+
+    def refuse(address, streams):
+        asked.append(address.to_string())
+        raise RuntimeError("RuntimeError: device is already claimed")
+
+    found = [uhd.device_addr(f"product=x410,fpga={image}")]
+    module = SimpleNamespace(find=lambda _: found, usrp_source=refuse)
+    module.stream_args, module.device_addr = uhd.stream_args, uhd.device_addr
+    with pytest.raises(cogbeam.CogbeamError, match="another program has it open"):
+        open_usrp(UhdDriver(module), "array", RadioSettings(device="serial=a"), 1e9, 1e6)
+    assert asked == [f"serial=a,master_clock_rate={clock}000000"]
 
 
 def test_a_b210_sends_at_a_rate_that_its_synthesiser_misses(lab):

@@ -20,6 +20,7 @@ _QUEUE = 16  # messages that ZeroMQ holds for each peer
 _MOST_A_SECOND = 200
 _BYTES_A_MESSAGE = 1 << 16  # A longer message counts as several.
 _POLL_MS = 50
+_HEARTBEAT_MS = 500  # Without them a SUB socket waits for ever on a computer that has lost power.
 
 
 class control_link(Block):
@@ -79,10 +80,14 @@ class control_link(Block):
         socket, address = self._context.socket(kind), self._addresses[name]
         socket.hwm = _QUEUE
         socket.maxmsgsize = _LARGEST_REQUEST if self._serving else LARGEST + _HEADER
+        socket.heartbeat_ivl, socket.heartbeat_timeout = _HEARTBEAT_MS, 4 * _HEARTBEAT_MS
+        socket.ipv6 = address.startswith("tcp://[")
+        # ZeroMQ binds to addresses and interfaces, and not to the names of hosts.
+        numeric = address.replace("tcp://localhost:", "tcp://127.0.0.1:")
         try:
             if self._keys:
                 self._secure(socket, self._keys)
-            (socket.bind if self._serving else socket.connect)(address)
+            (socket.bind if self._serving else socket.connect)(numeric)
         except zmq.ZMQError as error:
             self._context.destroy()
             raise CogbeamError(f"control.{name} ({address}) cannot be used: {error}") from None
@@ -133,7 +138,14 @@ class control_link(Block):
             if self._warden in ready:
                 self._admit(self._warden.recv_multipart())
             if self._in in ready:
-                self._take(self._in.recv())
+                self._receive()
+
+    def _receive(self) -> None:
+        data = self._in.recv()
+        # The limit on size holds for each part, so a message of several is dropped whole.
+        while self._in.rcvmore:
+            data = self._in.recv()[:0]
+        self._take(data)
 
     def _admit(self, request: list[bytes]) -> None:
         from zmq import curve_public

@@ -25,15 +25,19 @@ class SoapyDriver:
                 "python3-soapysdr; conda: conda install soapysdr)"
             ) from None
         self._devices: dict[str, Any] = {}
+        self._sources: dict[str, soapy_source] = {}
 
     def model(self, name: str, device: str) -> str:
         return ""
 
     def source(self, name: str, device: str, channels: int) -> soapy_source:
-        return soapy_source(self._soapy, self._open(name, device), channels)
+        self._sources[name] = soapy_source(self._soapy, self._open(name, device), channels)
+        return self._sources[name]
 
     def sink(self, name: str, device: str, channels: int) -> soapy_sink:
-        return soapy_sink(self._soapy, self._open(name, device), channels)
+        sink = soapy_sink(self._soapy, self._open(name, device), channels)
+        self._sources.pop(name).on_read = sink.tend
+        return sink
 
     def time_spec(self, full_secs: int, frac_secs: float) -> TimeSpec:
         return TimeSpec(full_secs, frac_secs)

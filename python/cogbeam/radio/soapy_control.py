@@ -28,7 +28,10 @@ class SoapyBlock(UhdBlock):
             # A gain that moves by itself would spoil the noise floor and the calibration.
             if device.hasGainMode(way, channel):
                 device.setGainMode(way, channel, False)
-        self._stream = device.setupStream(way, soapy.SOAPY_SDR_CF32, list(self._channels))
+        self._board = f"{device.getDriverKey()} {device.getHardwareKey()}".lower()
+        # Otherwise a bladeRF turns its timestamps off for two channels, and does not say so.
+        options = {"meta": "meta"} if "bladerf" in self._board else {}
+        self._stream = device.setupStream(way, soapy.SOAPY_SDR_CF32, list(self._channels), options)
         weakref.finalize(self, device.closeStream, self._stream)
         self._packet = device.getStreamMTU(self._stream)
         self._read_back()
@@ -78,7 +81,10 @@ class SoapyBlock(UhdBlock):
         return list(self._device.listAntennas(self._way, chan))
 
     def set_clock_source(self, source: str, mboard: int = 0) -> None:
-        if _offered("clock_source", source, self._device.listClockSources()):
+        sources = self._device.listClockSources()
+        if source == "external" and "ref_in" in sources:  # a bladeRF's name for it
+            source = "ref_in"
+        if _offered("clock_source", source, sources):
             self._device.setClockSource(source)
 
     def set_time_source(self, source: str, mboard: int = 0) -> None:

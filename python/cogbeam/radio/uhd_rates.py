@@ -9,6 +9,7 @@ CLOCKS_HZ = {
     "n300": (125e6, 122.88e6, 153.6e6),
     "n310": (125e6, 122.88e6, 153.6e6),
     "x410": (245.76e6, 250e6),
+    "x410_400": (491.52e6, 500e6),  # with an FPGA image for 400 MHz
 }
 """The master clocks that each model can be opened with, its default first."""
 

@@ -42,8 +42,10 @@ class UhdDriver:
     def model(self, name: str, device: str) -> str:
         """What the device calls itself before it is opened, such as "x410"; else nothing."""
         found = self._uhd.find(self._address(name, device, 1)[0])
-        product = found and re.search(r"\bproduct=(\w+)", found[0].to_string())
-        return product[1] if product else ""
+        about = found[0].to_string() if found else ""
+        product = re.search(r"\bproduct=(\w+)", about)
+        wide = "_400" if re.search(r"\bfpga=\w+_400", about) else ""
+        return product[1] + wide if product else ""
 
     def source(self, name: str, device: str, channels: int) -> Any:
         return self._uhd.usrp_source(*self._address(name, device, channels))
@@ -123,11 +125,13 @@ def open_usrp(
 
 
 def _with_clock(device: str, model: str, rate_hz: float) -> str:
-    """The address, with the master clock that `rate_hz` needs. It cannot be set later."""
-    clock_hz = clock_for(model, rate_hz)
-    if clock_hz is None or clock_hz == CLOCKS_HZ[model][0] or stated_clock(device):
+    """The address, with the master clock that `rate_hz` needs. It cannot be set later.
+
+    The default is stated too, since an X410 keeps the clock that its last user gave it.
+    """
+    if model not in CLOCKS_HZ or stated_clock(device):
         return device
-    return f"{device},master_clock_rate={clock_hz:.0f}"
+    return f"{device},master_clock_rate={clock_for(model, rate_hz) or CLOCKS_HZ[model][0]:.0f}"
 
 
 def _set_rate(block: Any, settings: RadioSettings, model: str, rate_hz: float) -> None:
@@ -148,7 +152,10 @@ def _set_rate(block: Any, settings: RadioSettings, model: str, rate_hz: float) -
 
 def _set_channel(block: Any, channel: int, side: str, settings: RadioSettings) -> None:
     port, gain_db = getattr(settings, f"{side}_port"), getattr(settings, f"{side}_gain_db")
-    if port not in (ports := block.get_antennas(channel)):
+    ports = block.get_antennas(channel)
+    if port == "TX/RX" and "TX/RX0" in ports:  # an X410's name for it
+        port = "TX/RX0"
+    if port not in ports:
         raise CogbeamError(
             f"the device has no {side}_port {port}; it has {', '.join(ports)}. Each channel must "
             "hear and send on one antenna, so separate ports need a circulator or a switch"
@@ -222,6 +229,11 @@ def _explain(name: str, settings: RadioSettings, error: Exception) -> str:
     text = _one_line(error)
     if "No devices found" in text:
         return f"{name}.device: no USRP answers at {settings.device!r}"
+    if "claimed" in text:
+        return (
+            f"{name}: the device is claimed, so another program has it open; or, with addr0= and "
+            f"addr1=, this UHD cannot open several N310s for a source and a sink ({text})"
+        )
     if "channel" in text.lower():
         return f"{name}: {_too_few(settings, error)}"
     return f"{name}: the device at {settings.device!r} cannot be opened ({text})"

@@ -59,7 +59,8 @@ class VirtualDriver:
     def set_clock(self, name: str, device: str) -> None:
         """Take the master clock from the address, unless that is meant for another model."""
         radio, clock_hz = self.bench.radio(name), stated_clock(device)
-        radio.clock_hz = clock_hz if clock_hz in radio.profile.clocks_hz else None
+        left_hz = radio.profile.clocks_hz[-1] if radio.profile.keeps_clock else None
+        radio.clock_hz = clock_hz if clock_hz in radio.profile.clocks_hz else left_hz
 
     def sink(self, name: str, device: str, channels: int) -> virtual_usrp_sink:
         return virtual_usrp_sink(self.bench, name, channels)

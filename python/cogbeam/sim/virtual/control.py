@@ -74,12 +74,13 @@ class VirtualUsrp(UhdBlock):
 
     def set_antenna(self, ant: str, chan: int = 0) -> None:
         self._require_channels()
-        if ant not in self.get_antennas(chan):
+        # An X410 takes "TX/RX" for its "TX/RX0", though it does not list that name.
+        if ant not in ("TX/RX", *self.get_antennas(chan)):
             raise RuntimeError(f"ValueError: invalid antenna {ant}")
         self._chains.antenna[chan] = ant
 
     def get_antennas(self, chan: int = 0) -> list[str]:
-        return ["TX/RX", "RX2"] if self._chains.direction == "RX" else ["TX/RX"]
+        return list(self.radio.profile.ports[: 2 if self._chains.direction == "RX" else 1])
 
     def set_clock_source(self, source: str, mboard: int = 0) -> None:
         if source not in ("internal", "external", "gpsdo"):

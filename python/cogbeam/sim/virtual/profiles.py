@@ -18,6 +18,8 @@ class Profile:
         restart_s: how long streaming pauses after an overflow.
         phases: how the channels' phases come out of a start or retune. "shared": one oscillator
             serves them all. "repeatable": the same at each frequency, if tuning was timed.
+        ports: the connector that sends and receives, and the one that only receives.
+        keeps_clock: unless its address states a master clock, it has its last user's.
     """
 
     name: str
@@ -30,6 +32,8 @@ class Profile:
     restart_s: float
     phases: Literal["shared", "repeatable", "random"]
     timed_tuning: bool = True
+    ports: tuple[str, str] = ("TX/RX", "RX2")
+    keeps_clock: bool = False
 
     @property
     def clocks_hz(self) -> tuple[float, ...]:
@@ -55,5 +59,7 @@ PROFILES = {
     "b210": Profile("B210", 2, 30.72e6, (70e6, 6e9), 76, 89.75, 100, 0.01, "shared"),
     "x310": Profile("X310", 2, 200e6, (10e6, 6e9), 37.5, 31.5, 45, 0.05, "repeatable"),
     "n310": Profile("N310", 4, 153.6e6, (10e6, 6e9), 75, 65, 120, 0.05, "random"),
-    "x410": Profile("X410", 4, 250e6, (1e6, 7.2e9), 60, 60, 150, 0.05, "random", False),
+    "x410": Profile(
+        "X410", 4, 250e6, (1e6, 7.2e9), 60, 60, 150, 0.05, "random", False, ("TX/RX0", "RX1"), True
+    ),
 }

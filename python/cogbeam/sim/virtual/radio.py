@@ -203,7 +203,7 @@ class VirtualRadio(Host):
             self.lost.append((first, self.time))
         if not self.streaming or start < self._paused_until:
             return
-        connected = np.array([port == "TX/RX" for port in self.rx.antenna])[:, None]
+        connected = np.array([port.startswith("TX/RX") for port in self.rx.antenna])[:, None]
         signal = np.zeros_like(own)
         signal[: len(air)] = self._mixed(air, start, centre_hz - self._tuned_hz(self.rx))
         signal = self.rx.filter(start, self._cabling.inward(signal, start) * (connected & ~deaf))
