@@ -16,7 +16,7 @@ from scipy.signal import resample
 def rng():
     if not compiled.status()[0]:
         pytest.skip(compiled.status()[1])
-    assert compiled.load(*decoder.KERNELS, *whitening.KERNELS, preamble.correlate)
+    assert compiled.load(ldpc.add_parity, *decoder.KERNELS, *whitening.KERNELS, preamble.correlate)
     return np.random.default_rng(0)
 
 
@@ -58,7 +58,7 @@ def test_drift_is_the_one_that_was_put_in(rng):
     cycles = 0.03 * symbols + 1e-5 * np.outer(FORM.carriers, symbols)
     grid = gaussian(rng, len(cycles), 2, 1) * np.exp(2j * np.pi * cycles[:, None])
     grid = grid * FORM.pilot_phases(50) + 0.01 * gaussian(rng, *grid.shape)
-    fast, plain = both(tracking.drift, FORM, grid)
+    fast, plain = both(tracking.drift, FORM, tracking.pilot_tones(FORM, grid))
     np.testing.assert_allclose(fast, plain, atol=1e-6)
     np.testing.assert_allclose(fast[0] + np.outer(FORM.carriers, fast[1]), cycles, atol=0.005)
 

@@ -10,6 +10,7 @@ from gnuradio.cogbeam.link.phy.modulator import Modulator
 from gnuradio.cogbeam.link.phy.rates import CELL_BYTES
 from gnuradio.cogbeam.link.phy.spectra import spectra
 from gnuradio.cogbeam.link.phy.waveform import PREAMBLE, OfdmFormat
+from gnuradio.cogbeam.link.phy.whitening import Whitener
 from link_air import FORM, QUIET, RATE, bursts, gaussian, multipath, primaries, received
 from scipy.signal import resample, welch
 
@@ -176,3 +177,32 @@ def test_streams_have_unit_power_and_are_uncorrelated_whatever_the_payload(symbo
 def test_impossible_parameters_are_refused(make, cause):
     with pytest.raises(CogbeamError, match=cause):
         make()
+
+
+def test_a_primary_that_was_silent_in_the_quiet_time_is_rejected_too(rng):
+    sent, bodies = bursts(rng, ["16qam-3/4"])
+    heard, data = received(rng, sent, DIRECT, 20), np.flatnonzero(sent[0])[0] + FORM.samples(0)
+    heard[:, data:] += 30 * np.array([[1], [1j], [-1]]) * gaussian(rng, heard.shape[1] - data)
+    assert cells(demodulate(heard)) == bodies
+
+
+def test_the_reported_channel_counts_the_transmitters_distortion_as_noise(rng):
+    sent, _ = bursts(rng, ["qpsk-1/2"] * 2)
+    sent += 10 ** (-25 / 20) * gaussian(rng, *sent.shape) * (sent != 0)
+    (found,) = demodulate(received(rng, sent, np.diag([100, 1, 0])[None, :, :2], 10))
+    expected = 1 / (10**-2.5 + 1 / np.array([10, 1e5])) / FORM.bandwidth
+    gains = np.linalg.eigvalsh(found.gram()).mean(axis=0)
+    assert 10 * np.log10(gains / expected) == pytest.approx(0, abs=1.5)
+
+
+def test_the_search_keeps_its_filter_while_the_primaries_stay_the_same(rng, monkeypatch):
+    fits, learn = [], Whitener.learn
+    monkeypatch.setattr(Whitener, "learn", lambda *a, **k: fits.append(1) or learn(*a, **k))
+    demodulate(gaussian(rng, 3, 100_000) + primaries(rng, 3, 100_000, 30))
+    assert 0 < len(fits) <= 100_000 / 4096 / 4
+
+
+def test_the_first_burst_is_found_when_the_primaries_have_just_changed(rng):
+    sent, bodies = bursts(rng, ["qpsk-1/2"])
+    heard = received(rng, sent, multipath(rng, 3, 1), 20) + primaries(rng, 3, sent.shape[1], 40)
+    assert cells(demodulate(np.hstack([primaries(rng, 3, 8192, 40), heard]))) == bodies

@@ -7,8 +7,9 @@ from collections import Counter
 import numpy as np
 import pytest
 from gnuradio.cogbeam import CogbeamError
+from gnuradio.cogbeam.link.mac.adaptation import LinkAdaptation
 from gnuradio.cogbeam.link.mac.arq import PIECE_BYTES, ArqQueue, Reassembler
-from gnuradio.cogbeam.link.mac.feedback import BurstReport
+from gnuradio.cogbeam.link.mac.feedback import BANDS, BurstReport
 from gnuradio.cogbeam.link.mac.receiving import MacReceiver
 from gnuradio.cogbeam.link.mac.sending import WINDOW, MacTransmitter
 from gnuradio.cogbeam.link.mac.transfer import CHUNK_BYTES, FileAssembler, file_packets
@@ -228,3 +229,31 @@ def test_a_file_with_a_wrong_byte_is_never_complete():
     assembler.put(first[:-1] + b"x")
     assembler.put(closing)
     assert not assembler.complete
+
+
+def test_the_estimate_agrees_with_each_report_though_one_mode_is_30_db_weaker():
+    rng, adaptation = np.random.default_rng(2), LinkAdaptation(FORM, 2)
+    for _ in range(5):
+        response = np.linalg.qr(gaussian(rng, BANDS, 4, 2))[0]
+        channel = gaussian(rng, BANDS, 3, 2) * [[300], [10], [10]]
+        adaptation.learn(response, measured := channel.conj().swapaxes(1, 2) @ channel)
+        predicted = response.conj().swapaxes(1, 2) @ adaptation.gram @ response
+        gains = [10 * np.log10(np.linalg.eigvalsh(each)) for each in (predicted, measured)]
+        assert np.abs(gains[0] - gains[1]).mean() < 0.2
+
+
+def test_sinr_that_no_rate_can_use_goes_to_the_weaker_stream():
+    link = Link(code="ldpc")
+    link.channel, link.weights = np.diag([10**2.0, 10**0.85, 0])[None], np.eye(3, 2)[None]
+    packets = link.load(20)
+    rates = [link.step()[0].rates for _ in range(5)][-1]
+    assert [rate.name for rate in rates] == ["256qam-12/13"] * 2  # 17 dB alone allows 64qam-4/5
+    assert link.delivered == packets
+
+
+def test_feedback_that_is_older_than_usual_gets_a_wider_margin():
+    link = Link(20)
+    usual = [link.step()[0] for _ in range(3)][-1]
+    link.frame += 7
+    assert speed(link.step()[0]) < 0.8 * speed(usual)
+    assert speed(link.step()[0]) > 0.9 * speed(usual)

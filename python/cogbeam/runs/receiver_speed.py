@@ -22,6 +22,7 @@ FRAME, QUIET = 100_000, 20_000
 _RATES = {"convolutional": "64qam-2/3", "ldpc": "256qam-2/3"}
 _SNR_DB = 20.5  # on each stream, over the whole band: 1 to 3 dB above what those rates need
 _PRIMARY_DB = 30
+_PATHS = (1, 0.1, 0.05, 0.02)  # its amplitudes, a sample apart
 _PRIMARY_PACKET = 2500  # samples; the primary sends in 70% of such slots
 _TIMEOUT_S = 300
 
@@ -65,7 +66,11 @@ def receiver_signals(antennas: int, code: str) -> list[tuple[Array, int]]:
     channel, idle = np.linalg.qr(gaussian(antennas, antennas))[0], gaussian(antennas, FRAME)
     if antennas > streams:
         sends = np.repeat(rng.random(FRAME // _PRIMARY_PACKET) < 0.7, _PRIMARY_PACKET)
-        idle += from_db(_PRIMARY_DB / 2) * channel[:, -1:] * sends * gaussian(FRAME)
+        sent = from_db(_PRIMARY_DB / 2) * sends * gaussian(FRAME)
+        for delay, gain in enumerate(_PATHS):
+            idle += (
+                gain * (gaussian(antennas, 1) if delay else channel[:, -1:]) * np.roll(sent, delay)
+            )
     rate = next(rate for rate in CODES[code] if rate.name == _RATES[code])
     header = Header(0, 0, 0, form.data_symbols(FRAME - QUIET), (rate,) * streams)
     cells = [seal(rng.bytes(CELL_BYTES - 4)) for _ in range(sum(header.cells(len(form.data))))]

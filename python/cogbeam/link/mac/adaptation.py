@@ -5,6 +5,8 @@ transmitter takes that burst's weights out again, keeps the channel as seen from
 predicts each new burst's SINR from the weights that it is about to be sent with.
 """
 
+import math
+
 import numpy as np
 
 from ...core.arrays import Array, compose, energy, hermitian
@@ -28,6 +30,11 @@ _BOLDEST_DB = -0.4
 _TARGET_LOSS = 1e-3
 _RECOVERY = 0.01
 
+_STALE_DB = 3.0
+"""More margin when feedback is twice as old as the last burst's: half of what Doppler may cost."""
+
+Rates = tuple[Rate | None, ...]
+
 
 class LinkAdaptation:
     """The transmitter's picture of the link.
@@ -49,6 +56,7 @@ class LinkAdaptation:
         self.gram: Array | None = None
         self.choices: tuple[Rate, ...] = RATES
         self.backoff_db = 0.0
+        self._root, self._age = np.zeros(0), 0
 
     def response(self, weights: Array) -> Array:
         """[band, antenna, stream] of the precoder's filter [tap, antenna, stream]."""
@@ -56,15 +64,23 @@ class LinkAdaptation:
         return np.tensordot(phasors, weights, 1)
 
     def learn(self, response: Array, measured: Array) -> None:
-        """Change the picture as little as makes it agree with a burst's `measured` H^H H."""
+        """Change the estimate as little as makes it agree with a burst's `measured` H^H H.
+
+        The change is made to a square root A of the estimate, so that it stays positive
+        semidefinite: A' = A + (B - A W) W^+. W is the `response`, and B is that root of `measured`
+        which is nearest to A W (the orthogonal Procrustes problem).
+        """
         bands, antennas, streams = response.shape
-        known = np.zeros((bands, antennas, antennas)) if self.gram is None else self.gram
+        root = np.zeros((bands, antennas, antennas)) if self.gram is None else self._root
+        gains, basis = np.linalg.eigh(measured)
+        target = hermitian(basis * np.sqrt(np.maximum(gains, 0))[:, None])
+        expected = root @ response
+        left, _, right = np.linalg.svd(expected @ hermitian(target), full_matrices=False)
         floor = _UNSOUNDED * energy(response).sum() / bands + 1e-200
         back = hermitian(response)
         inverse = np.linalg.solve(back @ response + floor * np.eye(streams), back)
-        surprise = measured - back @ known @ response
-        gains, basis = np.linalg.eigh(known + hermitian(inverse) @ surprise @ inverse)
-        self.gram = compose(basis, np.maximum(gains, 0))
+        self._root = root + (left @ right @ target - expected) @ inverse
+        self.gram = hermitian(self._root) @ self._root
 
     def gain_over(self, earlier: Array, power: float) -> float:
         """The share of the rate that the best beams of an `earlier` picture would now lose."""
@@ -86,14 +102,30 @@ class LinkAdaptation:
         least = _BOLDEST_DB if self.choices[0].ldpc else 0
         self.backoff_db = min(max(self.backoff_db + change, least), _MOST_BACKOFF_DB)
 
-    def rates(self, response: Array) -> tuple[Rate | None, ...]:
-        """The rate of each stream, or None to leave it empty, that carries most in all."""
+    def choose(self, response: Array, age: int) -> tuple[Rates, Array | None]:
+        """The rates that carry most through this `response`, by feedback `age` frames old.
+
+        Returns:
+            The rate of each stream, or None to leave it empty; and a unitary [input of the
+            precoder, stream] to mix the streams with, if that carries more.
+        """
         choices = self.choices
         if self.gram is None:
             # A link without feedback has only the user's word: a fixed rate, on so many streams.
             used = self._streams if len(choices) == 1 else 1
-            return tuple(choices[0] if s < used else None for s in range(response.shape[-1]))
-        return self._best(hermitian(response) @ self.gram @ response, choices)
+            return tuple(choices[0] if s < used else None for s in range(response.shape[-1])), None
+        # The margin has been learnt for feedback of the usual age.
+        age = max(age, 1)
+        margin_db = self.backoff_db + _STALE_DB * max(math.log2(age / (self._age or age)), 0)
+        self._age = age
+        gram = hermitian(response) @ self.gram @ response
+        speed, rates = self._best(gram, margin_db)
+        if choices[-1] in rates and min(self._streams, len(rates)) > 1:
+            mix = _balance(gram.mean(axis=0))
+            mixed_speed, mixed_rates = self._best(hermitian(mix) @ gram @ mix, margin_db)
+            if mixed_speed > speed:
+                return mixed_rates, mix
+        return rates, None
 
     def best_stream_count(self, power: float, flat: bool) -> int:
         """How many of the best beams should share `power`; `flat` beams serve the whole band."""
@@ -104,7 +136,7 @@ class LinkAdaptation:
         gram = power * hermitian(beams) @ self.gram @ beams
         counts = np.arange(1, most + 1)
         used = np.arange(most) < counts[:, None]
-        speeds, _ = self._speeds(gram / counts[:, None, None, None], used, self.choices)
+        speeds, _ = self._speeds(gram / counts[:, None, None, None], used, self.backoff_db)
         return int(np.argmax(speeds.max(axis=0).sum(axis=-1))) + 1
 
     def probe(self, power: float, rng: np.random.Generator) -> Array:
@@ -128,22 +160,36 @@ class LinkAdaptation:
         gains, basis = np.linalg.eigh(means * self._bandwidth)
         return np.fft.ifft(compose(basis, np.sqrt(np.maximum(gains, 0))), axis=0)
 
-    def _best(self, gram: Array, choices: tuple[Rate, ...]) -> tuple[Rate | None, ...]:
-        streams = gram.shape[-1]
+    def _best(self, gram: Array, margin_db: float) -> tuple[float, Rates]:
+        """The most cells a point that any subset of the streams carries, and their rates."""
+        streams, choices = gram.shape[-1], self.choices
         subsets = np.arange(1, 2**streams)[:, None] >> np.arange(streams) & 1
         subsets = subsets[subsets.sum(axis=1) <= self._streams]
-        speeds, margins = self._speeds(gram, subsets, choices)
+        speeds, margins = self._speeds(gram, subsets, margin_db)
         totals = speeds.max(axis=0).sum(axis=-1)
         if not totals.any():
             strongest = np.argmax(margins[0].max(axis=0))
-            return tuple(choices[0] if s == strongest else None for s in range(streams))
+            return 0.0, tuple(choices[0] if s == strongest else None for s in range(streams))
         chosen = speeds[:, np.argmax(totals)].T
-        return tuple(choices[np.argmax(s)] if s.any() else None for s in chosen)
+        return totals.max(), tuple(choices[s.argmax()] if s.any() else None for s in chosen)
 
-    def _speeds(self, gram: Array, used: Array, choices: tuple[Rate, ...]) -> tuple[Array, Array]:
+    def _speeds(self, gram: Array, used: Array, margin_db: float) -> tuple[Array, Array]:
         """[rate, subset, stream] cells a point (0 if unsafe) and margins, for `used` streams."""
         mask = used[:, None, :, None] * used[:, None, None, :]
-        sinr = successive_sinr(gram * mask).swapaxes(1, 2)
-        margins = margins_db(choices, sinr)
-        speeds = np.array([1 / rate.points for rate in choices])[:, None, None]
-        return speeds * (margins >= self.backoff_db), margins
+        margins = margins_db(self.choices, successive_sinr(gram * mask).swapaxes(1, 2))
+        speeds = np.array([1 / rate.points for rate in self.choices])[:, None, None]
+        return speeds * (margins >= margin_db), margins
+
+
+def _balance(gram: Array) -> Array:
+    """The unitary mix that gives the two strongest modes of H^H H the same successive SINR.
+
+    No rate can use a mode's SINR beyond the fastest's need, so the other stream had better have it.
+    This is the geometric mean decomposition, for two streams.
+    """
+    gains, modes = np.linalg.eigh(gram)
+    weak, strong = np.sqrt(1 + np.maximum(gains[-2:], 0))
+    sine, cosine = np.sqrt(np.array([weak, strong]) / (weak + strong))
+    mix = modes[:, ::-1].astype(np.complex64)
+    mix[:, :2] = mix[:, :2] @ [[cosine, sine], [-sine, cosine]]
+    return mix

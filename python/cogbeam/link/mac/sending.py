@@ -124,14 +124,16 @@ class MacTransmitter:
         self._frame, self._power = frame, float(energy(response).sum()) / len(response)
         if self._sounding:
             self._sounded_frame = frame
-        rates = self.adaptation.rates(response)
+        rates, mix = self.adaptation.choose(response, frame - self.measured_frame)
+        response = response if mix is None else response @ mix
         number = self.counts["bursts_sent"] % 2**32
         header = Header(self._link_id, self._session, number, self._symbols(rates, fitting), rates)
         cells = self.queue.take(sum(header.cells(len(self._form.data))))
         self._flights[number] = _Flight(cells, response, frame, self._sounding)
         self.counts["bursts_sent"] += 1
         self.counts["bursts_too_short"] += bool(self.queue.waiting and not cells)
-        return header, self._modulator.burst(header, [cell.word for cell in cells])
+        samples = self._modulator.burst(header, [cell.word for cell in cells])
+        return header, samples if mix is None else mix @ samples
 
     def on_feedback(self, message: bytes) -> bool:
         """Use a feedback message. False means that it was ignored; `counts` says why."""

@@ -138,7 +138,7 @@ class Demodulator:
 
     def _learn(self, start: int, end: int, heard_until: int) -> Whitener:
         floor = noise_floor(self._samples(start, heard_until))
-        return Whitener.learn(self._samples(start, end), self._order, floor)
+        return Whitener.learn(self._samples(start, end), self._order, floor, shorten=True)
 
     def _white(self, whitener: Whitener, start: int, end: int, slot: int = -1) -> Array:
         out = scratch(f"link white {slot}", self._antennas, end - start)

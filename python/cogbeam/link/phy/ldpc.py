@@ -58,13 +58,7 @@ class Ldpc:
         """[word, coded bit], the data first."""
         columns = np.zeros((len(words), self.coded_bits // LIFT), np.uint64)
         columns[:, :DATA_COLUMNS] = np.frombuffer(b"".join(words), ">u8").reshape(-1, DATA_COLUMNS)
-        terms = _rotated(columns[:, self.edges[:, 0]], self.edges[:, 1])
-        sums = np.bitwise_xor.reduceat(terms, self.bounds[:-1], axis=1)
-        total = np.bitwise_xor.reduce(sums, axis=1)
-        columns[:, DATA_COLUMNS] = first = _rotated(total, np.array([-1]))
-        sums[:, 0] ^= first
-        sums[:, sums.shape[1] // 2] ^= total
-        columns[:, DATA_COLUMNS + 1 :] = np.bitwise_xor.accumulate(sums[:, :-1], axis=1)
+        add_parity(columns, self.edges, self.bounds)
         return np.unpackbits(columns.astype(">u8").view(np.uint8), axis=1)
 
     def decode(self, levels: Array) -> list[bytes]:
@@ -84,6 +78,34 @@ ldpc = functools.cache(Ldpc)
 def _rotated(columns: Array, shifts: Array) -> Array:
     left, right = ((sign * shifts % LIFT).astype(np.uint64) for sign in (1, -1))
     return columns << left | columns >> right
+
+
+def _add_parity(columns: Array, edges: Array, bounds: Array) -> None:
+    sums = np.bitwise_xor.reduceat(_rotated(columns[:, edges[:, 0]], edges[:, 1]), bounds[:-1], 1)
+    total = np.bitwise_xor.reduce(sums, axis=1)
+    columns[:, DATA_COLUMNS] = first = _rotated(total, np.array([-1]))
+    sums[:, 0] ^= first
+    sums[:, sums.shape[1] // 2] ^= total
+    columns[:, DATA_COLUMNS + 1 :] = np.bitwise_xor.accumulate(sums[:, :-1], axis=1)
+
+
+@kernel("void(u8[:, ::1], i8[:, ::1], i8[::1])", instead_of=_add_parity, brief=True)
+def add_parity(columns: Array, edges: Array, bounds: Array) -> None:
+    """Fill the parity of [word, column], which must be zero."""
+    layers = len(bounds) - 1
+    sums = np.empty(layers, np.uint64)
+    for word in columns:
+        total = np.uint64(0)
+        for layer in range(layers):
+            own = np.uint64(0)
+            for edge in range(np.uint64(bounds[layer]), np.uint64(bounds[layer + 1])):
+                value, shift = word[np.uint64(edges[edge, 0])], edges[edge, 1]
+                own ^= value << np.uint64(shift) | value >> np.uint64(-shift & LIFT - 1)
+            sums[layer], total = own, total ^ own
+        word[DATA_COLUMNS] = total >> np.uint64(1) | total << np.uint64(LIFT - 1)
+        sums[layers // 2] ^= total
+        for layer in range(layers - 1):
+            word[DATA_COLUMNS + layer + 1] = word[DATA_COLUMNS + layer] ^ sums[layer]
 
 
 def _min_sum(levels: Array, edges: Array, bounds: Array, bits: Array) -> None:

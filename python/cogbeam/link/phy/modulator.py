@@ -6,6 +6,7 @@ from ...core import compiled
 from ...core.arrays import Array, scratch
 from .convolutional import Code, convolve
 from .header import Header
+from .ldpc import add_parity
 from .mapping import Mapping, add_points
 from .spectra import modulate, padded
 from .waveform import HEADER_BYTES, MAX_STREAMS, PREAMBLE, TRAINING, OfdmFormat
@@ -17,7 +18,7 @@ class Modulator:
     def __init__(self, waveform: OfdmFormat) -> None:
         self.waveform = form = waveform
         self._bins = form.carriers[np.r_[form.data, form.pilots]]
-        compiled.load(add_points, convolve, modulate)
+        compiled.load(add_parity, add_points, convolve, modulate)
 
     def burst(self, header: Header, cells: list[bytes]) -> Array:
         """[stream, time] samples. `cells` fill the streams in order, as `header.cells` counts."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...core.arrays import Array
+from ...core.arrays import Array, hermitian
 from ...core.compiled import kernel
 from .spectra import phasor
 from .waveform import MAX_STREAMS, OfdmFormat
@@ -12,15 +12,19 @@ _REACH = 3
 """Symbols on each side over which a phase is smoothed."""
 
 
+def pilot_tones(form: OfdmFormat, grid: Array) -> Array:
+    """[pilot, antenna, symbol] tones, which are constant if nothing drifts."""
+    return np.multiply(grid[form.pilots], form.pilot_phases(grid.shape[-1]).conj(), dtype=complex)
+
+
 def residual_frequency(form: OfdmFormat, grid: Array) -> float:
     """Cycles a sample by which the pilot tones of `grid` still turn."""
-    return turning(_tones(form, grid)) / form.symbol
+    return turning(pilot_tones(form, grid)) / form.symbol
 
 
-def drift(form: OfdmFormat, grid: Array) -> tuple[Array, Array]:
+def drift(form: OfdmFormat, tones: Array) -> tuple[Array, Array]:
     """[symbol] drift since the training: the carrier's in cycles, and the clock's a subcarrier."""
-    tones = _tones(form, grid)
-    symbols = np.arange(grid.shape[-1]) - (MAX_STREAMS - 1) / 2
+    symbols = np.arange(tones.shape[-1]) - (MAX_STREAMS - 1) / 2
     places, still = form.carriers[form.pilots], np.zeros(len(symbols))
     # Each tone against its own start, and then against its mean over the burst, which is quieter.
     common = phase_track(against_mean(tones, still, still, places, form.head_symbols))
@@ -29,9 +33,22 @@ def drift(form: OfdmFormat, grid: Array) -> tuple[Array, Array]:
     return common - np.add.reduce(common[:MAX_STREAMS]) / MAX_STREAMS, slope
 
 
-def _tones(form: OfdmFormat, grid: Array) -> Array:
-    """[pilot, antenna, symbol] tones, which are constant if nothing drifts."""
-    return np.multiply(grid[form.pilots], form.pilot_phases(grid.shape[-1]).conj(), dtype=complex)
+def noise_covariance(form: OfdmFormat, tones: Array, common: Array, slope: Array) -> Array:
+    """[antenna, antenna] all that disturbs the burst, from its pilot tones less their `drift`.
+
+    Beside what the whitener learnt, that is the transmitter's distortion, the channel's change
+    since the training, and primaries that have moved or were silent. Each tone is compared with
+    the value at the training of a straight line through it.
+    """
+    tones = tones * phasor(-common - np.outer(form.carriers[form.pilots], slope))[:, None]
+    pilots, antennas, symbols = tones.shape
+    time = np.arange(symbols) - (symbols - 1) / 2
+    training, spread = (MAX_STREAMS - symbols) / 2, time @ time
+    tones -= (tones @ (1 / symbols + training / spread * time))[..., None]
+    errors = tones.swapaxes(0, 1).reshape(antennas, -1)
+    # White noise of unit power leaves this much in the sum for each tone.
+    expected = symbols - 1 + symbols * training**2 / spread
+    return errors @ hermitian(errors) / (pilots * expected)
 
 
 def _turning(tones: Array) -> float:

@@ -192,13 +192,24 @@ class Whitener:
     power: float = 0.0
 
     @classmethod
-    def learn(cls, samples: Array, order: int, floor: float) -> "Whitener":
-        """Fit to [antenna, time] `samples`, as if they held white noise of power `floor` too."""
+    def learn(cls, samples: Array, order: int, floor: float, shorten: bool = False) -> "Whitener":
+        """Fit to [antenna, time] `samples`, as if they held white noise of power `floor` too.
+
+        Args:
+            shorten: take the order up to `order` that Akaike's criterion prefers. Needless taps
+                cost time, and their errors spread a strong signal's distortion over all outputs.
+        """
         antennas, length = samples.shape
         offset = np.add.reduce(samples, 1) / np.float32(length)
         covariance = window_covariance(samples, offset, order)
         size = len(covariance)
         lower = np.linalg.cholesky(covariance + floor * np.eye(size))
+        if shorten:
+            # Each block of the diagonal has the prediction error of one order.
+            errors = 2 * np.log(lower.diagonal().real).reshape(-1, antennas).sum(axis=1)
+            order = int(np.argmin(length * errors + 2 * antennas**2 * np.arange(order + 1)))
+            size = (order + 1) * antennas
+            lower = lower[:size, :size]
         # The last rows of the inverse factor give the newest sample's innovation, at unit power.
         newest = np.eye(size, antennas, antennas - size, complex)
         taps = lapack.ztrtrs(lower.T, newest)[0]
