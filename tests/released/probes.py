@@ -9,16 +9,48 @@ from types import SimpleNamespace
 
 import numpy as np
 import pmt
+import pytest
 import yaml
 from gnuradio import blocks, cogbeam, gr
 
-FIXTURES = Path(__file__).with_name("fixtures")
-EXAMPLES, SCRIPTS, WRITTEN = (FIXTURES / name for name in ("examples", "scripts", "written"))
+HERE = Path(__file__).parent
 ANY = "<any>"  # stands for a value of which only the key is held, such as prose or a path
 
 
-def expected(name):
-    return json.loads((FIXTURES / "expected" / f"{name}.json").read_text())
+class Release:
+    """What one release left on its users' disks."""
+
+    def __init__(self, commit, folder):
+        self.commit, self.folder = commit, folder
+        self.examples, self.scripts = folder / "examples", folder / "scripts"
+        self.written = folder / "written"
+
+    def __str__(self):
+        return self.commit
+
+    def expected(self, name):
+        return json.loads((self.folder / "expected" / f"{name}.json").read_text())
+
+    def copy_files(self, folder):
+        """Commands work on copies. A release stores only the files that it changed or added."""
+        for release in RELEASES[: RELEASES.index(self) + 1]:
+            for source in (release.examples, release.written):
+                shutil.copytree(source, folder, dirs_exist_ok=True)
+
+
+RELEASES = [Release("760eba7", HERE / "fixtures"), Release("8fa3365", HERE / "8fa3365/fixtures")]
+FIRST, SECOND = RELEASES
+each_release = pytest.mark.parametrize("release", RELEASES, ids=str)
+
+
+def each_stored(name):
+    """Runs a test on each entry of every release's `expected/NAME.json`."""
+    cases = [
+        pytest.param(release, key, stored, id=f"{release}-{key}")
+        for release in RELEASES
+        for key, stored in release.expected(name).items()
+    ]
+    return pytest.mark.parametrize(("release", "name", "stored"), cases)
 
 
 def differences(found, stored, exact=False, path=""):
@@ -53,10 +85,32 @@ def assert_holds(found, stored, exact=False):
     assert not faults, "\n".join(faults)
 
 
-def copy_files(folder):
-    """Commands work on copies, so that none can change a fixture."""
-    for source in (EXAMPLES, WRITTEN):
-        shutil.copytree(source, folder, dirs_exist_ok=True)
+def keys_of(stored):
+    """`stored` without its figures."""
+    if isinstance(stored, list) and all(isinstance(each, dict) for each in stored):
+        return [keys_of(each) for each in stored] or ANY
+    return {key: keys_of(stored[key]) for key in stored} if isinstance(stored, dict) else ANY
+
+
+def assert_no_worse(found, stored, audited):
+    """Hold a summary whose samples a better method may change.
+
+    The slack is for another draw of the pilots or the data. `audited` may spend null depth on rate.
+    """
+    tallies = ("silent_frames", "radio_reports", "rates")  # whose keys are results too
+    assert_holds(found, keys_of(stored) | {key: ANY for key in tallies if key in stored})
+    assert found["frames"] == stored["frames"]
+    assert found["frames_over_limit"] <= max(stored["frames_over_limit"], 0.01)
+    assert found["frames_sent"] >= int(0.9 * stored["frames_sent"])
+    for key in stored.keys() & {"rate_bits", "goodput_bits"}:
+        assert found[key] >= 0.9 * stored[key], key
+    for key in stored.keys() & {"leakage_db", "pilot_leakage_db"}:
+        assert found[key] is None or found[key] <= stored["limit_db"], key
+    if not audited and stored["null_depth_db"] is not None:
+        assert found["null_depth_db"] >= stored["null_depth_db"] - 3
+    if stored.get("calibration", {}).get("count"):
+        assert found["calibration"]["error_db"] <= stored["calibration"]["error_db"] + 2
+        assert found["calibration"]["used_saved"] == stored["calibration"]["used_saved"]
 
 
 def keyed_rows(report):
@@ -84,7 +138,7 @@ def grc_entry(path):
         }
         for each in entry.get("parameters", [])
     }
-    scenario = cogbeam.Scenario.load(EXAMPLES / "default.yml")
+    scenario = cogbeam.Scenario.load(FIRST.examples / "default.yml")
     names = {key: each["default"] for key, each in parameters.items()}
     names |= {key: 2 + sum(key.encode()) % 29 for key in names if type(names[key]) is int}
     names["scenario"] = scenario
@@ -106,7 +160,7 @@ def grc_entry(path):
 
 def instances(folder):
     """One of each block that needs no screen, and of what they are made from."""
-    scenario = cogbeam.Scenario.load(EXAMPLES / "default.yml")
+    scenario = cogbeam.Scenario.load(FIRST.examples / "default.yml")
     bench = cogbeam.VirtualBench(1e6, 4, 10_000)
     host = bench.radio("array")
     accumulator, precoder = cogbeam.covariance_accumulator(4, 2000, 500), cogbeam.precoder(4)
@@ -129,16 +183,21 @@ def instances(folder):
         "tdd_primary": (1e6, 10_000),
         "virtual_usrp_source": (bench, "array", 4),
         "virtual_usrp_sink": (bench, "array", 4),
-        "recording_source": (EXAMPLES / "site.sigmf-meta",),
+        "recording_source": (FIRST.examples / "site.sigmf-meta",),
         "recording_sink": (folder / "unused",),
         "link_transmitter": (4, 20_000, 2000),
         "link_receiver": (2, 2000),
+        "canceller": (2, 20_000, 2000),
+        "control_link": ("array", f"ipc://{folder}/q", f"ipc://{folder}/r"),
+        "Beamformer": (4,),
     }
     hosts = {key: {"host": host} for key in ("BurstTiming", "calibration_reference", "tdd_primary")}
-    return {
+    made = {
         name: getattr(cogbeam, name)(*given, **hosts.get(name, {}))
         for name, given in arguments.items()
     }
+    made["control_link"].stop()  # closes its sockets
+    return made
 
 
 def gaussian(rng, *shape):
@@ -187,6 +246,13 @@ def run_until(flowgraph, done):
     cogbeam.run(flowgraph, timeout_s=60, poll=lambda: bool(done()))
 
 
+def impulses(streams):
+    data = np.zeros((streams, 128), complex)
+    for stream, row in enumerate(data):
+        row[16 + 64 * stream] = np.sqrt(128)
+    return data
+
+
 def rig(settings, learn=2048):
     """A transmitter whose streams are impulses that never overlap.
 
@@ -195,11 +261,8 @@ def rig(settings, learn=2048):
     frame = learn + 512 + settings.get("subbands", 1) - 1
     frame += settings.get("gap", 0) + settings.get("guard", 0)
     flowgraph, block = gr.top_block(), cogbeam.transmitter(4, frame, learn, **settings)
-    data = np.zeros((settings.get("streams", 1), 128), complex)
-    for stream, row in enumerate(data):
-        row[16 + 64 * stream] = np.sqrt(128)
     feed(flowgraph, heard(3 * frame), block)
-    feed(flowgraph, data, block, 4)
+    feed(flowgraph, impulses(settings.get("streams", 1)), block, 4)
     sinks, status = tap(flowgraph, block, 4), store(flowgraph, block, "status")
     return SimpleNamespace(
         flowgraph=flowgraph, block=block, frame=frame, sinks=sinks, status=status
@@ -228,11 +291,31 @@ def covariances(samples):
 PACKETS = [bytes(range(100)), b"released"]
 
 
-def link_sender(flowgraph):
+def link_sender(flowgraph, release):
     """The transmitter whose first burst is in the stored recording, and which was answered."""
-    block = cogbeam.link_transmitter(
-        4, 14_000, 1000, link_id=7, session=760, rate="qpsk-1/2", noise_db=0, feedback_frames=5000
-    )
+    settings = {"link_id": 7, "session": 760, "rate": "qpsk-1/2", "feedback_frames": 5000}
+    settings |= {} if release is FIRST else {"code": "ldpc"}
+    block = cogbeam.link_transmitter(4, 14_000, 1000, noise_db=0, **settings)
     block.send_all(PACKETS)
     feed(flowgraph, heard(14_000), block)
     return block
+
+
+def make_pdu(data):
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+
+
+def answer_of_the_reference(request):
+    """The first control message with which a reference on a virtual radio answers `request`."""
+    flowgraph, bench = gr.top_block(), cogbeam.VirtualBench(request["sample_rate_hz"], 4, 10_000)
+    host = bench.radio("reference")
+    source = cogbeam.virtual_usrp_source(bench, "reference", 1)
+    sink = cogbeam.virtual_usrp_sink(bench, "reference", 1)
+    for block in (source, sink):
+        block.set_center_freq(request["frequency_hz"])
+    reference = cogbeam.calibration_reference(request["sample_rate_hz"], -60, -20, host=host)
+    flowgraph.connect(source, reference, sink)
+    repeat_message(flowgraph, make_pdu(json.dumps(request).encode()), reference, "control")
+    answers = store(flowgraph, reference, "control")
+    run_until(flowgraph, answers.num_messages)
+    return json.loads(bytes(pmt.to_python(answers.get_message(0))[1]))

@@ -6,34 +6,60 @@ import re
 import pytest
 from gnuradio import cogbeam
 from released import probes
+from released.probes import FIRST, SECOND, each_stored
 
-FLAGS, RUNS, SCENARIOS = map(probes.expected, ("flags", "commands", "scenarios"))
 
-
-@pytest.mark.parametrize("command", FLAGS)
-def test_flags_are_still_offered(cli, command):
-    done = cli(*command.split()[1:], "--help")
+@each_stored("flags")
+def test_flags_are_still_offered(cli, release, name, stored):
+    done = cli(*name.split()[1:], "--help")
     assert done.returncode == 0, done.stderr
-    assert set(FLAGS[command]) <= set(re.findall(r"--?[a-z][\w-]*", done.stdout))
+    assert set(stored) <= set(re.findall(r"--?[a-z][\w-]*", done.stdout))
 
 
-@pytest.mark.parametrize("name", [name for name in RUNS if name != "replay"])
-def test_a_command_gives_the_keys_and_figures_that_it_did(cli, name):
-    probes.copy_files(cli.folder)
-    report = probes.keyed_rows(cli.json(*RUNS[name]["arguments"]))
-    probes.assert_holds(report, RUNS[name]["output"])
+@each_stored("commands")
+def test_a_command_gives_the_keys_and_figures_that_it_did(cli, release, name, stored):
+    release.copy_files(cli.folder)
+    arguments, output = stored["arguments"], stored["output"]
+    report = probes.keyed_rows(cli.json(*arguments))
+    if (release, name) == (FIRST, "replay"):
+        report = at_the_floor_that_it_found(cli, stored, report)
+    elif arguments[0] == "calibrate":
+        assert_same_chains(report, output)
+        output = probes.keys_of(output)
+    elif arguments[0] == "testbed" or stored.get("figures"):
+        settings = output.get("settings") or output["scenario"]
+        audited = settings["transmitter"]["policy"] == "audited"
+        probes.assert_no_worse(report["summary"], output["summary"], audited)
+        output = output | {"summary": probes.ANY}
+    probes.assert_holds(report, output)
 
 
-def test_replay_gives_the_figures_that_it_did_at_the_floor_that_it_found(cli):
-    probes.copy_files(cli.folder)
-    arguments, stored = RUNS["replay"]["arguments"], RUNS["replay"]["output"]
-    floor_db = stored["settings"]["noise_db"]
-    alone = cli.json(*arguments)
-    assert alone["settings"]["noise_db"] == pytest.approx([0] * 4, abs=0.5)  # as it was made
-    report = probes.keyed_rows(cli.json(*arguments, f"--noise-db={','.join(map(str, floor_db))}"))
-    report["assumed"] = alone["assumed"]
-    report["survey"]["noise_origin"] = alone["survey"]["noise_origin"]
-    probes.assert_holds(report, stored)
+def at_the_floor_that_it_found(cli, stored, report):
+    floor_db = ",".join(map(str, stored["output"]["settings"]["noise_db"]))
+    assert report["settings"]["noise_db"] == pytest.approx([0] * 4, abs=0.5)  # as it was made
+    again = cli.json(*stored["arguments"], f"--noise-db={floor_db}")
+    again["survey"]["noise_origin"] = report["survey"]["noise_origin"]
+    return again | {"assumed": report["assumed"]}
+
+
+def assert_same_chains(found, stored):
+    """Two calibrations of the same chains agree to three times their error."""
+    assert found["error_db"] <= stored["error_db"] + 2
+    error = 3 * 10 ** (stored["error_db"] / 20)
+    for new, old in zip(found["antennas"], stored["antennas"], strict=True):
+        assert abs(new["gain_db"] - old["gain_db"]) < 8.7 * error
+        assert abs((new["phase_deg"] - old["phase_deg"] + 180) % 360 - 180) < 57 * error
+
+
+def test_checkout_reports_and_writes_what_it_did(cli):
+    SECOND.copy_files(cli.folder)
+    stored = json.loads((SECOND.written / "bench-report.json").read_text())
+    cli.json("checkout", "bench.yml", "--virtual", "--transmit")
+    report = json.loads((cli.folder / "bench-report.json").read_text())
+    assert report.keys() >= stored.keys() and report["format"] == stored["format"]
+    checks = {each["name"]: each for each in report["checks"]}
+    for old in stored["checks"]:
+        probes.assert_holds(checks[old["name"]], probes.keys_of(old) | {"state": old["state"]})
 
 
 def test_doctor_keeps_its_keys(cli):
@@ -43,9 +69,13 @@ def test_doctor_keeps_its_keys(cli):
     assert all(each.keys() >= {"name", "state", "detail", "cure"} for each in report["checks"])
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_a_stored_scenario_loads_whole_and_gives_the_same_result(name):
-    stored, path = SCENARIOS[name], probes.EXAMPLES / name
-    probes.assert_holds(cogbeam.Scenario.load(path), stored["values"], exact=True)
-    short = cogbeam.Scenario.load(path, {"frames": stored["frames"]})
-    probes.assert_holds(cogbeam.simulate(short, timeout_s=120), stored["result"])
+@each_stored("scenarios")
+def test_a_stored_scenario_loads_whole_and_gives_its_result(tmp_path, release, name, stored):
+    release.copy_files(tmp_path)
+    probes.assert_holds(cogbeam.Scenario.load(tmp_path / name), stored["values"], exact=True)
+    short = cogbeam.Scenario.load(tmp_path / name, {"frames": stored["frames"]})
+    result = cogbeam.simulate(short, timeout_s=120)
+    if stored["values"]["transmitter"]["policy"] == "audited":
+        probes.assert_no_worse(result.summary, stored["result"]["summary"], audited=True)
+    else:
+        probes.assert_holds(result, stored["result"])

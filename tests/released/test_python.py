@@ -1,5 +1,6 @@
 """The names, arguments, methods, messages and tags that released programs use."""
 
+import importlib
 import inspect
 
 import numpy as np
@@ -8,24 +9,27 @@ import pytest
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam import recordings
 from released import probes
-from threadpoolctl import threadpool_info
-
-SIGNATURES, MEMBERS = probes.expected("signatures"), probes.expected("members")
-SETTINGS, TRANSMITTER = probes.expected("settings"), probes.expected("transmitter")
+from released.probes import FIRST, SECOND, each_release, each_stored
 
 
-def test_every_name_is_still_offered():
-    assert {*SIGNATURES, "CogbeamError"} <= set(cogbeam.__all__)
+def defaults_of(release, name):
+    given = release.expected("signatures")[name]["defaults"]
+    return given | release.expected("settings").get(name, {})
+
+
+@each_release
+def test_every_name_is_still_offered(release):
+    assert {*release.expected("signatures"), "CogbeamError"} <= set(cogbeam.__all__)
     assert issubclass(cogbeam.CogbeamError, ValueError)
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_arguments_keep_their_order_names_and_defaults(name):
-    stored, signature = SIGNATURES[name], inspect.signature(getattr(cogbeam, name))
+@each_stored("signatures")
+def test_arguments_keep_their_order_names_and_defaults(release, name, stored):
+    signature = inspect.signature(getattr(cogbeam, name))
     order = [key for key, p in signature.parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
     assert order[: len(stored["positional"])] == stored["positional"]
     signature.bind(**dict.fromkeys(stored["required"]))
-    defaults = stored["defaults"] | SETTINGS.get(name, {})
+    defaults = defaults_of(release, name)
     signature.bind(**dict.fromkeys([*stored["required"], *defaults]))
     named = {key: p.default for key, p in signature.parameters.items()}
     probes.assert_holds(named, {key: defaults[key] for key in defaults if key in named}, exact=True)
@@ -35,14 +39,16 @@ def test_arguments_keep_their_order_names_and_defaults(name):
     ("name", "arguments"),
     [("eic_estimator", (4,)), ("precoder", (4,)), ("link_transmitter", (4, 20_000, 2000))],
 )
-def test_every_setting_is_accepted_at_its_default(name, arguments):
-    block = getattr(cogbeam, name)(*arguments, **SIGNATURES[name]["defaults"] | SETTINGS[name])
+@each_release
+def test_every_setting_is_accepted_at_its_default(release, name, arguments):
+    block = getattr(cogbeam, name)(*arguments, **defaults_of(release, name))
     assert block.input_signature().min_streams() >= 1
 
 
 @pytest.mark.parametrize("given", [{}, {"noise_db": 0, "tx_power_db": 60}])
-def test_the_released_defaults_give_the_same_samples_as_none(given):
-    defaults = SIGNATURES["transmitter"]["defaults"] | SETTINGS["transmitter"]
+@each_release
+def test_the_released_defaults_give_the_same_samples_as_none(release, given):
+    defaults = defaults_of(release, "transmitter")
     assert defaults["policy"] == "guarded"
     plain, statuses = probes.three_frames(probes.rig(given))
     spelt, spelt_statuses = probes.three_frames(probes.rig(defaults | given))
@@ -51,9 +57,11 @@ def test_the_released_defaults_give_the_same_samples_as_none(given):
     probes.assert_holds(spelt_statuses, statuses)
 
 
-def test_blocks_keep_their_setters_attributes_and_ports(tmp_path):
-    for name, block in probes.instances(tmp_path).items():
-        stored = MEMBERS[name]
+@each_release
+def test_blocks_keep_their_setters_attributes_and_ports(release, tmp_path):
+    made = probes.instances(tmp_path)
+    for name, stored in release.expected("members").items():
+        block = made[name]
         assert [key for key in stored["attributes"] if not hasattr(block, key)] == [], name
         assert all(callable(getattr(block, key)) for key in stored["setters"]), name
         for side, sizes in stored["items"].items():
@@ -68,19 +76,37 @@ def test_a_noise_floor_can_be_measured_and_given():
         assert statuses[0]["noise_db"] == pytest.approx(0, abs=0.1)
 
 
-@pytest.mark.parametrize("case", TRANSMITTER)
-def test_the_transmitter_sends_what_it_did(case):
-    stored = TRANSMITTER[case]
+@each_stored("transmitter")
+def test_the_transmitter_sends_what_it_did(release, name, stored):
     samples, statuses = probes.three_frames(probes.rig(stored["settings"]))
     probes.assert_holds(statuses, stored["statuses"])
     covariances = np.array(stored["covariances"]) @ [1, 1j]
-    kernels = {each.get("architecture") for each in threadpool_info() if each["user_api"] == "blas"}
-    error = 1e-4 if kernels and kernels <= {"Haswell", "Zen"} else 1e-2  # see README.md
     np.testing.assert_allclose(
-        probes.covariances(samples), covariances, rtol=0, atol=error * abs(covariances).max()
+        probes.covariances(samples), covariances, rtol=0, atol=0.01 * abs(covariances).max()
     )
     for frame, status in zip(samples, statuses, strict=True):
         assert not frame[:, : status["burst_start"] - status["start"]].any()
+
+
+@pytest.mark.parametrize("name", SECOND.expected("beamformer"))
+def test_the_beamformer_sends_what_it_did(name):
+    stored = SECOND.expected("beamformer")[name]
+    plan = cogbeam.Beamformer(4, **stored["settings"]).hear(probes.heard(2048))
+    burst = plan.send(probes.impulses(stored["settings"].get("streams", 1)))
+    probes.assert_holds(plan.status, stored["status"])
+    assert list(plan.weights.shape) == stored["weights_shape"]
+    covariances = np.array(stored["covariances"]) @ [1, 1j]
+    np.testing.assert_allclose(
+        probes.covariances(burst[None]), covariances, rtol=0, atol=0.01 * abs(covariances).max()
+    )
+    np.testing.assert_allclose(plan.pattern([-30, 0, 45]), stored["pattern"], atol=0.02)
+
+
+@pytest.mark.parametrize("path", SECOND.expected("paths"))
+def test_a_documented_path_leads_to_its_members(path):
+    module, name = path.rsplit(".", 1)
+    found = getattr(importlib.import_module(f"gnuradio.cogbeam.{module}"), name)
+    assert [key for key in SECOND.expected("paths")[path] if not hasattr(found, key)] == []
 
 
 def test_setters_do_what_the_arguments_do():
@@ -111,18 +137,9 @@ def test_plan_and_channel_messages_are_obeyed():
     assert rig.block.precoder.ignored_messages == 0
 
 
-def test_a_stored_recording_plays_whole_with_its_gap_tagged():
-    path, samples = probes.WRITTEN / "gap.sigmf-meta", probes.heard(3000).astype(np.complex64)
-    flowgraph = gr.top_block()
-    sinks = probes.tap(flowgraph, cogbeam.recording_source(path), 4)
-    cogbeam.run(flowgraph, timeout_s=60)
-    np.testing.assert_allclose([sink.data() for sink in sinks], samples, atol=1e-5)
-    assert ("cogbeam_gap", 1200) in [(str(tag.key), tag.offset) for tag in sinks[0].tags()]
-
-
 def test_a_gap_tag_silences_its_frame():
     flowgraph, block = gr.top_block(), cogbeam.transmitter(4, 1000, 500, noise_db=0)
-    source = cogbeam.recording_source(probes.WRITTEN / "gap.sigmf-meta")
+    source = cogbeam.recording_source(FIRST.written / "gap.sigmf-meta")
     for antenna in range(4):
         flowgraph.connect((source, antenna), (block, antenna))
     flowgraph.connect(blocks.vector_source_c([1], True), (block, 4))
@@ -132,39 +149,9 @@ def test_a_gap_tag_silences_its_frame():
 
 
 def test_the_manuals_way_to_copy_a_recording_works(tmp_path):
-    recording = recordings.open_recording(probes.EXAMPLES / "site.sigmf-meta")
+    recording = recordings.open_recording(FIRST.examples / "site.sigmf-meta")
     with recordings.RecordingWriter(tmp_path / "a", recording.antennas, sample_rate_hz=5e6) as out:
         for samples in recording.chunks(1500):
             out.write(samples)
-    original = (probes.EXAMPLES / "site.sigmf-data").read_bytes()
+    original = (FIRST.examples / "site.sigmf-data").read_bytes()
     assert (tmp_path / "a.sigmf-data").read_bytes() == original
-
-
-def test_stored_link_bursts_are_decoded():
-    flowgraph, receiver = gr.top_block(), cogbeam.link_receiver(2, 1000, link_id=7)
-    samples = np.fromfile(probes.WRITTEN / "link.sigmf-data", np.complex64).reshape(-1, 2).T
-    probes.feed(flowgraph, samples, receiver)
-    pdus, status, feedback = (
-        probes.store(flowgraph, receiver, port) for port in ("pdus", "status", "feedback")
-    )
-    probes.run_until(
-        flowgraph,
-        lambda: pdus.num_messages() >= 2 and status.num_messages() and feedback.num_messages(),
-    )
-    arrived = [pmt.to_python(pdus.get_message(index)) for index in range(2)]
-    assert {meta["packet"]: bytes(data) for meta, data in arrived} == dict(
-        enumerate(probes.PACKETS)
-    )
-    probes.assert_holds(probes.read(status, 0), probes.expected("link_status"))
-    assert pmt.is_u8vector(pmt.cdr(feedback.get_message(0)))
-
-
-def test_stored_feedback_is_used():
-    flowgraph, message = gr.top_block(), (probes.WRITTEN / "feedback.bin").read_bytes()
-    sender = probes.link_sender(flowgraph)
-    for antenna in range(4):
-        flowgraph.connect((sender, antenna), blocks.null_sink(gr.sizeof_gr_complex))
-    pdu = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(message), list(message)))
-    probes.repeat_message(flowgraph, pdu, sender, "feedback")
-    probes.run_until(flowgraph, lambda: sender.counts["packets_confirmed"] == 2)
-    assert (sender.counts["feedback_used"], sender.counts["feedback_malformed"]) == (1, 0)

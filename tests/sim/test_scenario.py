@@ -35,7 +35,7 @@ def test_each_form_of_an_example_gives_the_same_scenario(name, root, tmp_path):
 
 
 def test_only_version_2_is_audited_by_default(root):
-    (released,) = (root / "tests/released").rglob("default.yml")
+    released = root / "tests/released/fixtures/examples/default.yml"
     assert Scenario.load(released) == Scenario.load()
     for values, policy in [
         ({}, "guarded"),
