@@ -51,14 +51,14 @@ def free_port():
 
 def carries(outlet, port, *processes):
     """Whether, once the link is up, datagrams sent a single time all come out."""
-    wanted = {bytes([number]) * 1400 for number in range(40)}
+    wanted = {bytes([number]) * 1400 for number in range(40)} | {bytes(range(200)) * 100}
     arrived, deadline = set(), time.monotonic() + 120
     while not wanted <= arrived and time.monotonic() < deadline:
         assert all(process.poll() is None for process in processes)
         if not arrived:
             outlet.sendto(b"hello", (LOOPBACK, port))
         with contextlib.suppress(TimeoutError):
-            datagram = outlet.recv(2000)
+            datagram = outlet.recv(65535)
             for packet in () if arrived else wanted:
                 outlet.sendto(packet, (LOOPBACK, port))
             arrived.add(datagram)

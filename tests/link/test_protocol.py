@@ -76,6 +76,7 @@ def test_a_packet_is_abandoned_after_its_retries():
     assert (counts["cells_sent"], counts["packets_abandoned"], queue.waiting) == (3, 1, 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*dropped")
 def test_queues_are_bounded_and_refusals_counted():
     sender = Link(queue_packets=3, retries=0).sender
     assert [sender.send(b"x") for _ in range(5)] == [True] * 3 + [False] * 2
@@ -86,6 +87,7 @@ def test_queues_are_bounded_and_refusals_counted():
     assert (sender.counts["bursts_unanswered"], sender.counts["packets_abandoned"]) == (3, 3)
 
 
+@pytest.mark.filterwarnings("ignore:.*dropped")
 def test_the_reassembler_lets_go_of_packets_that_never_complete():
     counts = Counter()
     queue, inbox = ArqQueue(10**6, 0, Counter()), Reassembler(counts)
@@ -257,3 +259,21 @@ def test_feedback_that_is_older_than_usual_gets_a_wider_margin():
     link.frame += 7
     assert speed(link.step()[0]) < 0.8 * speed(usual)
     assert speed(link.step()[0]) > 0.9 * speed(usual)
+
+
+def test_packets_wait_while_feedback_shows_that_the_power_is_too_low():
+    link = Link(3, rate="16qam-3/4", retries=0)
+    link.step()
+    packets = link.load(3)
+    assert [link.step()[0].symbols for _ in range(3)] == [0, 0, 0]
+    link.weights = link.weights * 10
+    link.step(), link.step()
+    assert (link.delivered, link.sender.counts["bursts_too_weak"]) == (packets, 3)
+
+
+def test_a_packet_that_runs_out_of_retries_is_told_of_once():
+    link = Link(retries=0, rate="qpsk-1/2")
+    link.load(2, 100)
+    with pytest.warns(UserWarning, match="dropped after its retries") as told:
+        link.step(blocked=True), link.step(), link.step()
+    assert len(told) == 1

@@ -164,6 +164,8 @@ def _why(flowgraph: "LinkSimulation") -> str:
         return "the transmitter stayed silent"
     if not flowgraph.receiver.counts["bursts_received"]:
         return "the receiver found no burst"
+    if flowgraph.transmitter.counts["bursts_too_weak"] >= _STALLED_FRAMES // 2:
+        return "the bursts are too weak for the slowest rate in use"
     return "bursts were lost or corrupt"
 
 

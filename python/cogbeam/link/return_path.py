@@ -16,6 +16,7 @@ from ..blocks.base import Block, guarded
 from ..blocks.pdus import make_pdu, read_pdu
 from ..radio.host import Host
 from .lockstep import unpack_progress
+from .mac.warning import WarnOnce
 
 _PREFIX = b"CBRP\x01"
 """The format's name and version."""
@@ -96,7 +97,7 @@ class ReceiverEnd(Block):
 
     def __init__(self, host: Host, answer: Callable[[bytes], bytes]) -> None:
         super().__init__("link_return", [], [])
-        self._host, self._answer = host, answer
+        self._host, self._answer, self._warn = host, answer, WarnOnce()
         self._held, self._said_s = bytearray(), -_APART_S
         self.on_message("control", self._on_control)
         self.on_message("feedback", self._on_feedback)
@@ -122,6 +123,8 @@ class ReceiverEnd(Block):
     def _on_pdu(self, message: Any) -> None:
         if len(self._held) < _MOST_HELD:
             self._held += _record(_Kind.PACKET, read_pdu(message) or b"")
+        else:
+            self._warn("replies are dropped, since the control connection cannot keep up")
 
     def _say(self, kind: _Kind, body: bytes) -> None:
         """Packets ride along with these, which come with every burst."""

@@ -6,6 +6,7 @@ predicts each new burst's SINR from the weights that it is about to be sent with
 """
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,11 +34,29 @@ _RECOVERY = 0.01
 _STALE_DB = 3.0
 """More margin when feedback is twice as old as the last burst's: half of what Doppler may cost."""
 
-Rates = tuple[Rate | None, ...]
+_HOPELESS_DB = -3.0
+"""So far under a rate's need, hardly a cell arrives."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """How to fill one burst.
+
+    Attributes:
+        rates: of each stream, or None to leave it empty.
+        speed: cells a point; 0 unless feedback shows that these rates have their margin.
+        hopeless: feedback shows that even the slowest would lose its cells.
+        mix: unitary [input of the precoder, stream] to mix the streams with, or None.
+    """
+
+    rates: tuple[Rate | None, ...]
+    speed: float = 0.0
+    hopeless: bool = False
+    mix: Array | None = None
 
 
 class LinkAdaptation:
-    """The transmitter's picture of the link.
+    """The transmitter's estimate of the channel, and its margin.
 
     Args:
         streams: the most that may carry data.
@@ -83,11 +102,11 @@ class LinkAdaptation:
         self.gram = hermitian(self._root) @ self._root
 
     def gain_over(self, earlier: Array, power: float) -> float:
-        """The share of the rate that the best beams of an `earlier` picture would now lose."""
+        """The share of the rate that the best beams of an `earlier` estimate would now lose."""
         assert self.gram is not None
         rates = []
-        for picture in (earlier, self.gram):
-            beams = np.linalg.eigh(picture)[1][..., -self._streams :]
+        for estimate in (earlier, self.gram):
+            beams = np.linalg.eigh(estimate)[1][..., -self._streams :]
             gram = power / self._streams * hermitian(beams) @ self.gram @ beams
             rates.append(np.log1p(successive_sinr(gram)).sum())
         return float(1 - rates[0] / rates[1])
@@ -102,30 +121,26 @@ class LinkAdaptation:
         least = _BOLDEST_DB if self.choices[0].ldpc else 0
         self.backoff_db = min(max(self.backoff_db + change, least), _MOST_BACKOFF_DB)
 
-    def choose(self, response: Array, age: int) -> tuple[Rates, Array | None]:
-        """The rates that carry most through this `response`, by feedback `age` frames old.
-
-        Returns:
-            The rate of each stream, or None to leave it empty; and a unitary [input of the
-            precoder, stream] to mix the streams with, if that carries more.
-        """
+    def choose(self, response: Array, age: int) -> Choice:
+        """What carries most through this `response`, by feedback that is `age` frames old."""
         choices = self.choices
         if self.gram is None:
             # A link without feedback has only the user's word: a fixed rate, on so many streams.
             used = self._streams if len(choices) == 1 else 1
-            return tuple(choices[0] if s < used else None for s in range(response.shape[-1])), None
+            rates = tuple(choices[0] if s < used else None for s in range(response.shape[-1]))
+            return Choice(rates)
         # The margin has been learnt for feedback of the usual age.
         age = max(age, 1)
         margin_db = self.backoff_db + _STALE_DB * max(math.log2(age / (self._age or age)), 0)
         self._age = age
         gram = hermitian(response) @ self.gram @ response
-        speed, rates = self._best(gram, margin_db)
-        if choices[-1] in rates and min(self._streams, len(rates)) > 1:
+        plain = self._best(gram, margin_db)
+        if choices[-1] in plain.rates and min(self._streams, len(plain.rates)) > 1:
             mix = _balance(gram.mean(axis=0))
-            mixed_speed, mixed_rates = self._best(hermitian(mix) @ gram @ mix, margin_db)
-            if mixed_speed > speed:
-                return mixed_rates, mix
-        return rates, None
+            mixed = self._best(hermitian(mix) @ gram @ mix, margin_db)
+            if mixed.speed > plain.speed:
+                return replace(mixed, mix=mix)
+        return plain
 
     def best_stream_count(self, power: float, flat: bool) -> int:
         """How many of the best beams should share `power`; `flat` beams serve the whole band."""
@@ -160,8 +175,8 @@ class LinkAdaptation:
         gains, basis = np.linalg.eigh(means * self._bandwidth)
         return np.fft.ifft(compose(basis, np.sqrt(np.maximum(gains, 0))), axis=0)
 
-    def _best(self, gram: Array, margin_db: float) -> tuple[float, Rates]:
-        """The most cells a point that any subset of the streams carries, and their rates."""
+    def _best(self, gram: Array, margin_db: float) -> Choice:
+        """Of all subsets of the streams and all their rates."""
         streams, choices = gram.shape[-1], self.choices
         subsets = np.arange(1, 2**streams)[:, None] >> np.arange(streams) & 1
         subsets = subsets[subsets.sum(axis=1) <= self._streams]
@@ -169,9 +184,10 @@ class LinkAdaptation:
         totals = speeds.max(axis=0).sum(axis=-1)
         if not totals.any():
             strongest = np.argmax(margins[0].max(axis=0))
-            return 0.0, tuple(choices[0] if s == strongest else None for s in range(streams))
+            rates = tuple(choices[0] if s == strongest else None for s in range(streams))
+            return Choice(rates, hopeless=margins[0].max() < _HOPELESS_DB)
         chosen = speeds[:, np.argmax(totals)].T
-        return totals.max(), tuple(choices[s.argmax()] if s.any() else None for s in chosen)
+        return Choice(tuple(choices[s.argmax()] if s.any() else None for s in chosen), totals.max())
 
     def _speeds(self, gram: Array, used: Array, margin_db: float) -> tuple[Array, Array]:
         """[rate, subset, stream] cells a point (0 if unsafe) and margins, for `used` streams."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..phy.header import CHECK_BYTES, seal
 from ..phy.rates import CELL_BYTES
+from .warning import WarnOnce
 
 _LABEL = struct.Struct(">IHB")
 """Starts each cell: the packet's number and length, and which of its pieces this is."""
@@ -51,14 +52,14 @@ class ArqQueue:
     """
 
     def __init__(self, capacity: int, retries: int, counts: Counter[str]) -> None:
-        self._capacity, self._retries, self._counts = capacity, retries, counts
+        self.capacity, self._retries, self._counts = capacity, retries, counts
         self._cells: deque[Cell] = deque()
         self._number = self._unsent = 0
 
     @property
     def full(self) -> bool:
         """Whether a packet would be refused."""
-        return self._unsent >= self._capacity
+        return self._unsent >= self.capacity
 
     @property
     def waiting(self) -> int:
@@ -118,7 +119,7 @@ class Reassembler:
         self._counts = counts
         self._partial: OrderedDict[tuple[int, int, int], dict[int, bytes]] = OrderedDict()
         self._delivered: OrderedDict[tuple[int, int, int], None] = OrderedDict()
-        self._held = 0
+        self._held, self._warn = 0, WarnOnce()
 
     def put(self, session: int, body: bytes) -> tuple[int, bytes] | None:
         """Take a sound cell, and return the number and bytes of the packet that it completes."""
@@ -136,6 +137,7 @@ class Reassembler:
             if self._held > _HELD_PIECES:
                 self._held -= len(self._partial.popitem(last=False)[1])
                 self._counts["packets_incomplete"] += 1
+                self._warn("a packet that lacks a cell is dropped; packets_incomplete counts them")
             return None
         self._held -= len(self._partial.pop(key))
         self._delivered[key] = None

@@ -14,6 +14,7 @@ from ..phy.waveform import MAX_STREAMS, OfdmFormat
 from .adaptation import LinkAdaptation
 from .arq import MAX_PACKET_BYTES, ArqQueue, Cell
 from .feedback import BadFeedback, BurstReport
+from .warning import WarnOnce
 
 WINDOW = 256
 """Bursts that can await feedback. When one more is sent, the oldest counts as lost."""
@@ -27,7 +28,7 @@ _WORTH_SOUNDING = 0.03
 COUNTS = (
     *("packets_accepted", "packets_overflowed", "packets_malformed", "packets_sent"),
     *("packets_damaged", "packets_confirmed", "packets_abandoned", "cells_sent", "cells_resent"),
-    *("bursts_sent", "bursts_unanswered", "bursts_too_short"),
+    *("bursts_sent", "bursts_unanswered", "bursts_too_short", "bursts_too_weak"),
     *("feedback_used", "feedback_malformed", "feedback_newer_version"),
     *("feedback_foreign", "feedback_late"),
 )
@@ -77,7 +78,7 @@ class MacTransmitter:
         self.adaptation = LinkAdaptation(waveform, streams)
         self._rates = CODES[choice("code", code, CODES)]
         self.set_rate(rate)
-        self.measured_frame = 0
+        self.measured_frame, self._warn = 0, WarnOnce()
         self._modulator = Modulator(waveform)
         self._flights: OrderedDict[int, _Flight] = OrderedDict()
         self._rng = np.random.default_rng(self._session)
@@ -95,22 +96,30 @@ class MacTransmitter:
         """The samples that a burst needs to hold one cell at the slowest rate in use."""
         return self._form.samples(-(-self.adaptation.choices[0].points // len(self._form.data)))
 
-    def send(self, packet: bytes) -> bool:
-        """Queue `packet`. False means that it was too long or the queue full; both are counted."""
+    def send(self, packet: bytes | None) -> bool:
+        """Queue `packet`, or else count and tell why not. None is a message that held none."""
+        if packet is None:
+            cause = "a message that is not a PDU of bytes is dropped: the link takes a pair of "
+            return self._drop("malformed", cause + "metadata and a u8vector")
         if len(packet) > MAX_PACKET_BYTES:
-            self.counts["packets_malformed"] += 1
-            return False
-        accepted = self.queue.put(packet)
-        self.counts["packets_overflowed"] += not accepted
-        return accepted
+            return self._drop("malformed", f"a packet of over {MAX_PACKET_BYTES} bytes is dropped")
+        return self.queue.put(packet) or self._drop(
+            "overflowed",
+            f"packets come faster than the link carries them, and those beyond queue_packets "
+            f"({self.queue.capacity}) are dropped",
+        )
 
-    def burst(self, frame: int, weights: Array, room: int) -> tuple[Header, Array] | None:
+    def burst(
+        self, frame: int, weights: Array, room: int, warming_up: bool = False
+    ) -> tuple[Header, Array] | None:
         """The header and [stream, time] samples of a burst, if one fits in `room` samples.
 
-        With nothing to send it is a head alone, which keeps the channel measured.
+        With nothing to send it is a head alone, which keeps the channel measured. So it is
+        while the power is too low, so that packets wait, and spend no retries.
 
         Args:
             weights: [tap, antenna, stream] that it will be precoded with.
+            warming_up: the power is still rising, so data goes only if feedback vouches for it.
         """
         fitting = min(self._form.data_symbols(room), MAX_SYMBOLS)
         if fitting < 0:
@@ -124,14 +133,18 @@ class MacTransmitter:
         self._frame, self._power = frame, float(energy(response).sum()) / len(response)
         if self._sounding:
             self._sounded_frame = frame
-        rates, mix = self.adaptation.choose(response, frame - self.measured_frame)
+        chosen = self.adaptation.choose(response, frame - self.measured_frame)
+        rates, mix = chosen.rates, chosen.mix
+        weak = chosen.hopeless or (warming_up and not chosen.speed)
         response = response if mix is None else response @ mix
         number = self.counts["bursts_sent"] % 2**32
-        header = Header(self._link_id, self._session, number, self._symbols(rates, fitting), rates)
+        symbols = 0 if weak else self._symbols(rates, fitting)
+        header = Header(self._link_id, self._session, number, symbols, rates)
         cells = self.queue.take(sum(header.cells(len(self._form.data))))
         self._flights[number] = _Flight(cells, response, frame, self._sounding)
         self.counts["bursts_sent"] += 1
-        self.counts["bursts_too_short"] += bool(self.queue.waiting and not cells)
+        if self.queue.waiting and not cells:
+            self.counts["bursts_too_weak" if weak else "bursts_too_short"] += 1
         samples = self._modulator.burst(header, [cell.word for cell in cells])
         return header, samples if mix is None else mix @ samples
 
@@ -157,6 +170,8 @@ class MacTransmitter:
         self.adaptation.count(feedback.arrived)
         self.measured_frame = flight.frame
         self.counts["feedback_used"] += 1
+        if self.counts["packets_abandoned"]:
+            self._warn("a packet is dropped after its retries; packets_abandoned counts them")
         return True
 
     def steering(self, taps: int) -> tuple[Array, int]:
@@ -166,6 +181,11 @@ class MacTransmitter:
             return self.adaptation.probe(self._power, self._rng), MAX_STREAMS
         channel = self.adaptation.impulse_response(taps)
         return channel, self.adaptation.best_stream_count(self._power, flat=taps == 1)
+
+    def _drop(self, kind: str, cause: str) -> bool:
+        self.counts[f"packets_{kind}"] += 1
+        self._warn(f"{cause}; packets_{kind} counts them")
+        return False
 
     def _flight_of(self, feedback: BurstReport) -> _Flight:
         if (feedback.link_id, feedback.session) != (self._link_id, self._session):

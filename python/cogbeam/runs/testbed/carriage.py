@@ -20,7 +20,6 @@ from .settings import TestbedSettings
 _ASK_EVERY_S = 0.1
 _LINGER_S = 1.0  # for which a receiver on its own still answers that it has the file
 _GOODPUT = struct.Struct(">d")
-_MTU = 1500
 _FOR_FILES = {"retries": 10**9}
 _FOR_IP = {"queue_packets": 128}  # A longer queue would only add delay.
 
@@ -143,12 +142,6 @@ def _bandwidth(occupied: float) -> float:
 
 
 def _interface(name: str) -> Any:
-    from gnuradio import network
+    from ...link.tun import TunInterface  # It imports only on Unix.
 
-    try:
-        return network.tuntap_pdu(name, _MTU, True)
-    except RuntimeError:
-        raise CogbeamError(
-            f"--tun cannot open the interface {name}. It needs Linux, and either root or an "
-            f"interface of your own: sudo ip tuntap add {name} mode tun user $USER"
-        ) from None
+    return TunInterface(name)
