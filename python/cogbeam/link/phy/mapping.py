@@ -6,31 +6,36 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.compiled import kernel, lanes
+from ...core.compiled import kernel, lanes, subroutine
 from . import qam
 from .header import Header
 from .rates import Rate
 
 _GOLDEN = 0.382
 
+Layout = tuple[Array, Array, Array, Array]
+"""The `interleaver`'s two arrays, the scrambler's [bit of a point, point], and the `_walk`."""
+
+_LAYOUT = "Tuple((u2[::1], u2[::1], u1[:, ::1], u4[:, ::1]))"
+
 
 @functools.cache
 def interleaver(rate: Rate, carriers: int) -> tuple[Array, Array]:
-    """Where a cell's bits go, so that neighbours in the code are far apart in frequency.
+    """A block interleaver that puts neighbours in the code far apart in frequency.
+
+    A cell's bits fill a block of `rate.bits` rows, row by row. Each column becomes one point,
+    rotated by its number, so that neighbours alternate on the well and the poorly protected bits.
 
     Returns:
-        [bit of a point, point] the coded bit at each place; and [coded bit] the place of each,
-        flattened, or one past the last place for a punctured bit.
+        The coded bits that puncturing leaves; and [point] the column of each.
     """
-    points = rate.points
-    lap, step = np.divmod(np.arange(len(rate.kept)), points)
-    # Neighbours also take turns on the well and the poorly protected bits of a point.
-    places = (lap + step) % rate.bits * points + step * _stride(carriers, points) % points
-    forward = np.zeros(rate.bits * points, np.uint16)
-    forward[places] = rate.kept
-    back = np.full(rate.coder.coded_bits, len(forward), np.uint16)
-    back[rate.kept] = places
-    return forward.reshape(rate.bits, points), back
+    places = np.arange(rate.points) * _stride(carriers, rate.points) % rate.points
+    return rate.kept.astype(np.uint16), np.argsort(places).astype(np.uint16)
+
+
+def _block_places(columns: Array, bits: int) -> Array:
+    """[bit of a point, point] where each is in the interleaver's block."""
+    return (np.arange(bits)[:, None] - columns) % bits * len(columns) + columns
 
 
 def _stride(carriers: int, period: int) -> int:
@@ -62,17 +67,16 @@ class Mapping:
     def __init__(self, header: Header, stream: int, carriers: int) -> None:
         rate = header.rates[stream]
         assert rate is not None
-        self.rate, self._shape = rate, (carriers, header.symbols)
+        self.rate = rate
         self._cells = header.cells(carriers)[stream]
-        self._forward, self._back = interleaver(rate, carriers)
-        self._walk = _walk(*self._shape, rate.ldpc)
-        self._mask = header.scrambler(stream, rate.bits * math.prod(self._shape))
-        self._mask = self._mask.reshape(rate.bits, -1)
+        walk = _walk(carriers, header.symbols, rate.ldpc)
+        scrambler = header.scrambler(stream, rate.bits * carriers * header.symbols)
+        self._layout = (*interleaver(rate, carriers), scrambler.reshape(rate.bits, -1), walk)
 
     def add(self, coded: Array, gains: Array, grids: Array) -> None:
         """Add [cell, coded bit] to [grid, carrier, symbol] `grids`, by [grid, carrier] `gains`."""
         alphabet = qam.alphabet(self.rate.bits)
-        add_points(coded, self._forward, self._mask, self._walk, alphabet, gains, grids)
+        add_points(coded, self._layout, alphabet, gains, grids)
 
     def levels(self, points: Array, sinr: Array, scale: float) -> tuple[Array, float]:
         """[cell, coded bit] soft bits, and the points' scatter over what `sinr` foretold.
@@ -87,23 +91,16 @@ class Mapping:
             scale *= min(mean, 1)
         # What is left of a primary comes and goes with its slots: trust the quiet symbols more.
         trust = np.float32(scale) / np.maximum(scatter, np.float32(0.1 * mean + 1e-20))
-        levels = np.empty((self._cells, len(self._back)), np.int8)
-        layout = self._walk, self._mask, self._back, self.rate.points
-        soft_levels(points, sinr, trust, qam.half_step(bits), *layout, levels)
+        levels = np.zeros((self._cells, self.rate.coder.coded_bits), np.int8)
+        soft_levels(points, sinr, trust, qam.half_step(bits), self._layout, levels)
         return levels, mean
 
 
-def _add_points(
-    coded: Array,
-    forward: Array,
-    mask: Array,
-    walk: Array,
-    alphabet: Array,
-    gains: Array,
-    grids: Array,
-) -> None:
-    planes = mask.copy()
-    bits = coded.take(forward, axis=1).swapaxes(0, 1).reshape(len(planes), -1)
+def _add_points(coded: Array, layout: Layout, alphabet: Array, gains: Array, grids: Array) -> None:
+    kept, columns, scrambler, walk = layout
+    planes = scrambler.copy()
+    sources = np.pad(kept, (0, len(planes)))[_block_places(columns, len(planes))]
+    bits = coded.take(sources, axis=1).swapaxes(0, 1).reshape(len(planes), -1)
     planes[:, : bits.shape[1]] ^= bits
     index = planes[0]
     for plane in planes[1:]:
@@ -113,29 +110,37 @@ def _add_points(
     grids += gains[..., None] * sent
 
 
-@kernel(
-    "void(u1[:, ::1], u2[:, ::1], u1[:, ::1], u4[:, ::1], c8[::1], c8[:, :], c8[:, :, :])",
-    instead_of=_add_points,
-)
-def add_points(
-    coded: Array,
-    forward: Array,
-    mask: Array,
-    walk: Array,
-    alphabet: Array,
-    gains: Array,
-    grids: Array,
-) -> None:
+@subroutine
+def _pack_rows(rows: Array) -> Array:
+    """[column] the numbers whose bits are those of [row, column], the highest first."""
+    numbers = np.zeros(rows.shape[1], np.uint8)
+    for row in range(len(rows)):
+        for column in range(len(numbers)):
+            numbers[column] = 2 * numbers[column] + rows[row, column]
+    return numbers
+
+
+@kernel(f"void(u1[:, ::1], {_LAYOUT}, c8[::1], c8[:, :], c8[:, :, :])", _add_points)
+def add_points(coded: Array, layout: Layout, alphabet: Array, gains: Array, grids: Array) -> None:
     """See `Mapping.add`. The first half of a point's bits choose its real part."""
-    (bits, size), (_, carriers, symbols) = forward.shape, grids.shape
-    index, plane = np.zeros((2, carriers * symbols), np.uint8)
-    for bit in range(bits):
-        for cell in range(len(coded)):
-            own = plane[cell * size :]
-            for point in range(size):
-                own[point] = coded[cell, forward[bit, point]]
-        for point in range(len(index)):
-            index[point] = 2 * index[point] + (plane[point] ^ mask[bit, point])
+    kept, columns, scrambler, walk = layout
+    bits, size, (_, carriers, symbols) = len(scrambler), len(columns), grids.shape
+    index, block = _pack_rows(scrambler), np.empty(bits * size, np.uint8)
+    shifts = (np.arange(size) % bits).astype(np.uint8)
+    for cell in range(len(coded)):
+        if len(kept) == coded.shape[1]:
+            for bit in range(len(kept)):
+                block[bit] = coded[cell, bit]
+        else:
+            for bit in range(len(kept)):
+                block[bit] = coded[cell, kept[bit]]
+        block[len(kept) :] = coded[cell, 0]
+        numbers, own = _pack_rows(block.reshape(bits, size)), index[cell * size :]
+        for column in range(size):
+            twice = np.uint32(numbers[column] * ((1 << bits) + 1))
+            numbers[column] = np.uint32(twice >> shifts[column]) & (1 << bits) - 1
+        for point in range(size):
+            own[point] ^= numbers[columns[point]]
     for grid in range(len(grids)):
         for place in range(carriers):
             k, s = walk[0, place], walk[1, place]
@@ -168,72 +173,69 @@ def scatter_by_symbol(points: Array, sinr: Array, bits: int, step: float) -> Arr
 
 
 def _soft_levels(
-    points: Array,
-    sinr: Array,
-    trust: Array,
-    step: float,
-    walk: Array,
-    mask: Array,
-    back: Array,
-    size: int,
-    levels: Array,
+    points: Array, sinr: Array, trust: Array, step: float, layout: Layout, levels: Array
 ) -> None:
-    bits, cells = len(mask), len(levels)
+    kept, columns, scrambler, walk = layout
+    bits, size, cells = len(scrambler), len(columns), len(levels)
     carrier, symbol = _places(walk, len(trust))
     soft = qam.soft_bits(points[carrier, symbol].ravel(), bits)[0]
     soft *= (np.float32(4 * step) * sinr[carrier] * trust[symbol]).ravel()
     planes = np.rint(np.clip(soft, -127, 127, out=soft), out=soft).astype(np.int8)
-    planes *= 1 - 2 * mask.view(np.int8)
-    places = np.zeros((cells, bits * size + 1), np.int8)
-    by_cell = planes[:, : cells * size].reshape(bits, cells, size)
-    places[:, :-1] = by_cell.swapaxes(0, 1).reshape(cells, -1)
-    levels[:] = places.take(back, axis=1)
+    planes *= 1 - 2 * scrambler.view(np.int8)
+    by_cell = planes[:, : cells * size].reshape(bits, cells, size).swapaxes(0, 1)
+    sources = np.argsort(_block_places(columns, bits).ravel())[: len(kept)]
+    levels[:, kept] = by_cell.reshape(cells, -1).take(sources, axis=1)
 
 
-@kernel(
-    "void(c8[:, :], f4[::1], f4[::1], f4, u4[:, ::1], u1[:, ::1], u2[::1], i8, i1[:, ::1])",
-    instead_of=_soft_levels,
-)
+@kernel(f"void(c8[:, :], f4[::1], f4[::1], f4, {_LAYOUT}, i1[:, ::1])", _soft_levels)
 def soft_levels(
-    points: Array,
-    sinr: Array,
-    trust: Array,
-    step: float,
-    walk: Array,
-    mask: Array,
-    back: Array,
-    size: int,
-    levels: Array,
+    points: Array, sinr: Array, trust: Array, step: float, layout: Layout, levels: Array
 ) -> None:
-    """See `Mapping.levels`. A cell has `size` points."""
-    (carriers, symbols), bits = points.shape, len(mask)
-    depth = max(bits // 2, 1)
-    own, weights = np.zeros(size + 16, np.complex64), np.zeros(size + 16, np.float32)
-    planes, places = np.empty((bits, size + 16), np.int8), np.zeros(bits * size + 1, np.int8)
+    """See `Mapping.levels`. Those of punctured bits are left as they are."""
+    kept, columns, scrambler, walk = layout
+    bits, size, (carriers, symbols) = len(scrambler), len(columns), points.shape
+    depth, room, zero = max(bits // 2, 1), size + 64, lanes.fill(np.int8(0), 64)
+    own, weights = np.zeros(room, np.complex64), np.zeros(room, np.float32)
+    planes, block = np.zeros((bits, room), np.int8), np.empty(bits * size + 64, np.int8)
+    flips, own_flips = _pack_rows(scrambler), np.zeros(room, np.int8)
+    shifts = (np.arange(room) % bits).astype(np.int8)
     lap = place = 0
     for cell in range(len(levels)):
         for point in range(size):
             k, s = walk[0, np.uint64(place)], walk[1, np.uint64(place)] + lap
-            at = np.uint64(s if s < symbols else s - symbols)
-            own[point], weights[point] = points[k, at], sinr[k] * trust[at]
+            at, column = np.uint64(s if s < symbols else s - symbols), columns[point]
+            own[column], weights[column] = points[k, at], sinr[k] * trust[at]
+            own_flips[column] = flips[np.uint64(cell * size + point)]
             place += 1
             if place == carriers:
                 lap, place = lap + 1, 0
-        for point in range(0, size, 16):
-            x, y = lanes.unweave(lanes.load(own, (point,), 16), lanes.load(own, (point + 8,), 16))
-            weight = lanes.load(weights, (point,), 16) * (4 * step)
+        for first in range(0, size, 16):
+            x, y = lanes.unweave(lanes.load(own, (first,), 16), lanes.load(own, (first + 8,), 16))
+            weight = lanes.load(weights, (first,), 16) * (4 * step)
             for level in range(depth):
-                lanes.store(planes, (level, point), min(max(x * weight, -127), 127))
+                lanes.store(planes, (level, first), min(max(x * weight, -127), 127))
                 if bits > 1:
-                    lanes.store(planes, (depth + level, point), min(max(y * weight, -127), 127))
+                    lanes.store(planes, (depth + level, first), min(max(y * weight, -127), 127))
                 edge = lanes.fill(step * np.float32(1 << depth - 1 - level), 16)
                 x, y = edge - abs(x), edge - abs(y)
         for bit in range(bits):
-            flips, plane = mask[bit, cell * size :], places[bit * size :]
-            for point in range(size):
-                plane[point] = -planes[bit, point] if flips[point] else planes[bit, point]
-        for bit in range(len(back)):
-            levels[cell, bit] = places[back[bit]]
+            for first in range(0, size, 64):
+                soft = lanes.load(planes, (bit, first), 64)
+                plain = lanes.load(own_flips, (first,), 64) & 1 << bits - 1 - bit == 0
+                lanes.store(planes, (bit, first), lanes.where(plain, soft, zero - soft))
+        for row in range(bits):
+            for first in range(0, size, 64):
+                soft, shift = zero, lanes.load(shifts, (first,), 64)
+                for bit in range(bits):
+                    here = shift == (bit - row if bit >= row else bit - row + bits)
+                    soft = lanes.where(here, lanes.load(planes, (bit, first), 64), soft)
+                lanes.store(block, (row * size + first,), soft)
+        if len(kept) == levels.shape[1]:
+            for bit in range(len(kept)):
+                levels[cell, bit] = block[bit]
+        else:
+            for bit in range(len(kept)):
+                levels[cell, kept[bit]] = block[bit]
 
 
 KERNELS = (add_points, scatter_by_symbol, soft_levels)
