@@ -10,11 +10,11 @@ parameters:
   default: '3'
 - id: frame
   label: Frame
-  dtype: int
+  dtype: real
   default: '5000'
 - id: quiet
   label: Quiet
-  dtype: int
+  dtype: real
   default: '1000'
 - id: taps
   label: Taps

@@ -13,7 +13,7 @@ parameters:
   hide: none
 - id: frame
   label: Frame
-  dtype: int
+  dtype: real
   default: '5000'
   hide: none
 - id: learn
@@ -33,12 +33,12 @@ parameters:
   hide: ${ 'none' if subbands != 1 else 'part' }
 - id: gap
   label: Gap
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'none' if gap != 0 else 'part' }
 - id: guard
   label: Guard
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'none' if guard != 0 else 'part' }
 - id: segments
@@ -130,7 +130,7 @@ templates:
         full_scale=${full_scale},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_frame, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(frame))}, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(learn))})
+  - cogbeam.try_set(self.${id}.set_frame, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(frame))}, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(learn))})
 
 documentation: |-
   Owns the frame clock, and measures the covariance of each frame's listen window. Frames start at sample 0.

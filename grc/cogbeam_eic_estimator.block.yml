@@ -130,12 +130,12 @@ templates:
         detect_bursts=${detect_bursts},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_noise_db, ${noise_db})
-  - cogbeam.try_set(self.${id}.set_depth_db, ${depth_db})
-  - cogbeam.try_set(self.${id}.set_rank, ${rank})
-  - cogbeam.try_set(self.${id}.set_extra_dims, ${extra_dims})
-  - cogbeam.try_set(self.${id}.set_false_alarm, ${false_alarm})
-  - cogbeam.try_set(self.${id}.set_memory, ${memory})
+  - cogbeam.try_set(self.${id}.set_noise_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(noise_db))})
+  - cogbeam.try_set(self.${id}.set_depth_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(depth_db))})
+  - cogbeam.try_set(self.${id}.set_rank, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(rank))})
+  - cogbeam.try_set(self.${id}.set_extra_dims, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(extra_dims))})
+  - cogbeam.try_set(self.${id}.set_false_alarm, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(false_alarm))})
+  - cogbeam.try_set(self.${id}.set_memory, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(memory))})
 
 documentation: |-
   Estimates the effective interference channel: how many directions the primaries fill, which they are, and the noise.

@@ -79,8 +79,8 @@ templates:
         replan_every=${replan_every},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_min_learn, ${min_learn})
-  - cogbeam.try_set(self.${id}.set_replan_every, ${replan_every})
+  - cogbeam.try_set(self.${id}.set_min_learn, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(min_learn))})
+  - cogbeam.try_set(self.${id}.set_replan_every, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(replan_every))})
 
 documentation: |-
   Chooses the learning time that gives the highest throughput, from the live estimates and the Precoder's own budget and channel, under any policy. A Transmitter whose Learn is "auto" has one inside.

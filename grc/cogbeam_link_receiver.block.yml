@@ -10,7 +10,7 @@ parameters:
   default: '3'
 - id: quiet
   label: Quiet
-  dtype: int
+  dtype: real
   default: '10000'
 - id: link_id
   label: Link ID
@@ -31,7 +31,7 @@ parameters:
   hide: part
 - id: prefix
   label: Prefix
-  dtype: int
+  dtype: real
   default: '32'
   hide: part
 - id: bandwidth

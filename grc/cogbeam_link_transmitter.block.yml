@@ -13,7 +13,7 @@ parameters:
   hide: none
 - id: frame
   label: Frame
-  dtype: int
+  dtype: real
   default: '60000'
   hide: none
 - id: learn
@@ -28,12 +28,12 @@ parameters:
   hide: ${ 'none' if subbands != 1 else 'part' }
 - id: gap
   label: Gap
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'none' if gap != 0 else 'part' }
 - id: guard
   label: Guard
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'none' if guard != 0 else 'part' }
 - id: noise_db
@@ -150,7 +150,7 @@ parameters:
 - id: prefix
   label: Prefix
   category: Link
-  dtype: int
+  dtype: real
   default: '32'
   hide: part
 - id: bandwidth
@@ -239,12 +239,12 @@ templates:
         **${settings},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_noise_db, ${noise_db})
-  - cogbeam.try_set(self.${id}.set_tx_power_db, ${tx_power_db})
-  - cogbeam.try_set(self.${id}.set_limit_db, ${limit_db})
-  - cogbeam.try_set(self.${id}.set_primary_power_db, ${primary_power_db})
-  - cogbeam.try_set(self.${id}.set_primary_duty, ${primary_duty})
-  - cogbeam.try_set(self.${id}.set_rate, ${rate})
+  - cogbeam.try_set(self.${id}.set_noise_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(noise_db))})
+  - cogbeam.try_set(self.${id}.set_tx_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_power_db))})
+  - cogbeam.try_set(self.${id}.set_limit_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(limit_db))})
+  - cogbeam.try_set(self.${id}.set_primary_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_power_db))})
+  - cogbeam.try_set(self.${id}.set_primary_duty, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_duty))})
+  - cogbeam.try_set(self.${id}.set_rate, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(rate))})
 
 documentation: |-
   Sends packets through the nulls: a Cognitive Transmitter with a MIMO-OFDM modem for its data. It measures the channel to its Link Receiver, adapts streams, modulation and code rate to it, and sends again what was lost. See docs/link.md.

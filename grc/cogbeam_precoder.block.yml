@@ -265,17 +265,17 @@ templates:
         data_bandwidth=${data_bandwidth},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_tx_power_db, ${tx_power_db})
-  - cogbeam.try_set(self.${id}.set_limit_db, ${limit_db})
-  - cogbeam.try_set(self.${id}.set_risk, ${risk})
-  - cogbeam.try_set(self.${id}.set_primary_power_db, ${primary_power_db})
-  - cogbeam.try_set(self.${id}.set_primary_duty, ${primary_duty})
-  - cogbeam.try_set(self.${id}.set_gamma, ${gamma})
-  - cogbeam.try_set(self.${id}.set_doppler_hz, ${doppler_hz})
-  - cogbeam.try_set(self.${id}.set_tx_evm_db, ${tx_evm_db})
-  - cogbeam.try_set(self.${id}.set_tx_carrier_db, ${tx_carrier_db})
-  - cogbeam.try_set(self.${id}.set_tx_noise_db, ${tx_noise_db})
-  - cogbeam.try_set(self.${id}.set_channel, ${channel if channel_source == 'fixed' else None})
+  - cogbeam.try_set(self.${id}.set_tx_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_power_db))})
+  - cogbeam.try_set(self.${id}.set_limit_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(limit_db))})
+  - cogbeam.try_set(self.${id}.set_risk, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(risk))})
+  - cogbeam.try_set(self.${id}.set_primary_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_power_db))})
+  - cogbeam.try_set(self.${id}.set_primary_duty, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_duty))})
+  - cogbeam.try_set(self.${id}.set_gamma, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(gamma))})
+  - cogbeam.try_set(self.${id}.set_doppler_hz, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(doppler_hz))})
+  - cogbeam.try_set(self.${id}.set_tx_evm_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_evm_db))})
+  - cogbeam.try_set(self.${id}.set_tx_carrier_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_carrier_db))})
+  - cogbeam.try_set(self.${id}.set_tx_noise_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_noise_db))})
+  - cogbeam.try_set(self.${id}.set_channel, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(channel if channel_source == 'fixed' else None))})
 
 documentation: |-
   Designs each frame's weights: the nulls, the beams to our own receiver, and as much power as the leakage limit allows.

@@ -45,8 +45,8 @@ asserts:
 templates:
   imports: from gnuradio import cogbeam
   make: cogbeam.reciprocal_channel(${scenario}, '${direction}', background=${background}, nulls=${nulls})
-  callbacks:
-  - cogbeam.try_set(self.${id}.set_nulls, ${nulls})
+  callbacks:  # with a space before each dot, for the reason in tools/generate.py
+  - cogbeam.try_set(self.${id}.set_nulls, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(nulls))})
 
 documentation: |-
   One direction of the scenario's MIMO channels. A flowgraph cannot hold a stream cycle, so each direction is a block; blocks with the same scenario agree on every channel.

@@ -37,6 +37,13 @@ parameters:
   options: ['False', 'True']
   option_labels: [By their metadata, By position]
   hide: part
+- id: in_sequence
+  label: Files Are Parts
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [If their times say so, 'Yes']
+  hide: part
 - id: variable
   label: Array Name
   dtype: string
@@ -69,10 +76,11 @@ templates:
         repeat=${repeat},
         layout=${layout},
         by_position=${by_position},
+        in_sequence=${in_sequence},
     )
 
 documentation: |-
-  Plays a recording of an antenna array: SigMF (a pair of files, a collection or an archive), WAV, File Meta Sink, raw files, .npy, .npz or .mat. Integers are scaled to a full scale of 1. It does not throttle.
+  Plays a recording of an antenna array: SigMF (a pair of files, a collection or an archive), WAV, File Meta Sink, KrakenSDR, raw files, .npy, .npz or .mat. Integers are scaled to a full scale of 1. It does not throttle.
 
   Outputs: one stream for each antenna. Output 0 has the tag cogbeam_gap on the first sample after lost samples, a retune, a repeat, or a restart of the flowgraph.
 
@@ -82,6 +90,7 @@ documentation: |-
   Raw Format: the sample type of raw files whose suffix, such as .dat, does not give it.
   Raw Layout: whether a single raw file holds a sample of each antenna in turn, or (planar) all of one antenna and then the next.
   Align Files: by the sample indices or time stamps that they carry, or by position, as if all began together.
+  Files Are Parts: join the files one after another, in this order, even if they give no times.
   Array Name: the array to read, such as capture.iq, when a .npz or .mat file holds several that fit.
 
 file_format: 1

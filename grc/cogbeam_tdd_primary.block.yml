@@ -10,7 +10,7 @@ parameters:
   default: samp_rate
 - id: cycle
   label: Cycle
-  dtype: int
+  dtype: real
   default: '4000'
 - id: duty
   label: Duty
@@ -26,7 +26,7 @@ parameters:
   default: None
 - id: guard
   label: Guard
-  dtype: int
+  dtype: real
   default: '500'
   hide: part
 - id: report_s

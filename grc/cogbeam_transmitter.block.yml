@@ -13,7 +13,7 @@ parameters:
   hide: none
 - id: frame
   label: Frame
-  dtype: int
+  dtype: real
   default: '5000'
   hide: none
 - id: learn
@@ -53,12 +53,12 @@ parameters:
   hide: ${ 'none' if subbands != 1 else 'part' }
 - id: gap
   label: Gap
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'none' if gap != 0 else 'part' }
 - id: guard
   label: Guard
-  dtype: int
+  dtype: real
   default: '0'
   hide: ${ 'none' if guard != 0 else 'part' }
 - id: remove_dc
@@ -478,26 +478,26 @@ templates:
         weights_port=${weights_port},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_frame, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(frame))}, ${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(learn))})
-  - cogbeam.try_set(self.${id}.set_min_learn, ${min_learn})
-  - cogbeam.try_set(self.${id}.set_replan_every, ${replan_every})
-  - cogbeam.try_set(self.${id}.set_noise_db, ${noise_db})
-  - cogbeam.try_set(self.${id}.set_depth_db, ${depth_db})
-  - cogbeam.try_set(self.${id}.set_rank, ${rank})
-  - cogbeam.try_set(self.${id}.set_extra_dims, ${extra_dims})
-  - cogbeam.try_set(self.${id}.set_false_alarm, ${false_alarm})
-  - cogbeam.try_set(self.${id}.set_memory, ${memory})
-  - cogbeam.try_set(self.${id}.set_tx_power_db, ${tx_power_db})
-  - cogbeam.try_set(self.${id}.set_limit_db, ${limit_db})
-  - cogbeam.try_set(self.${id}.set_risk, ${risk})
-  - cogbeam.try_set(self.${id}.set_primary_power_db, ${primary_power_db})
-  - cogbeam.try_set(self.${id}.set_primary_duty, ${primary_duty})
-  - cogbeam.try_set(self.${id}.set_gamma, ${gamma})
-  - cogbeam.try_set(self.${id}.set_doppler_hz, ${doppler_hz})
-  - cogbeam.try_set(self.${id}.set_tx_evm_db, ${tx_evm_db})
-  - cogbeam.try_set(self.${id}.set_tx_carrier_db, ${tx_carrier_db})
-  - cogbeam.try_set(self.${id}.set_tx_noise_db, ${tx_noise_db})
-  - cogbeam.try_set(self.${id}.set_channel, ${channel if channel_source == 'fixed' else None})
+  - cogbeam.try_set(self.${id}.set_frame, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(frame))}, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(learn))})
+  - cogbeam.try_set(self.${id}.set_min_learn, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(min_learn))})
+  - cogbeam.try_set(self.${id}.set_replan_every, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(replan_every))})
+  - cogbeam.try_set(self.${id}.set_noise_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(noise_db))})
+  - cogbeam.try_set(self.${id}.set_depth_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(depth_db))})
+  - cogbeam.try_set(self.${id}.set_rank, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(rank))})
+  - cogbeam.try_set(self.${id}.set_extra_dims, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(extra_dims))})
+  - cogbeam.try_set(self.${id}.set_false_alarm, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(false_alarm))})
+  - cogbeam.try_set(self.${id}.set_memory, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(memory))})
+  - cogbeam.try_set(self.${id}.set_tx_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_power_db))})
+  - cogbeam.try_set(self.${id}.set_limit_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(limit_db))})
+  - cogbeam.try_set(self.${id}.set_risk, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(risk))})
+  - cogbeam.try_set(self.${id}.set_primary_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_power_db))})
+  - cogbeam.try_set(self.${id}.set_primary_duty, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_duty))})
+  - cogbeam.try_set(self.${id}.set_gamma, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(gamma))})
+  - cogbeam.try_set(self.${id}.set_doppler_hz, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(doppler_hz))})
+  - cogbeam.try_set(self.${id}.set_tx_evm_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_evm_db))})
+  - cogbeam.try_set(self.${id}.set_tx_carrier_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_carrier_db))})
+  - cogbeam.try_set(self.${id}.set_tx_noise_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_noise_db))})
+  - cogbeam.try_set(self.${id}.set_channel, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(channel if channel_source == 'fixed' else None))})
 
 documentation: |-
   Listens in the first part of each frame, and sends beside the primaries in the rest. It holds a Covariance Accumulator, an EIC Estimator, a Precoder and a Transmit Gate.

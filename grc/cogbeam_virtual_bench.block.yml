@@ -14,7 +14,7 @@ parameters:
   default: '4'
 - id: frame
   label: Frame
-  dtype: int
+  dtype: real
   default: '10000'
 - id: duration_s
   label: Duration (s)

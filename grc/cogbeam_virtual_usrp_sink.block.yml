@@ -61,8 +61,8 @@ templates:
     self.${id}.set_antenna('TX/RX', ${channel})
     % endfor
     self.${id}.set_all(${frequency_hz}, ${gain_db})
-  callbacks:
-  - cogbeam.try_set(self.${id}.set_all, ${frequency_hz}, ${gain_db})
+  callbacks:  # with a space before each dot, for the reason in tools/generate.py
+  - cogbeam.try_set(self.${id}.set_all, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(frequency_hz))}, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(gain_db))})
 
 documentation: |-
   Stands in for a UHD USRP Sink whose TSB tag name is "burst_length". It sends timed bursts into the air of a Virtual Bench, through 16-bit converters and chains of random gain, phase and delay. A late packet is dropped, and samples outside a burst are too.

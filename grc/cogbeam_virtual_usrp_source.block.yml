@@ -57,8 +57,8 @@ templates:
     self.${id}.set_antenna('TX/RX', ${channel})
     % endfor
     self.${id}.set_all(${frequency_hz}, ${gain_db})
-  callbacks:
-  - cogbeam.try_set(self.${id}.set_all, ${frequency_hz}, ${gain_db})
+  callbacks:  # with a space before each dot, for the reason in tools/generate.py
+  - cogbeam.try_set(self.${id}.set_all, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(frequency_hz))}, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(gain_db))})
 
 documentation: |-
   Stands in for a UHD USRP Source on the TX/RX port. It gives what one radio of a Virtual Bench hears, with gr-uhd's rx_time, rx_rate and rx_freq tags, a DC offset and 16-bit clipping. It is deaf while its radio sends.

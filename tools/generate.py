@@ -26,9 +26,10 @@ LINK_SETTINGS = (
     "primary_power_db primary_duty"
 )
 
-# In a callback GRC puts `self.` before a variable only if no dot follows it. So `scenario.frame`
-# beside a slider for learn would be a NameError, and abort the program. `scenario .frame` works.
-SPACED = r"${__import__('re').sub(r'(?<![\w.])([A-Za-z_]\w*)\.', r'\1 .', str(%s))}"
+# In a callback GRC puts `self.` before a variable only if no dot follows it, so `scenario.frame`
+# would be a NameError, and abort the program. `scenario .frame` works. Quoted text is passed over.
+_DOTTED = r"\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)"
+SPACED = rf"${{__import__('re').sub(r'{_DOTTED}', r'\g<0> ', str(%s))}}"
 
 
 def taken_by(name: str) -> dict[str, Any]:
@@ -48,7 +49,7 @@ def grc_entry(template: Path) -> str:
     live = [each for each in live if hasattr(getattr(cogbeam, name), f"set_{each.name}")]
     tabs = len({each.tab for each in own}) > 2 or name == "link_transmitter"
     # Frame and learn must fit each other, so they change together.
-    calls = {each.name: [grc_value(each)] for each in live if each.name != "learn"}
+    calls = {each.name: [SPACED % grc_value(each)[2:-1]] for each in live if each.name != "learn"}
     if "frame" in calls:
         calls["frame"] = [SPACED % "frame", SPACED % "learn"]
     parameters = [grc_parameter(each, starts, tabs) for each in own]
@@ -93,7 +94,7 @@ def grc_parameter(setting: Setting, starts: dict[str, Any], tabs: bool) -> dict[
     dtypes = {int: "int", float: "real", bool: "bool"}
     counts = setting.unit == "samples" and name != "learn" and start is not None
     entry["dtype"] = "enum" if is_enum(setting) else dtypes.get(setting.kind, "raw")
-    entry["dtype"] = "int" if counts else entry["dtype"]
+    entry["dtype"] = "real" if counts else entry["dtype"]  # so that samp_rate * 1e-3 will do
     entry["default"] = f"{start:g}" if isinstance(start, float) else str(start)
     if is_enum(setting):
         entry["options"] = list(setting.words)

@@ -9,7 +9,6 @@ from .blocks.estimator import eic_estimator as _eic_estimator
 from .blocks.gate import transmit_gate as _transmit_gate
 from .blocks.precoder import precoder as _precoder
 from .blocks.running import run as run
-from .radio.timing import BurstTiming as BurstTiming
 from .blocks.transmitter import transmitter as _transmitter
 from .core.beamformer import Beamformer as _Beamformer
 from .core.estimate.noise import NoiseFloor as NoiseFloor
@@ -24,6 +23,7 @@ from .radio.calibrator import calibrator as calibrator
 from .radio.control_link import control_link as control_link
 from .radio.primary import tdd_primary as tdd_primary
 from .radio.reference import calibration_reference as calibration_reference
+from .radio.timing import BurstTiming as BurstTiming
 from .recordings.sink import recording_sink as recording_sink
 from .recordings.source import recording_source as recording_source
 from .runs.simulate import simulate as simulate

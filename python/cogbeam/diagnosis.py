@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+from .files import read_only_settings_folder
 from .resources import grc_blocks_dir
 
 _PYTHON = shlex.quote(sys.executable)
@@ -94,7 +95,7 @@ def diagnose() -> list[Finding]:
     if numpy.state == "ok":
         findings += [_blas(), _kernels()]
     if gnuradio.ok:
-        findings += [_tricks(), _grc_blocks(), _grc_python()]
+        findings += [_tricks(), _home(), _grc_blocks(), _grc_python()]
     return [*findings, *(_package(*package) for package in _PACKAGES), _soapy()]
 
 
@@ -210,6 +211,13 @@ def _tricks() -> Finding:
     on, off = (", ".join(name for name in active if active[name] is want) for want in (True, False))
     detail = f"active: {on or 'none'}" + f"; not active, so it may be slower: {off}" * bool(off)
     return Finding("Tricks", "warning" if off else "ok", detail)
+
+
+def _home() -> Finding:
+    if folder := read_only_settings_folder():
+        detail = f"{folder} cannot be written. We do without it, but GRC and stock FFTs may not"
+        return Finding("Home", "warning", detail, "set HOME to a folder that you can write")
+    return Finding("Home", "ok", "GNU Radio can save its settings")
 
 
 def _grc_blocks() -> Finding:

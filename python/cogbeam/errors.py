@@ -34,11 +34,16 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     return result
 
 
+def rounded_off(value: float) -> float:
+    """The whole number that `value` misses only by rounding errors, or else `value`."""
+    return float(round(value)) if math.isclose(value, round(value), rel_tol=1e-13) else value
+
+
 def whole(name: str, value: object, low: float = 0, high: float = math.inf) -> int:
-    """Return `value` if it is a whole number from `low` to `high`; 1e6 counts as one."""
-    result = number(name, value, low, high)
+    """Return `value` if it is a whole number from `low` to `high`; 10e6 * 300e-6 counts as one."""
+    result = number(name, rounded_off(number(name, value)), low, high)
     if not result.is_integer():
-        raise CogbeamError(f"{name} ({result:.12g}) must be a whole number")
+        raise CogbeamError(f"{name} ({result:.15g}) must be a whole number")
     return value if isinstance(value, int) else int(result)
 
 

@@ -2,9 +2,15 @@
 
 import contextlib
 import errno
+import functools
 import os
+import re
 import secrets
+import socket
 import stat
+import tempfile
+import time
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -13,6 +19,8 @@ from .errors import CogbeamError
 PathLike = str | os.PathLike[str]
 
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
+_DRAFT = re.compile(r"\.partial-(?:([0-9a-f]{8})-(\d{1,9})-)?[0-9a-f]{8}(\.[^.]*)?")
+_ABANDONED_S = 7 * 86400  # for a draft whose process cannot be looked up from here
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
@@ -30,6 +38,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
         raise CogbeamError(f"{target} cannot be written: there is no folder {target.parent}")
     if not os.access(target.parent, os.W_OK):
         raise CogbeamError(f"{target} cannot be written: {target.parent} is read-only")
+    _clear_drafts(target.resolve().parent, time.monotonic() // 60)
     return target
 
 
@@ -48,8 +57,37 @@ def atomic_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[P
 
 
 def draft_stem() -> str:
-    """A hidden name that nothing else has."""
-    return f".partial-{secrets.token_hex(4)}"
+    """A hidden name that nothing else has, and that tells which process writes it."""
+    return f".partial-{_host()}-{os.getpid()}-{secrets.token_hex(4)}"
+
+
+@functools.cache
+def _host() -> str:
+    """Names the space in which this process's id is unique: a computer, or a container on it."""
+    space = ""
+    with contextlib.suppress(OSError):
+        space = os.readlink("/proc/self/ns/pid")
+    return f"{zlib.crc32(os.fsencode(socket.gethostname() + space)):08x}"
+
+
+@functools.lru_cache(maxsize=16)
+def _clear_drafts(folder: Path, minute: float) -> None:
+    """Delete the drafts that killed runs left in `folder`. It is listed once in each `minute`."""
+    for draft in folder.glob(".partial-*"):
+        with contextlib.suppress(OSError):
+            if (name := _DRAFT.fullmatch(draft.name)) is None:
+                continue
+            idle_s = time.time() - draft.lstat().st_mtime
+            if _has_ended(int(name[2])) if name[1] == _host() else idle_s > _ABANDONED_S:
+                draft.unlink()
+
+
+def _has_ended(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # Signal 0 only asks.
+    except ProcessLookupError:
+        return True
+    return False
 
 
 def start_draft(draft: Path, target: Path) -> None:
@@ -85,3 +123,17 @@ def check_plot(path: PathLike | None, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a `--plot` that could not be written, before the work that it would show is done."""
     if path and check_output(path, inputs).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise CogbeamError(f"--plot {path} must end in .png, .pdf or .svg")
+
+
+def read_only_settings_folder() -> Path | None:
+    """The folder in which GNU Radio would fail to make or save its settings, if there is one."""
+    home = Path(os.environ.get("HOME") or tempfile.gettempdir())
+    modern = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config") / "gnuradio"
+    for folder in (home / ".gnuradio", Path(os.environ.get("GR_PREFS_PATH") or modern)):
+        places = (folder / "prefs", folder, *folder.absolute().parents)
+        nearest = next(filter(os.path.exists, places))
+        try:
+            tempfile.TemporaryFile(dir=nearest).close()
+        except OSError:
+            return nearest
+    return None

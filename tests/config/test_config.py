@@ -150,3 +150,33 @@ def test_a_bad_override_is_refused(setting, message):
     with pytest.raises(CogbeamError) as refusal:
         config.override(Whole(others=(Part(),)), config.settings([setting]))
     assert message in str(refusal.value)
+
+
+NAMES = ["run #2.cu8", "a: b.wav", "[lab] 1.npz", "{x}", "*.dat", "&r", "!x", "@1", "%d", "- x"]
+NAMES += ["it's", "a\u202fPM \u22123.wav", "a\tb", "010", "a, b", "x  y", "---"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_name_or_path_given_with_set_arrives_as_typed(name):
+    changes = config.settings([f"file={name}", f"main.name={name}", f"others.0.name={name}"])
+    found = config.override(Whole(others=(Part(),)), changes)
+    assert (str(found.file), found.main.name, found.others[0].name) == (name,) * 3
+
+
+def test_set_still_takes_null_and_quotes_for_a_path():
+    start = Whole(file=Path("a"))
+    for text, path in (("null", None), ("", None), ("'b #1'", Path("b #1"))):
+        assert config.override(start, config.settings([f"file={text}"])).file == path
+
+
+def test_a_name_in_a_file_keeps_its_odd_spaces_and_dashes(tmp_path):
+    name = "1\u202fPM \u22123\xa0dB.wav"
+    (tmp_path / "a.yml").write_text(f"file: {name}\nmain:\n\xa0 name: '{name}'\n", "utf-8")
+    found = config.load(Whole, tmp_path / "a.yml")
+    assert (found.file.name, found.main.name) == (name, name)
+
+
+def test_a_count_may_be_a_rate_times_a_time():
+    assert config.override(Whole(), {"main.learn": 10e6 * 300e-6}).main.learn == 3000
+    with pytest.raises(CogbeamError, match="whole number"):
+        config.override(Whole(), {"main.learn": 3000.000001})

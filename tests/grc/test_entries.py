@@ -4,12 +4,15 @@ import dataclasses
 import inspect
 import os
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import yaml
 from gnuradio import cogbeam, gr
 from gnuradio.grc.core import platform as grc
+from gnuradio.grc.core.utils.expr_utils import expr_replace
+from mako.template import Template
 
 TAKES = ("covariance_accumulator", "eic_estimator", "precoder", "transmit_gate", "transmitter")
 
@@ -164,3 +167,34 @@ def test_the_dashboards_block_ids_are_names_and_never_code(entry):
     block = entry("dashboard", block_ids="tx, open('x')")
     assert any("isidentifier" in text for text in complaints(block))
     assert "open" not in block.templates.render("make")
+
+
+def test_every_live_setting_takes_an_expression_with_dots(platform, root):
+    """GRC rewrites a callback for the flowgraph's `set_backoff`, where only `self` is known."""
+    box = SimpleNamespace(part=SimpleNamespace(level=5), named=lambda name: len(name))
+    text, calls = "box.part.level - backoff + box.named('a.b')", 0
+    for path in (root / "grc").glob("*.block.yml"):
+        for line in yaml.safe_load(path.read_text())["templates"].get("callbacks", ()):
+            block = platform.make_flow_graph().new_block(path.name.removesuffix(".block.yml"))
+            names = dict.fromkeys(block.params, text) | {"id": "it", "channel_source": "fixed"}
+            call = Template(line).render(**names)
+            call = expr_replace(call, {"box": "self.box", "backoff": "self.backoff"})
+            owner, seen = SimpleNamespace(box=box, backoff=2, it=Mock()), Mock()
+            eval(call, {"self": owner, "cogbeam": seen})
+            assert set(seen.try_set.call_args.args[1:]) == {6}, line
+            calls += 1
+    assert calls > 40
+
+
+COUNTS = {"frame": "10e6 * 3e-3", "learn": "10e6 * 300e-6", "gap": "10e6 * 30e-6"}
+COUNTS |= {"guard": "10e6 * 70e-6", "quiet": "10e6 * 600e-6", "min_learn": "10e6 * 150e-6"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["transmitter", "covariance_accumulator", "link_transmitter", "link_receiver", "canceller"],
+)
+def test_a_count_may_be_a_rate_times_a_time(entry, name):
+    block = entry(name, **{key: COUNTS[key] for key in COUNTS.keys() & entry(name).params})
+    assert complaints(block) == []
+    make(block)

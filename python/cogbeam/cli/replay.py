@@ -59,6 +59,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="take the files to begin together, whatever their indices and times say",
     )
+    reading.add_argument(
+        "--in-sequence",
+        action="store_true",
+        help="take the files for the parts of one recording, in this order",
+    )
     reading.add_argument("--variable", metavar="NAME", help="the array in a .mat or .npz file")
     groups = {tab: parser.add_argument_group(title) for tab, title in _GROUPS.items()}
     for each in _SETTINGS:
@@ -147,11 +152,13 @@ def _open(files: list[str], args: argparse.Namespace, antennas: Any) -> "Recordi
         variable=args.variable,
         layout=args.layout,
         by_position=args.by_position,
+        in_sequence=args.in_sequence,
     )
 
 
 def _given(args: argparse.Namespace, recording: "Recording") -> tuple[dict[str, Any], list[Path]]:
     """The transmitter's arguments that the options give, and every file that is read."""
+    from ..recordings.matching import check_same_receiver
     from ..recordings.numpy_files import read_matrix
     from ..runs.replay.floor import noise_only_floor
 
@@ -168,6 +175,7 @@ def _given(args: argparse.Namespace, recording: "Recording") -> tuple[dict[str, 
         if args.noise_db is not None or args.oversampling is not None:
             raise CogbeamError("--noise-recording takes the place of --noise-db and --oversampling")
         noise = _open(args.noise_recording, args, recording.antennas)
+        check_same_receiver(recording, noise)
         given["noise_db"] = noise_only_floor(noise)
         inputs += noise.paths
     if args.channel is not None:

@@ -5,6 +5,15 @@ unit, and its `__post_init__` checks ranges by raising `CogbeamError`.
 """
 
 from ..settings import Samples
-from .schema import build, load, override, read_flag, settings, to_mapping
+from .schema import build, load, override, read_flag, settings, takes_text, to_mapping
 
-__all__ = ["Samples", "build", "load", "override", "read_flag", "settings", "to_mapping"]
+__all__ = [
+    "Samples",
+    "build",
+    "load",
+    "override",
+    "read_flag",
+    "settings",
+    "takes_text",
+    "to_mapping",
+]

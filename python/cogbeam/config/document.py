@@ -51,10 +51,11 @@ def read(path: Path) -> Any:
 
 def parse(text: str) -> Any:
     """The one YAML document in `text`, or None if it is empty."""
+    typed = text.replace("\ufeff", "").expandtabs(2)
     try:
-        events = yaml.parse(text.translate(AS_TYPED).expandtabs(2), Loader=yaml.BaseLoader)
+        events = yaml.parse(typed.translate(AS_TYPED), Loader=yaml.BaseLoader)
         documents = [
-            _Composer(events).node(next(events), 0)
+            _Composer(events, typed).node(next(events), 0)
             for event in events
             if isinstance(event, yaml.DocumentStartEvent)
         ]
@@ -100,8 +101,8 @@ def _decode(data: bytes) -> str:
 class _Composer:
     """Builds one document from the parser's events, counting what aliases expand to."""
 
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events = events
+    def __init__(self, events: Iterator[Any], typed: str) -> None:
+        self._events, self._typed = events, typed
         self._anchors: dict[str, Any] = {}
         self._values = 0
 
@@ -119,7 +120,7 @@ class _Composer:
             raise CogbeamError(f"line {line}: YAML tags such as {event.tag} are not supported")
         if isinstance(event, yaml.ScalarEvent):
             empty = not event.style and event.value.lower() in ("", "~", "null")
-            value = None if empty else event.value
+            value = None if empty else self._as_typed(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             value, items, end = [], [], math.inf
             for item in self._until(yaml.SequenceEndEvent):
@@ -134,6 +135,12 @@ class _Composer:
         if event.anchor:
             self._anchors[event.anchor] = value
         return value
+
+    def _as_typed(self, event: Any) -> str:
+        """A scalar with its own odd spaces and dashes, which may be part of a file's name."""
+        source = self._typed[event.start_mark.index : event.end_mark.index]
+        start = source.translate(AS_TYPED).find(event.value)
+        return str(event.value) if start < 0 else source[start : start + len(event.value)]
 
     def _mapping(self, depth: int) -> dict[str, Any]:
         result: dict[str, Any] = {}

@@ -15,7 +15,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from ..errors import CogbeamError
+from ..errors import CogbeamError, rounded_off
 from ..files import PathLike
 from ..settings import Samples
 from . import document
@@ -99,17 +99,48 @@ def to_mapping(config: Any) -> Any:
 
 
 def settings(assignments: Iterable[str]) -> dict[str, Any]:
-    """The changes for `override` that `KEY=VALUE` options ask for; a value is YAML."""
+    """The changes for `override` that `KEY=VALUE` options ask for.
+
+    A value is YAML, unless its key takes a name or a path, which then arrives as it was typed.
+    """
     changes = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
             raise CogbeamError(f"{assignment!r} must have the form KEY=VALUE")
+        changes[key.strip()] = _Typed(text.lstrip() if key.endswith(" ") else text)
+    return changes
+
+
+class _Typed(str):
+    """A value from the command line, whose meaning depends on its key."""
+
+    def read(self, kind: Any, key: str) -> Any:
+        quoted = len(self) > 1 and self[0] == self[-1] and self[0] in "'\""
+        if takes_text(kind, key) and not quoted and self.lower() not in ("", "~", "null"):
+            return str(self)
         try:
-            changes[key.strip()] = document.parse(text)
+            return document.parse(str(self))
         except CogbeamError as error:
             raise CogbeamError(f"{key}: {error}") from None
-    return changes
+
+
+def takes_text(kind: Any, key: str) -> bool:
+    """Whether the dotted `key` of the dataclass `kind` holds a name or a path."""
+    kinds = [kind]
+    for step in map(key_name, key.split(".")):
+        if step != "*" and not step.isdecimal():
+            sections = [each for one in kinds for each in _sections(one)]
+            kinds = [_fields(each)[step] for each in sections if step in _fields(each)]
+    unions = (typing.Union, types.UnionType)
+    members = [typing.get_args(k) if typing.get_origin(k) in unions else (k,) for k in kinds]
+    return any(member in (str, Path) for each in members for member in each)
+
+
+def _sections(kind: Any) -> list[Any]:
+    if dataclasses.is_dataclass(kind):
+        return [kind]
+    return [section for member in typing.get_args(kind) for section in _sections(member)]
 
 
 def override(config: Config, changes: Mapping[str, Any]) -> Config:
@@ -120,6 +151,7 @@ def override(config: Config, changes: Mapping[str, Any]) -> Config:
     """
     values = to_mapping(config)
     for key, value in changes.items():
+        value = value.read(type(config), key) if isinstance(value, _Typed) else value
         values = _assign(values, key.split("."), to_mapping(value), key)
     return build(type(config), values)
 
@@ -228,6 +260,7 @@ def _number(whole: bool, value: Any, place: _Place) -> int | float:
     exact: Any = quantity(value, unit) if isinstance(value, str) else value
     if isinstance(exact, bool) or not isinstance(exact, Real | Decimal) or not math.isfinite(exact):
         raise _Mismatch(place, describe(unit), value)
+    exact = rounded_off(exact) if whole and isinstance(exact, float) else exact
     if whole and exact != math.floor(exact):
         raise _Mismatch(place, "a whole number", value)
     return math.floor(exact) if whole else float(exact)  # type: ignore[return-value]

@@ -19,6 +19,7 @@ from .captures import HOST_JITTER_S, Capture, retuned, stretches
 from .recording import Recording, spans
 
 BY_POSITION = "If the files in truth begin together, give --by-position"
+_CLOCK_STEP_S = 1.5  # Two times in whole seconds may be off by one between them.
 
 
 @dataclass(frozen=True)
@@ -42,18 +43,26 @@ class _Placing:
     slack: int = 0
 
 
-def join(parts: Sequence[Recording], name: str, by_position: bool = False) -> Recording:
+def join(
+    parts: Sequence[Recording], name: str, by_position: bool = False, in_sequence: bool = False
+) -> Recording:
     """One recording of `parts`, with its antennas in the order of their files.
 
     Args:
         by_position: take the files for antennas that begin together, whatever they say of time.
+        in_sequence: take them for parts that follow each other.
     """
     if len(parts) == 1:
         return parts[0]
     rate = _common_rate(parts)
-    placing = _Placing([0] * len(parts)) if by_position else _place(parts, rate)
+    if in_sequence:
+        if len({part.antennas for part in parts}) > 1:
+            raise CogbeamError(f"{name} differ in their number of antennas, so they are not parts")
+        placing = _Placing([0, *itertools.accumulate(part.length for part in parts[:-1])])
+    else:
+        placing = _Placing([0] * len(parts)) if by_position else _place(parts, rate)
     files = [
-        _pieces(part, origin, rate, by_position)
+        _pieces(part, origin, rate, by_position or in_sequence)
         for part, origin in zip(parts, placing.origins, strict=True)
     ]
     tracks = [_in_a_row(track, placing, rate) for track in _tracks(files, placing.slack)]
@@ -83,6 +92,12 @@ def join(parts: Sequence[Recording], name: str, by_position: bool = False) -> Re
         fetch,
         rate,
         1.0 if all(part.full_scale for part in parts) else None,
+        gains={
+            key: tuple(gain for track in tracks for gain in track[0].part.gains[key])
+            for key in parts[0].gains
+            if all(key in part.gains for part in parts)
+        },
+        hardware=parts[0].hardware,
     ).with_captures(captures)
     _tell(parts, tracks, placing.clue, joined)
     return joined
@@ -141,13 +156,38 @@ def _place(parts: Sequence[Recording], rate: float | None) -> _Placing:
             stacklevel=2,
         )
     rough = [first.host_time_s for first in firsts if first.host_time_s is not None]
+    if rate and len(rough) == len(parts) and (split := _split_in_time(parts, rough, rate)):
+        return _Placing(split)
     if rate and rough and max(rough) - min(rough) > max(2, min(p.length for p in parts) / rate / 2):
         warnings.warn(
             f"{parts[0].name} and the other files began up to {max(rough) - min(rough):.0f} s "
-            "apart, yet are taken for antennas; if they are parts in time, open one at a time",
+            "apart, yet are taken for antennas; if they are parts in time, give --in-sequence",
             stacklevel=2,
         )
     return _Placing([0] * len(parts))
+
+
+def _split_in_time(parts: Sequence[Recording], starts_s: list[float], rate: float) -> list[int]:
+    """The origins of files that a recorder began one after another, by its computer's clock.
+
+    That clock cannot place samples, so a part follows the last directly unless it is clearly late.
+    The list is empty unless every stretch of time has the same number of antennas, two or more.
+    """
+    origins, antennas = [0] * len(parts), [0]
+    order = sorted(range(len(parts)), key=starts_s.__getitem__)
+    first = order[0]
+    for index in order:
+        duration_s = parts[first].length / rate
+        after_s = starts_s[index] - starts_s[first]
+        origins[index] = origins[first]
+        if after_s > min(duration_s / 2, _CLOCK_STEP_S):
+            late_s = after_s - duration_s
+            if late_s < -_CLOCK_STEP_S:
+                return []
+            origins[index] += parts[first].length + round(late_s * rate) * (late_s > _CLOCK_STEP_S)
+            antennas, first = [*antennas, 0], index
+        antennas[-1] += parts[index].antennas
+    return origins if len(antennas) > 1 and max(antennas) == min(antennas) > 1 else []
 
 
 def _pieces(part: Recording, origin: int, rate: float | None, by_position: bool) -> list[_Piece]:

@@ -12,6 +12,7 @@ from ..errors import CogbeamError, choice, whole
 from ..files import PathLike
 from . import meta_sink_files, sigmf_files, signatures
 from .joining import BY_POSITION, join
+from .kraken_files import open_kraken
 from .matlab_files import mat_variables
 from .numpy_files import npy_variables, npz_variables
 from .raw_files import LAYOUTS, open_raw
@@ -49,16 +50,18 @@ def open_recording(
     variable: str | None = None,
     layout: str = "interleaved",
     by_position: bool = False,
+    in_sequence: bool = False,
 ) -> Recording:
     """Open one file that holds every antenna, or several that hold antennas or parts in time.
 
     Args:
-        paths: SigMF, WAV, File Meta Sink, NumPy, MATLAB or raw files. Their content tells which.
+        paths: SigMF, WAV, File Meta Sink, KrakenSDR, NumPy, MATLAB or raw files.
         sample_format: the type of raw files whose suffix does not give it: cf32, sc16, cu8, ...
         antennas: how many to expect. A single raw file is taken to hold that many.
         variable: the array to read from a .npz or .mat file, or several with commas between.
         layout: of a single raw file: "interleaved", or "planar" for one antenna after another.
         by_position: take the files for antennas that begin together, whatever they say of time.
+        in_sequence: take them for the parts of one recording, in this order and without gaps.
 
     Example:
         >>> recording = open_recording(["rx0.cf32", "rx1.cf32"])
@@ -68,12 +71,16 @@ def open_recording(
     _check_names(files)
     if antennas is not None:
         antennas = whole("antennas", antennas, 2, MOST_ANTENNAS)
-    in_each = antennas if len(files) == 1 else None
+    if by_position and in_sequence:
+        raise CogbeamError(
+            "the files are antennas (--by-position) or parts (--in-sequence), not both"
+        )
+    in_each = antennas if len(files) == 1 or in_sequence else None
     layout = choice("layout", layout, LAYOUTS)
     options = _Options(sample_format, in_each, variable, layout, by_position)
     parts = _distinct([_open_file(path, options) for path in files])
-    recording = join(parts, f"{parts[0].name} to {parts[-1].name}", by_position)
-    if recording.antennas == 1 and len(parts) > 1:
+    recording = join(parts, f"{parts[0].name} to {parts[-1].name}", by_position, in_sequence)
+    if recording.antennas == 1 and len(parts) > 1 and not in_sequence:
         raise CogbeamError(
             f"{recording.name} do not overlap in time, by their sample indices or time stamps, so "
             f"they make a single antenna, and beamforming needs at least 2. {BY_POSITION}"
@@ -143,6 +150,8 @@ def _open_file(path: Path, options: _Options) -> Recording:
             return from_variables(path, mat_variables(path), options.variable, options.antennas)
         case signatures.WAV:
             return open_wav(data, path)
+        case signatures.KRAKEN:
+            return open_kraken(data, path)
         case signatures.META_SINK:
             return meta_sink_files.open_meta_sink(path, options.sample_format, options.antennas)
         case signatures.SIGMF:

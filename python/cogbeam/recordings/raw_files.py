@@ -16,6 +16,7 @@ LAYOUTS = ("interleaved", "planar")
 _FLOATS = ("cf32", "cf64", "cf32_be", "cf64_be")
 _INTEGERS = ("sc16", "sc8", "cu8", "ci16_be", "ci32")
 _GLIMPSES, _GLIMPSE = 8, 2048  # places in a file that are looked at, and samples at each
+_HEADER_SEARCH = 1 << 23  # bytes
 _CLEAR = 0.1  # the least correlation that is taken for more than chance
 
 
@@ -33,6 +34,12 @@ def open_raw(
             + (f"; they look like {likely}" if likely else "")
         )
     component = component_type(label, path)
+    if period := _header_period(data):
+        warnings.warn(
+            f"{path} has the same bytes every {period} bytes, like the headers of frames or "
+            "packets. They are read as samples, so take them out if they are not",
+            stacklevel=2,
+        )
     right_type = _check_type(path, raw, label, component)
     recording = (_planar if layout == "planar" else interleaved)(data, (path,), component, antennas)
     if right_type and antennas > 1 and recording.length >= _GLIMPSE // 2:
@@ -54,6 +61,20 @@ def _planar(data: Extent, paths: tuple[Path, ...], component: np.dtype, antennas
         return decode(np.stack(rows).view(component), component)
 
     return Recording(data.name, paths, antennas, length, fetch, full_scale=full_scale_of(component))
+
+
+def _header_period(data: Extent) -> int | None:
+    """The distance at which one of the file's first words keeps coming back, among varied ones."""
+    words = data.read(0, min(data.size, _HEADER_SEARCH) // 4 * 4).view("<u4")
+    for offset, word in enumerate(words[:4].tolist()):
+        # A word that is common, as on a dead antenna, marks nothing.
+        periods = np.flatnonzero(words[offset:] == word)[1:]
+        for period in periods[:4].tolist() if word and len(periods) < len(words) // 128 else ():
+            rows = words[: len(words) // period * period].reshape(-1, period)
+            constant = (rows == rows[0]).all(axis=0)
+            if len(rows) >= 4 and period > offset and constant[offset] and constant.mean() < 0.5:
+                return 4 * period
+    return None
 
 
 def _places(length: int, size: int) -> list[int]:

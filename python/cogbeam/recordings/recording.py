@@ -3,8 +3,8 @@
 import bisect
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,8 @@ class Recording:
         gaps: the first sample after each break in time.
         framing: (frame, learn) in samples, if the recording was made in frames and says so.
         captures: what its files say of index, time and frequency, in order.
+        gains: the receiver's gains, by the names that its files give them.
+        hardware: their description of the receiver.
     """
 
     name: str
@@ -41,6 +43,8 @@ class Recording:
     gaps: tuple[int, ...] = ()
     framing: tuple[int, int] | None = None
     captures: tuple[Capture, ...] = ()
+    gains: Mapping[str, tuple[float, ...]] = field(default_factory=dict, compare=False)
+    hardware: str = ""
 
     def __post_init__(self) -> None:
         if self.length < 1 or self.antennas < 1:

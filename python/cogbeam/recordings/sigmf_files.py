@@ -195,6 +195,8 @@ def _stream(name: str, opener: Opener) -> Recording:
         recording,
         framing=framing,
         name=source.name,
+        gains=_gains(header | (captures[0] if captures else {}), channels),
+        hardware=str(header.get("core:hw") or ""),
         sample_rate_hz=number(f"{source.name}: core:sample_rate", rate, 0) if rate else None,
     )
     # This recorder opens a capture only at a gap. Its first release wrote nothing else there.
@@ -206,6 +208,17 @@ def _stream(name: str, opener: Opener) -> Recording:
     # Writers drop trailing zeros, so the longest time shows how fine all of them are.
     tick_s = min((each.tick_s for each in read if each.tick_s), default=Fraction(0))
     return recording.with_captures([replace(each, tick_s=tick_s) for each in read])
+
+
+def _gains(fields: dict[str, Any], channels: int) -> dict[str, tuple[float, ...]]:
+    """SigMF's core has no key for a gain, so each recorder has its own, such as `uhd:rx_gain`."""
+    gains = {}
+    for key, value in fields.items():
+        if re.search(r"[:_](gain|attenuation)(_db)?$", key) and not key.startswith("antenna:"):
+            with contextlib.suppress(TypeError, ValueError, OverflowError):
+                each = value if isinstance(value, list) else [value] * channels
+                gains[key] = tuple(map(float, each))
+    return gains
 
 
 def _capture(name: str, start: int, fields: dict[str, Any], ours: bool) -> Capture:

@@ -12,6 +12,7 @@ META_SINK, SIGMF, COLLECTION = "a File Meta Sink file", "SigMF metadata", "a Sig
 HDF5, ZIP, TAR = "an HDF5 file", "a zip archive", "a tar archive"
 GZIP, XZ, BZIP2 = (f"compressed with {tool}" for tool in ("gzip", "xz", "bzip2"))
 ARCHIVES = (ZIP, TAR, GZIP, XZ, BZIP2)
+KRAKEN = "a KrakenSDR recording"
 TEXT = "text, such as CSV, or has a header of text"
 
 _HEAD_BYTES = 4096
@@ -34,6 +35,9 @@ _SIGNATURES = {
     rb"[\x07\x09]\x07\x02\x00.(strt|bytes|version|rx_rate|rx_time|size|type|cplx)": META_SINK,
     rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n": HDF5,
     **_PACKED,
+    rb"\x5a\xb9\xf7\x2b": KRAKEN,
+    rb"\xed\xde\xad\xab": "a Mark 5B recording",
+    rb"VRLP": "a stream of VITA 49 packets",
     rb"BLUE(EEEI|IEEE)": "a MIDAS BLUE file",
     rb"TDSm": "a LabVIEW TDMS file",
     rb"ZIQ_": "a SatDump ZIQ file",

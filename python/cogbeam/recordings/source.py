@@ -24,7 +24,7 @@ class recording_source(Block):
 
     Args:
         files: one file, several in the order of their antennas, or an open `Recording`.
-        antennas, sample_format, variable, layout, by_position: as for `open_recording`.
+        antennas, sample_format, variable, layout, by_position, in_sequence: see `open_recording`.
         repeat: start again at the end.
 
     Attributes:
@@ -41,6 +41,7 @@ class recording_source(Block):
         repeat: bool = False,
         layout: str = "interleaved",
         by_position: bool = False,
+        in_sequence: bool = False,
     ) -> None:
         if not isinstance(files, Recording):
             files = open_recording(
@@ -50,6 +51,7 @@ class recording_source(Block):
                 variable=variable,
                 layout=layout,
                 by_position=by_position,
+                in_sequence=in_sequence,
             )
         super().__init__("recording_source", [], [np.complex64] * files.antennas)
         self.recording = files

@@ -1,6 +1,7 @@
 """Reads WAV files, in which each pair of tracks is the I and Q of one antenna."""
 
 import calendar
+import re
 import struct
 import threading
 import warnings
@@ -18,8 +19,10 @@ from .storage import Extent, ExtentFile
 
 _INTEGERS, _FLOATS = ("PCM_U8", "PCM_16", "PCM_24", "PCM_32"), ("FLOAT", "DOUBLE")
 _LONGEST = 2**32 - 1
-# The chunk `auxi` of SpectraVue, HDSDR and SDRuno: the start from year to second, and a frequency.
-_AUXI = struct.Struct("<2H2x4H18xI")
+# The chunk `auxi` of SpectraVue, HDSDR and SDRuno: the start to a millisecond, and a frequency.
+_AUXI = struct.Struct("<2H2x5H16xI")
+# SDR#, HDSDR and SDRuno put the start in the name, as in SDRSharp_20240501_120000Z_IQ.wav.
+_NAMED_TIME = re.compile(r"_(20\d\d)(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)Z")
 
 
 def open_wav(data: Extent, path: Path) -> Recording:
@@ -56,7 +59,7 @@ def open_wav(data: Extent, path: Path) -> Recording:
     rate, full_scale = float(sound.samplerate), 1.0 if sound.subtype in _INTEGERS else None
     antennas = sound.channels // 2
     recording = Recording(str(path), (path,), antennas, sound.frames, fetch, rate, full_scale)
-    return recording.with_captures([_first_capture(data, chunks)])
+    return recording.with_captures([_first_capture(data, chunks, path)])
 
 
 def _check(path: Path, sound: Any) -> None:
@@ -92,14 +95,17 @@ def _unfinished(data: Extent, chunks: dict[bytes, tuple[int, int]]) -> int | Non
     return None if closed or 0 <= spare <= 256 else first
 
 
-def _first_capture(data: Extent, chunks: dict[bytes, tuple[int, int]]) -> Capture:
+def _first_capture(data: Extent, chunks: dict[bytes, tuple[int, int]], path: Path) -> Capture:
     first, size = chunks.get(b"auxi", (0, 0))
     # SDR Console keeps XML under the same name.
     if min(size, data.size - first) < _AUXI.size or b"<" in data.head(4, first):
-        return Capture(0)
-    *start, frequency_hz = _AUXI.unpack(data.head(_AUXI.size, first))
+        if (named := _NAMED_TIME.search(path.name)) is None:
+            return Capture(0)
+        start, milliseconds, frequency_hz = list(map(int, named.groups())), 0, 0
+    else:
+        *start, milliseconds, frequency_hz = _AUXI.unpack(data.head(_AUXI.size, first))
     try:
-        time_s = calendar.timegm(tuple(start))
+        time_s = calendar.timegm(tuple(start)) + milliseconds / 1000
     except ValueError:
         time_s = None
     return Capture(0, frequency_hz=frequency_hz or None, host_time_s=time_s)

@@ -35,6 +35,9 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
                 raise CogbeamError("write KEY=A,B,... or KEY=FIRST:LAST:STEP")
             if key in axes:
                 raise CogbeamError(f"{key} is varied twice")
+            if config.takes_text(Scenario, key) and not values.startswith(("'", '"')):
+                axes[key] = [each.strip() for each in values.split(",") if each.strip()]
+                continue
             is_range = ":" in values and "{" not in values
             axes[key] = _range(key, values) if is_range else document.parse(f"[{values}]")
             digits = [each for each in axes[key] if isinstance(each, str) and each.isdecimal()]
