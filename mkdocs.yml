@@ -44,6 +44,8 @@ nav:
       - first_radios.md
       - silent.md
       - simulation.md
+      - wifi.md
+      - channels.md
       - link.md
       - testbed.md
       - studies.md

@@ -28,6 +28,9 @@ from .recordings.sink import recording_sink as recording_sink
 from .recordings.source import recording_source as recording_source
 from .runs.simulate import simulate as simulate
 from .sim.channel import reciprocal_channel as reciprocal_channel
+from .sim.medium import Medium as Medium
+from .sim.medium_blocks import medium_sink as medium_sink
+from .sim.medium_blocks import medium_source as medium_source
 from .sim.meters import leakage_meter as leakage_meter
 from .sim.meters import rate_meter as rate_meter
 from .sim.scenario import Scenario as Scenario

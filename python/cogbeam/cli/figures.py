@@ -1,4 +1,4 @@
-"""Reproduce the paper's results, each as a PNG and a CSV.
+"""Reproduce the paper's results, each as a picture and a CSV.
 
 capacity         against P-SVD
 leakage          its inverse against the learning time, with Lemma 1
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="the figures to make (all)")
     add("--out", default="figures", metavar="DIR", help="the folder to write in (figures)")
+    add("--format", default="png", metavar="png|pdf|svg", help="of the pictures (png)")
     add("--seed", default="0", metavar="N", help="another gives other channels (0)")
     add("--draws", default="2000", metavar="N", help="random channels to average (2000)")
 
@@ -39,8 +40,11 @@ def run(args: argparse.Namespace) -> Report:
             args.out,
             seed=read_flag(int, "--seed", args.seed),
             draws=read_flag(int, "--draws", args.draws),
+            kind=args.format,
             progress=bar.update,
         )
-    files = {name: {"png": str(png), "csv": str(csv)} for name, (png, csv) in paths.items()}
+    files = {
+        name: {png.suffix[1:]: str(png), "csv": str(csv)} for name, (png, csv) in paths.items()
+    }
     rows = [(name, f"{png}, {csv}") for name, (png, csv) in paths.items()]
     return Report({"figures": files}, f"Wrote\n{table(rows)}")

@@ -1,6 +1,6 @@
 """Run the transmitter beside simulated primaries, and measure what reaches them.
 
-A scenario is a YAML file, or the name of an example, such as default, line_of_sight, packets,
+A scenario is a YAML file, or the name of an example, such as default, office, line_of_sight,
 moving or wideband. docs/examples.md lists them all, and docs/scenarios.md gives the format.
 """
 
@@ -23,13 +23,13 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\
   cogbeam simulate
+  cogbeam simulate office --plot office.png
   cogbeam simulate line_of_sight --gui
   cogbeam simulate wideband --plot wideband.png
   cogbeam simulate my.yml --policy strict --set primaries.array_gain_db=-25
   cogbeam simulate --frames 20 --record heard"""
 
 _SETTINGS = ("policy", "learn", "subbands", "tx_power_db", "limit_db")
-_SHORT_RUN = 100  # frames
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
@@ -91,11 +91,12 @@ def run(args: argparse.Namespace) -> Report:
     rows = summary_rows(result.summary)
     if scenario.transmitter.learn == "auto":
         rows.insert(1, ("learning", f"{shown(result.summary['learn'], 'samples', 0)} on average"))
-    if scenario.transmitter.policy == "audited" and not scenario.baseline:
-        if scenario.channel.redrawn:
-            rows.append(("own audit", "none: every frame has new channels; try fading fixed"))
-        if len(result.learn) < _SHORT_RUN:
-            rows.append(("quiet start", "audited's first 14 to 30 frames lower this null and rate"))
+    if (
+        scenario.transmitter.policy == "audited"
+        and not scenario.baseline
+        and scenario.channel.redrawn
+    ):
+        rows.append(("own audit", "none: every frame has new channels; try fading fixed"))
     causes = explain_harm(scenario, result)
     rows += [("why over the limit", cause) for cause in causes]
     rows += [("wrote", str(path)) for path in written]
@@ -115,11 +116,16 @@ def run(args: argparse.Namespace) -> Report:
 def _simulate(
     scenario: "Scenario", args: argparse.Namespace, inputs: list[Path]
 ) -> tuple["Result", list[Path]]:
-    from ..runs.simulate import Simulation
+    from ..runs.simulate import Simulation, simulate
 
+    if scenario.baseline == "lbt" and not (args.gui or args.record):
+        with progress_bar(scenario.frames, "frame") as bar:
+            return simulate(scenario, progress=lambda done: show_progress(bar, done)), []
     endless, pace = (args.frames is None, FRAMES_PER_S) if args.gui else (False, None)
     try:
-        flowgraph = Simulation(scenario, endless=endless, frames_per_s=pace)
+        flowgraph = Simulation(
+            scenario, endless=endless, frames_per_s=pace, whole_frames=bool(args.record)
+        )
     except CogbeamError as error:
         raise CogbeamError(f"{args.scenario}: {error}" if args.scenario else str(error)) from None
     writer = None
@@ -196,19 +202,16 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     sent = f"{summary['frames_sent']} of {summary['frames']}"
     rows = [("frames sent", f"{sent}; silent: {reasons}" if reasons else sent)]
     if not summary["frames_sent"]:
-        return rows
+        return rows + _wifi_rows(summary)
     limit, peak = shown(summary["limit_db"]), shown(summary.get("peak_leakage_db"))
     rows += [
         ("transmit power", shown(summary["tx_power_db"])),
-        ("null depth", f"{shown(summary['null_depth_db'])} at the worst primary"),
+        *_null_rows(summary),
         ("leakage", f"{shown(summary['leakage_db'])} over its noise; the limit is {limit}"),
         ("over the limit", f"{summary['frames_over_limit']:.1%} of frames; the worst had {peak}"),
         *audit_rows(summary),
     ]
-    if "perfect_rate_bits" in summary:
-        rate, perfect = shown(summary["rate_bits"], "bit/s/Hz", 2), summary["perfect_rate_bits"]
-        share = f"{summary['rate_share']:.1%} of the {perfect:.2f} with perfect knowledge"
-        rows.append(("rate", f"{rate}, {share if perfect else 'with no true null to send in'}"))
+    rows += _rate_rows(summary) + _wifi_rows(summary)
     for index, primary in enumerate(summary["primaries"], 1):
         null, leakage = shown(primary["null_depth_db"]), shown(primary["leakage_db"])
         rows.append((f"primary {index}", f"null {null}, leakage {leakage}"))
@@ -217,3 +220,49 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             label = f"  secondary {case.replace('_', ' ')}"
             rows.append((label, f"SINR {shown(sinr_db)}, symbol errors {errors:.2%}"))
     return rows
+
+
+def _has_start(summary: dict[str, Any]) -> bool:
+    return "start" in summary and bool(summary["start"]["frames"] and summary["steady"]["frames"])
+
+
+def _null_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    whole = shown(summary["null_depth_db"])
+    if not _has_start(summary):
+        return [("null depth", f"{whole} at the worst primary")]
+    start, steady = summary["start"], summary["steady"]
+    began = f"{start['frames']} frames at {shown(start['tx_power_db'])} of power"
+    return [
+        ("null depth", f"{shown(steady['null_depth_db'])} at the worst primary, after the start"),
+        ("  start", f"{began}, with a null of {shown(start['null_depth_db'])}"),
+        ("  whole run", whole),
+    ]
+
+
+def _rate_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if "perfect_rate_bits" not in summary:
+        return []
+    rate = shown(summary["rate_bits"], "bit/s/Hz", 2)
+    if not summary["perfect_rate_bits"]:
+        return [("rate", f"{rate}, with no true null to send in")]
+    if _has_start(summary):
+        rate += f"; {summary['steady']['rate_bits']:.2f} after the start"
+    ideals = (
+        ("ideal_rate_share", "ideal_rate_bits", "perfect knowledge and no listening"),
+        ("rate_share", "perfect_rate_bits", "perfect knowledge that listens as long"),
+    )
+    shares = [f"{summary[a]:.1%} of the {summary[b]:.2f} with {words}" for a, b, words in ideals]
+    return [("rate", rate), *[("", share) for share in shares]]
+
+
+def _wifi_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if "primary_throughput_share" not in summary:
+        return []
+    rows = []
+    for label, case in (("Wi-Fi", ""), ("  secondary off", "_alone")):
+        mbps = shown(summary[f"primary_throughput{case}_mbps"], "Mbit/s", 2)
+        errors = shown(100 * summary[f"primary_packet_error_rate{case}"], "%").replace(" ", "")
+        delay = shown(1e3 * summary[f"primary_delay{case}_s"], "ms", 2)
+        rows.append((label, f"{mbps}, packet errors {errors}, delay {delay}"))
+    kept = shown(100 * summary["primary_throughput_share"], "%").replace(" ", "")
+    return [*rows, ("  keeps", f"{kept} of its throughput")]

@@ -57,6 +57,8 @@ def _of_a_link(scenario: Scenario, link: PrimaryLink, result: Result) -> Iterato
         yield f"sends {least_db:.3g} dB on a stream; transmitter.primary_power_db says {told_db:g}"
     if min(link.time_shares) == 0:
         yield "has a terminal that never sends, which no policy can protect"
+    if link.wifi and link.wifi.doze_s:
+        yield "has stations that doze, and cannot be followed while they send nothing"
     if any(change.frame and (change.active or change.move) for change in link.changes):
         yield "arrives or jumps, and cannot be protected there before it is first heard"
     if settings.policy != "audited":
@@ -70,7 +72,7 @@ def _undeclared(scenario: Scenario, link: PrimaryLink, result: Result) -> Iterat
         yield f"moves faster than transmitter.doppler_hz says; {_FINDS_OUT}"
     if link.measured:
         yield f"has a measured channel, which moves as it pleases; {_FINDS_OUT}"
-    if link.packets or link.recording:
+    if link.packets or link.recording or link.wifi:
         yield f"pauses at random, so a listen window can miss a terminal; {_FINDS_OUT}"
         return
     duty, told = min(link.time_shares), settings.primary_duty or Settings.primary_duty

@@ -27,6 +27,8 @@ class Purpose(enum.IntEnum):
     DC = enum.auto()
     SCRAMBLING = enum.auto()
     PACKETS = enum.auto()
+    WIFI = enum.auto()
+    CHANNEL_ACCESS = enum.auto()
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

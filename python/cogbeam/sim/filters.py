@@ -25,9 +25,10 @@ def convolve(response: Array, samples: Array) -> Array:
     size = 1 << (8 * taps - 1).bit_length()
     hop = size - taps + 1
     blocks = -(-count // hop)
-    padded = np.zeros((rows, blocks * hop), np.complex64)
-    padded[:, :count] = samples
-    spectra = scipy.fft.fft(padded.reshape(rows, blocks, hop), size)
+    padded, whole = np.zeros((rows, blocks, size), np.complex64), count // hop
+    padded[:, :whole, :hop] = samples[:, : whole * hop].reshape(rows, whole, hop)
+    padded[:, whole:, : count % hop] = samples[:, None, whole * hop :]
+    spectra = scipy.fft.fft(padded, overwrite_x=True)
     gains = scipy.fft.fft(response.astype(np.complex64), size, axis=0)
     if response.ndim == 3:
         spectra = (gains @ np.ascontiguousarray(spectra.transpose(2, 0, 1))).transpose(1, 2, 0)
@@ -61,7 +62,18 @@ def delay_taps(delays: Array) -> Array:
     delays = delays - np.floor(delays.min())
     if np.array_equal(delays, delays.round()):
         return (np.arange(delays.max() + 1)[:, None] == delays).astype(float)
-    time = np.arange(1 - _DELAY_REACH, np.ceil(delays.max()) + _DELAY_REACH)[:, None] - delays
+    return _interpolators(delays, delays.max())
+
+
+def path_taps(gains: Array, delays: Array, longest: float) -> Array:
+    """[tap, ...] of paths with [path, ...] `gains` and `delays`, from 0 to `longest` samples."""
+    if not longest:
+        return gains.sum(axis=0)[None]
+    return (_interpolators(delays, longest) * gains).sum(axis=1)
+
+
+def _interpolators(delays: Array, longest: float) -> Array:
+    time = np.subtract.outer(np.arange(1 - _DELAY_REACH, np.ceil(longest) + _DELAY_REACH), delays)
     return np.sinc(time) * np.cos(np.pi / 2 * np.clip(time / _DELAY_REACH, -1, 1))
 
 

@@ -1,5 +1,6 @@
 """Measures, from one frame's samples, what the secondary does to each primary terminal."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.fft
 from ..core.arrays import Array, energy, to_db
 from .chance import Purpose, Tape
 from .paths import ToPrimaries
+from .waveform import Waveform
 from .world import Terminal, World
 
 CASES = ("off", "on", "without_nulls")
@@ -114,5 +116,11 @@ def _in_band(terminal: Terminal, signal: Array) -> float:
     if terminal.waveform.width == 1:
         return total_energy(signal)
     size = scipy.fft.next_fast_len(max(signal.shape[-1], 1024))
-    inside = terminal.waveform.covers(scipy.fft.fftfreq(size))
-    return total_energy(scipy.fft.fft(signal, size)[..., inside]) / int(inside.sum())
+    inside = _band(terminal.waveform, size)
+    powers = energy(scipy.fft.fft(signal, size))
+    return float(powers.sum(where=inside, dtype=float)) / np.count_nonzero(inside)
+
+
+@functools.lru_cache(64)
+def _band(waveform: Waveform, size: int) -> Array:
+    return waveform.covers(scipy.fft.fftfreq(size))

@@ -59,13 +59,18 @@ class _Meter(Block):
         self._frame += 1
         for listener in self.listeners:
             listener(reading)
-        if not pmt.is_null(self.message_subscribers(_READING)):
-            fields = {
-                name: np.ravel(value).astype(float) if np.ndim(value) else np.array(value).item()
-                for name, value in vars(reading).items()
-            }
-            self.message_port_pub(_READING, pmt.to_pmt(fields))
+        publish(self, vars(reading))
         return figures
+
+
+def publish(block: Block, reading: dict[str, Any]) -> None:
+    """Send `reading` from the block's port of that name, if anything is connected to it."""
+    if not pmt.is_null(block.message_subscribers(_READING)):
+        fields = {
+            name: np.ravel(value).astype(float) if np.ndim(value) else np.array(value).item()
+            for name, value in reading.items()
+        }
+        block.message_port_pub(_READING, pmt.to_pmt(fields))
 
 
 class leakage_meter(_Meter):

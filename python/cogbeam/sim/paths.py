@@ -45,13 +45,21 @@ class Path:
         if len(response) == 1:
             target += convolve(response[0], samples)
             return
-        place = np.arange(offset, offset + samples.shape[1]) * ((len(response) - 1) / self._frame)
-        cuts = np.searchsorted(np.maximum(place, 0), np.arange(len(response)))
+        step = (len(response) - 1) / self._frame
+        place = np.arange(offset, offset + samples.shape[1] + self._echoes.shape[1]) * step
+        cuts = np.searchsorted(np.maximum(place[: samples.shape[1]], 0), np.arange(len(response)))
         for knot, (first, last) in enumerate(itertools.pairwise(cuts)):
             if first < last:
-                part, along = samples[:, first:last], (place[first:last] - knot).astype(np.float32)
-                line = np.concatenate([response[knot], response[knot + 1] - response[knot]], -1)
-                arrived = convolve(line, np.concatenate([part, part * along]))
+                part, slope = samples[:, first:last], response[knot + 1] - response[knot]
+                along = (place[first : last + len(slope) - 1] - knot).astype(np.float32)
+                # The ramp goes on the side with fewer antennas, which saves transforms.
+                if self.inputs <= self.outputs:
+                    line = np.concatenate([response[knot], slope], -1)
+                    arrived = convolve(line, np.concatenate([part, part * along[: last - first]]))
+                else:
+                    delays = (step * np.arange(len(slope), dtype=np.float32))[:, None, None]
+                    both = convolve(np.hstack([response[knot] - delays * slope, slope]), part)
+                    arrived = both[: self.outputs] + both[self.outputs :] * along
                 target[:, first : first + arrived.shape[1]] += arrived
 
 
@@ -148,7 +156,10 @@ class ToReceiver(Path):
         self._offset = scenario.receiver.frequency_offset_hz / scenario.sample_rate_hz
         self._noise = Tape(self.outputs, scenario.seed, Purpose.RECEIVER_NOISE)
         self._crossing = Path(lambda frame: world.truth(frame).primaries_to_receiver, self._frame)
-        self._hears_primaries = any(p.receiver_gain_db is not None for p in scenario.primaries)
+        self._hears_primaries = any(
+            link.receiver_gain_db is not None or link.measured_to_receiver
+            for link in scenario.primaries
+        )
 
     def __call__(self, samples: Array) -> Array:
         start, count = self.position, samples.shape[1]

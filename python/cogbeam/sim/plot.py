@@ -12,12 +12,14 @@ from .result import Result
 
 _GREY, _BLUE, _GREEN, _RED, _PURPLE = "#9aa0a6", "#1f6fb2", "#1e8a4c", "#c62828", "#7b4ea3"
 _TERMINALS = (_BLUE, "#e8830c", _PURPLE, "#11a3a3")
+_WIFI_STEPS = 30
 
 
 def draw(result: Result, title: str) -> Figure:
     """What the array heard, what reached the primaries, the rate, and a varying learning time."""
     panels = [_heard] if np.isfinite(result.eigenvalues_db).any() else []
-    panels += [_leakage, _rate] + ([_learning] if len(set(result.learn)) > 1 else [])
+    panels += [_leakage, _rate] + ([_wifi] if result.wifi is not None else [])
+    panels += [_learning] if len(set(result.learn)) > 1 else []
     spaced = ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
     figure = Figure(figsize=(max(9, 4.1 * len(panels)), 4.6), dpi=120, layout=spaced)
     figure.suptitle(title, parse_math=False, color="0.35", fontsize=11)
@@ -68,8 +70,14 @@ def _leakage(panel: Any, result: Result, dots: dict[str, Any]) -> str:
     depth_db, over = result.summary["null_depth_db"], result.summary["frames_over_limit"]
     if not math.isfinite(depth_db):
         return "It stays silent" if silent.all() else "No primary is on the air"
-    if depth_db > 10:
-        _mark_depth(panel, len(silent) / 2, result.summary["leakage_db"], depth_db)
+    steady = result.summary["steady"]
+    if steady["null_depth_db"] > 10:
+        # The arrow is the worst terminal's, so that both its ends lie on that one's data.
+        worst = min(
+            steady["primaries"], key=lambda each: np.nan_to_num(each["null_depth_db"], nan=np.inf)
+        )
+        middle = (result.start_frames + len(silent)) / 2
+        _mark_depth(panel, middle, worst["leakage_db"], worst["null_depth_db"])
     return f"It sends: {100 * over:.3g}% of frames over the limit"
 
 
@@ -83,12 +91,29 @@ def _mark_depth(panel: Any, frame: float, leakage_db: float, depth_db: float) ->
 
 def _rate(panel: Any, result: Result, dots: dict[str, Any]) -> str:
     rings = dots | {"marker": "o", "ms": 1.15 * dots["ms"], "mfc": "none", "mew": 0.7}
-    panel.plot(result.perfect_rate_bits, color=_GREY, label="perfect knowledge", **rings)
+    panel.plot(result.ideal_rate_bits, color="0.2", lw=1, label="ideal")
+    panel.plot(result.perfect_rate_bits, color=_GREY, label="ideal that listens", **rings)
     panel.plot(result.rate_bits, color=_GREEN, label="measured", **dots)
-    top = max(0.1, result.perfect_rate_bits.max(), result.rate_bits.max())
+    top = max(0.1, result.ideal_rate_bits.max(), result.rate_bits.max())
     panel.set(ylabel="secondary rate (bit/s/Hz)", ylim=(0, 1.08 * top))
-    share = result.summary["rate_share"]
-    return f"It keeps {share:.0%} of the ideal rate" if math.isfinite(share) else "Its rate"
+    if result.wifi is not None:
+        megahertz = result.sample_rate_hz / 1e6
+        scales = (lambda bits: bits * megahertz, lambda mbps: mbps / megahertz)
+        panel.secondary_yaxis("right", functions=scales).set_ylabel("Mbit/s")
+    share = result.summary["ideal_rate_share"]
+    return f"It gets {share:.0%} of the ideal rate" if math.isfinite(share) else "Its rate"
+
+
+def _wifi(panel: Any, result: Result, dots: dict[str, Any]) -> str:
+    """A frame holds few packets, so each step is the mean of several."""
+    count = len(result.learn)
+    edges = np.unique(np.linspace(0, count, _WIFI_STEPS + 1).round().astype(int))
+    beside, alone = (np.add.reduceat(result.wifi_mbps, edges[:-1]) / np.diff(edges)[:, None]).T
+    panel.stairs(alone, edges, baseline=None, color=_GREY, lw=4, label="secondary off")
+    panel.stairs(beside, edges, baseline=None, color=_BLUE, lw=1.5, label="secondary on")
+    panel.set(ylabel="Wi-Fi throughput (Mbit/s)", ylim=(0, 1.08 * max(0.1, *alone, *beside)))
+    share = result.summary["primary_throughput_share"]
+    return f"Wi-Fi keeps {share:.1%}" if math.isfinite(share) else "Wi-Fi is idle"
 
 
 def _learning(panel: Any, result: Result, dots: dict[str, Any]) -> str:

@@ -8,10 +8,15 @@ from ..errors import CogbeamError, decibels, number, whole
 from .measured import Measured
 from .recorded import Recorded
 from .traffic import Packets
+from .wifi.settings import Wifi
 
 Value = TypeVar("Value")
 
 _DUTIES = (0.3, 0.6)
+_NOT_FOR_WIFI = (
+    *("duties", "cycle", "packets", "recording", "mode"),
+    *("symbols", "subcarriers", "prefix", "bandwidth", "offset_hz"),
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class PrimaryLink:
     prefix: Samples | None = None
     bandwidth: float = 1.0
     offset_hz: float = 0.0
-    array_gain_db: float = 0.0
+    array_gain_db: float | tuple[float, ...] = 0.0
     own_gain_db: float = 0.0
     receiver_gain_db: float | None = None
     angles_deg: tuple[float, ...] | None = None
@@ -58,8 +63,12 @@ class PrimaryLink:
     recording: Recorded | None = None
     measured: tuple[Measured, ...] = ()
     doppler_hz: float | None = None
+    wifi: Wifi | None = None
+    measured_own: tuple[Measured, ...] = ()
+    measured_to_receiver: tuple[Measured, ...] = ()
 
     def __post_init__(self) -> None:
+        self._check_wifi()
         self._check_terminals()
         for count in self.antennas:
             whole("antennas", count, 1, 64)
@@ -70,12 +79,26 @@ class PrimaryLink:
         for level in self.power_db:
             number("power_db", level, -100, 100)
         number("doppler_hz", self.doppler_hz or 0, 0)
-        decibels("array_gain_db", self.array_gain_db)
+        for level in self.array_gains_db:
+            decibels("array_gain_db", level)
         decibels("own_gain_db", self.own_gain_db)
         decibels("receiver_gain_db", self.receiver_gain_db or 0)
         self._check_timing()
         self._check_waveform()
         self._check_measured()
+
+    def _check_wifi(self) -> None:
+        if not self.wifi:
+            return
+        for name in _NOT_FOR_WIFI:
+            if getattr(self, name) != getattr(PrimaryLink, name):
+                raise CogbeamError(f"wifi sets its own timing and waveform, and takes no {name}")
+        if max(self.antennas, default=1) > 1:
+            raise CogbeamError("a terminal of wifi has one antenna")
+        if self.count != self.wifi.stations + 1:
+            raise CogbeamError("terminals must be wifi.stations and one, for the access point")
+        if not self.active or any(change.active is not None for change in self.changes):
+            raise CogbeamError("wifi takes no active; a wifi.load_mbps of 0 leaves only beacons")
 
     def _check_terminals(self) -> None:
         count = whole("terminals", self.count, 1, 32)
@@ -87,6 +110,7 @@ class PrimaryLink:
         self._check_each("antennas", (1,) if self.antennas == (1, 1) else self.antennas)
         self._check_each("power_db", self.power_db)
         self._check_each("angles_deg", self.angles_deg)
+        self._check_each("array_gain_db", self.array_gains_db)
         for index, change in enumerate(self.changes):
             self._check_each(f"changes.{index}.power_db", change.power_db)
             if change.terminal is not None:
@@ -99,17 +123,23 @@ class PrimaryLink:
             raise CogbeamError(f"{name} takes one value{each if self.count > 1 else lone}")
 
     def _check_measured(self) -> None:
-        if not self.measured:
-            return
-        if len(self.measured) != self.count:
-            raise CogbeamError(f"measured must list a file for each of the {self.count} terminals")
-        if max(self.antennas) > 1:
-            raise CogbeamError("a terminal on a measured channel has one antenna")
-        if self.angles_deg or self.dopplers_hz or any(change.move for change in self.changes):
+        for name in ("measured", "measured_to_receiver"):
+            if len(getattr(self, name)) not in (0, self.count):
+                raise CogbeamError(
+                    f"{name} must list a file for each of the {self.count} terminals"
+                )
+        if len(self.measured_own) not in (0, self.count - 1):
+            raise CogbeamError(
+                f"measured_own must list {self.count - 1} files, one for each terminal after 0"
+            )
+        moves = self.dopplers_hz or any(change.move for change in self.changes)
+        if self.measured and (self.angles_deg or moves):
             raise CogbeamError("a measured channel takes no angles_deg, doppler_hz or move")
 
     def _check_timing(self) -> None:
         whole("cycle", self.cycle, 1, 1 << 40)
+        if self.wifi:
+            return
         if self.packets:
             if (self.duties, self.cycle) != (_DUTIES, PrimaryLink.cycle):
                 raise CogbeamError("packets take no duties or cycle; set their shares and load")
@@ -141,6 +171,8 @@ class PrimaryLink:
         """The terminals: as many as are given, or as the other settings call for."""
         if self.terminals is not None:
             return self.terminals
+        if self.wifi:
+            return self.wifi.stations + 1
         if self.packets:
             return len(self.packets.shares)
         if self.measured:
@@ -152,8 +184,24 @@ class PrimaryLink:
         return values if len(values) == self.count else values[:1] * self.count
 
     @property
+    def array_gains_db(self) -> tuple[float, ...]:
+        """`array_gain_db` as a list."""
+        gain_db = self.array_gain_db
+        return tuple(gain_db) if isinstance(gain_db, tuple | list) else (gain_db,)
+
+    @property
+    def files(self) -> tuple[Measured, ...]:
+        """All the channels that it takes from files."""
+        return (*self.measured, *self.measured_own, *self.measured_to_receiver)
+
+    @property
     def time_shares(self) -> tuple[float, ...]:
-        """The share of the time that each terminal has. A lone one has it all, unless told."""
+        """The share of the time that each terminal has. A lone one has it all, unless told.
+
+        Wi-Fi's depend on the run. Its terminals count as sharing the time evenly.
+        """
+        if self.wifi:
+            return (1 / self.count,) * self.count
         if self.packets:
             return self.packets.duties
         return (1.0,) if (self.count, self.duties) == (1, _DUTIES) else self.each(self.duties)
@@ -175,9 +223,10 @@ class PrimaryLink:
 
     def stilled(self) -> "PrimaryLink":
         """The same terminals, on channels that do not change of their own accord."""
-        if not (self.changes or self.doppler_hz or self.measured):
+        if not (self.changes or self.doppler_hz or self.files):
             return self
-        return replace(self, changes=(), doppler_hz=None, measured=(), terminals=self.count)
+        still = replace(self, changes=(), doppler_hz=None, measured=(), terminals=self.count)
+        return replace(still, measured_own=(), measured_to_receiver=())
 
     @property
     def dopplers_hz(self) -> list[float]:

@@ -29,28 +29,34 @@ class RateReading:
 
 
 def measure_rate(world: World, frame: int, sent: Array, arrived: Array) -> RateReading:
-    """The rate of `frame`, from `sent` [antenna, time] and its noiseless arrival at the receiver.
-
-    The arriving covariance, in each frequency bin if anything depends on frequency, is set
-    against that of the receiver's noise and the primaries.
-    """
+    """The rate of `frame`, from `sent` [antenna, time] and its noiseless arrival."""
     burst = burst_span(sent)
     length = burst.stop - burst.start
     if length == 0:
         return RateReading(frame, 0.0)
-    bins = 1
+    rate_bits = burst_rate_bits(world, world.truth(frame), arrived[:, burst])
+    return RateReading(frame, rate_bits * length / sent.shape[1])
+
+
+def burst_rate_bits(world: World, truth: Truth, arrived: Array) -> float:
+    """The Shannon rate, for each sample, of a burst that has `arrived` as [antenna, time].
+
+    The arriving covariance, in each frequency bin if anything depends on frequency, is set
+    against that of the receiver's noise and the primaries.
+    """
+    bins, length = 1, arrived.shape[1]
     if not is_flat(world) and length >= 4 * _SEGMENTS:
         bins = min(1024, 1 << ((2 * length // _SEGMENTS).bit_length() - 1))
-    whitener = receiver_whitener(world.truth(frame), bins)
-    snr = np.linalg.eigvalsh(whitener @ _spectrum(arrived[:, burst], bins) @ hermitian(whitener))
+    whitener = receiver_whitener(truth, bins)
+    snr = np.linalg.eigvalsh(whitener @ _spectrum(arrived, bins) @ hermitian(whitener))
     # A beam that turns within one bin would otherwise pass for a further stream.
     strongest = np.maximum(snr[:, -world.scenario.streams :], 0)
-    return RateReading(frame, float(np.log2(1 + strongest).sum()) / bins * length / sent.shape[1])
+    return float(np.log2(1 + strongest).sum()) / bins
 
 
-def perfect_gains(world: World, frame: int) -> Array:
+def perfect_gains(world: World, frame: int, truth: Truth | None = None) -> Array:
     """[bin, stream] gains over noise of the secondary channel inside the true null space."""
-    scenario, truth = world.scenario, world.truth(frame)
+    scenario, truth = world.scenario, truth or world.truth(frame)
     bins = 1 if is_flat(world) else max(128, world.taps)
     frequencies = scipy.fft.fftfreq(bins)
     protected = []
@@ -74,6 +80,12 @@ def perfect_rate_bits(scenario: Scenario, gains: Array, learn: int) -> float:
     power = from_db(settings.tx_power_db) / (share if settings.constraint == "average" else 1)
     powers = water_fill(gains.ravel(), power * len(gains))
     return share * float(np.log2(1 + gains.ravel() * powers).sum()) / len(gains)
+
+
+def ideal_rate_bits(scenario: Scenario, gains: Array) -> float:
+    """The rate of water-filling over `perfect_gains` for a sender that never listens or pauses."""
+    settings = scenario.transmitter
+    return perfect_rate_bits(scenario, gains, learn=-settings.gap - settings.guard)
 
 
 def is_flat(world: World) -> bool:

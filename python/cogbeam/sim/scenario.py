@@ -13,8 +13,11 @@ from ..files import PathLike
 from ..resources import locate
 from ..settings import SETTINGS, Section, section
 from .filters import delay_profile, delay_taps
+from .lbt import Lbt
+from .measured import Measured, impulse_responses
 from .primary import PrimaryLink
 from .tdl import tdl_paths
+from .wifi import phy
 
 MAX_FRAME_VALUES = 1 << 25
 """The meters hold a frame of every antenna in memory."""
@@ -55,6 +58,7 @@ class Receiver:
     antennas: int = 3
     gain_db: float = 0.0
     frequency_offset_hz: float = 0.0
+    measured: Measured | None = None
 
     def __post_init__(self) -> None:
         whole("antennas", self.antennas, 1, 64)
@@ -139,12 +143,15 @@ class Scenario:
     front_end: FrontEnd = field(default_factory=FrontEnd)
     primaries: tuple[PrimaryLink, ...] = (PrimaryLink(),)
     nulls: bool = True
-    baseline: Literal["psvd", "interweave", "underlay", "optimal"] | None = None
+    baseline: Literal["psvd", "interweave", "underlay", "optimal", "lbt"] | None = None
+    lbt: Lbt | None = None
+    warmup: int | None = None
 
     def __post_init__(self) -> None:
         whole("seed", self.seed, 0, 2**64)
         whole("frames", self.frames, 1, 10**6)
         number("sample_rate_hz", self.sample_rate_hz, 1, 1e12)
+        whole("warmup", self.warmup or 0)
         if not 1 <= len(self.primaries) <= 32:
             raise CogbeamError("primaries must list 1 to 32 links; `active: false` silences one")
         widest = max(self.antennas, self.receiver.antennas, self.primary_antennas)
@@ -156,6 +163,9 @@ class Scenario:
                 raise CogbeamError(f"primaries.{index}.{error}") from None
         number("channel.delay_spread_s", self.channel.delay_spread_s, 0, 50 / self.sample_rate_hz)
         number("channel.doppler_hz", self.channel.doppler_hz, 0, self.sample_rate_hz / self.frame)
+        if self.receiver.measured:
+            files = (self.receiver.measured,)
+            self._check_files("receiver.measured", files, [(self.receiver.antennas, self.antennas)])
         self._check_array()
 
     def _check_link(self, link: PrimaryLink) -> None:
@@ -175,12 +185,23 @@ class Scenario:
                     raise CogbeamError(f"packets.{name} ({length_s:g}) is shorter than a sample")
         if link.recording and link.recording.width(rate_hz) < 0.02:
             raise CogbeamError("recording must have at least 2% of the scenario's sample rate")
-        for path in link.measured:
-            if path.antennas != self.antennas:
-                raise CogbeamError(
-                    f"measured: {path.file} has {path.antennas} antennas, and the transmitter "
-                    f"{self.antennas}"
-                )
+        if link.wifi and rate_hz != phy.SAMPLE_RATE_HZ:
+            raise CogbeamError(f"wifi needs a sample_rate_hz of 20M, not {rate_hz:g}")
+        counts, receivers = link.each(link.antennas), self.receiver.antennas
+        self._check_files("measured", link.measured, [(n, self.antennas) for n in counts])
+        self._check_files("measured_own", link.measured_own, [(n, counts[0]) for n in counts[1:]])
+        shapes = [(receivers, count) for count in counts]
+        self._check_files("measured_to_receiver", link.measured_to_receiver, shapes)
+
+    def _check_files(
+        self, name: str, files: tuple[Measured, ...], shapes: list[tuple[int, int]]
+    ) -> None:
+        run_s = self.frames * self.frame / self.sample_rate_hz
+        for file, shape in zip(files, shapes, strict=False):
+            try:
+                file.check(*shape, self.sample_rate_hz, run_s)
+            except CogbeamError as error:
+                raise CogbeamError(f"{name}: {error}") from None
 
     def _check_array(self) -> None:
         lists = {f"front_end.{name}": value for name, value in self.front_end.levels().items()}
@@ -229,6 +250,17 @@ class Scenario:
         return sum(sum(link.each(link.antennas)) for link in self.primaries)
 
     @property
+    def files(self) -> list[Measured]:
+        """All the channels that come from files."""
+        files = [path for link in self.primaries for path in link.files]
+        return [*files, self.receiver.measured] if self.receiver.measured else files
+
+    @property
+    def reacts(self) -> bool:
+        """Whether a primary reacts to the secondary, so that a `Medium` has to close the loop."""
+        return any(link.wifi for link in self.primaries)
+
+    @property
     def delay_spread(self) -> float:
         """The channels' RMS delay in samples."""
         return self.channel.delay_spread_s * self.sample_rate_hz
@@ -241,7 +273,7 @@ class Scenario:
             drawn = len(delay_profile(self.delay_spread))
         else:
             drawn = len(tdl_paths(self.channel.profile, self.delay_spread)[1])
-        measured = [path.taps for link in self.primaries for path in link.measured]
+        measured = [impulse_responses(path, self.sample_rate_hz)[1].shape[1] for path in self.files]
         return max([drawn, *measured]) + len(cables) - 1
 
     def frame_turn(self, doppler_hz: float) -> float:

@@ -11,6 +11,7 @@ from .filters import LOW_PASS_TAPS, LOW_PASS_TRANSITION, convolve, low_pass, rot
 from .recorded import Loop
 from .scenario import Scenario
 from .traffic import Contention, Cycle
+from .wifi import phy
 
 _LEVELS = {"qpsk": 2, "qam16": 4, "qam64": 8}
 
@@ -47,6 +48,8 @@ class Waveform:
         self._filter = self._shaping_filter()
         if link.recording:
             self.width = link.recording.width(scenario.sample_rate_hz)
+        if link.wifi:
+            self.width = phy.WIDTH
         self._side, self.duty = side, link.time_shares[side]
         timing = generator(scenario.seed, Purpose.TIMING, link_index)
         self._turns: Cycle | Contention = Cycle(

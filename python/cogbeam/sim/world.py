@@ -5,15 +5,18 @@ Meters and baselines read it. The transmitter never does, except for its own cha
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, from_db, hermitian
+from ..errors import CogbeamError
 from .chance import Purpose, pieces
 from .fading import Fading, knots
 from .filters import delay_taps
-from .measured import MeasuredPath
+from .measured import Measured, MeasuredPath
 from .scenario import Scenario
 from .waveform import Waveform
 
@@ -78,7 +81,8 @@ class World:
         self._cables = delay_taps(delays) * from_db(np.array(scenario.front_end.gain_db) / 2)
         self.taps = scenario.taps
         self._air_taps = self.taps - len(self._cables) + 1
-        self._secondary = Fading(scenario, (Purpose.SECONDARY_CHANNEL,), receivers, antennas)
+        own = (Purpose.SECONDARY_CHANNEL,)
+        self._secondary = _channel(scenario, scenario.receiver.measured, own, receivers, antennas)
         self._links = [_Link(scenario, index) for index in range(len(scenario.primaries))]
         self.waveforms = [waveform for link in self._links for waveform in link.waveforms]
         # Blocks run many frames apart, and each should find what the first one computed.
@@ -86,14 +90,35 @@ class World:
         frames = _CACHE_VALUES // (knots(scenario) * self.taps * pairs)
         self.truth = functools.lru_cache(min(4096, max(2, frames)))(self._truth)
 
-    def primary_samples(self, start: int, count: int) -> Array:
-        """[primary antenna, count]: what all the terminals send from sample `start`."""
+    def primary_samples(
+        self, start: int, count: int, reacting: Mapping[int, Array] | None = None
+    ) -> Array:
+        """[primary antenna, count]: what all the terminals send from sample `start`.
+
+        Args:
+            reacting: by terminal, the [stream, count] samples of those that a `Medium` runs.
+        """
+        if self.scenario.reacts and not reacting:
+            raise CogbeamError(
+                "a wifi primary reacts to the secondary, so it runs only in simulate and sweep, or "
+                "between medium_source and medium_sink; elsewhere, use packets"
+            )
         samples = np.empty((self.scenario.primary_antennas, count), np.complex64)
-        streams = [waveform.samples(start, count) for waveform in self.waveforms]
+        streams = [
+            reacting[index] if reacting and index in reacting else waveform.samples(start, count)
+            for index, waveform in enumerate(self.waveforms)
+        ]
         for frame, _, span in pieces(start, count, self.scenario.frame):
             for terminal, signal in zip(self.truth(frame).terminals, streams, strict=True):
                 samples[terminal.rows, span] = np.dot(terminal.transmit, signal[:, span])
         return samples
+
+    def own_channel(self, link: int, side: int, frame: int) -> Array:
+        """[tap, output, input] from a link's first terminal to its terminal `side`."""
+        settings = self.scenario.primaries[link]
+        moves = max(settings.state(frame, end)[2] for end in (0, side))
+        taps = self._links[link].own[side - 1].at(frame, moves)[0]
+        return taps * from_db(settings.own_gain_db / 2)
 
     def _truth(self, frame: int) -> Truth:
         scenario = self.scenario
@@ -107,12 +132,13 @@ class World:
             base = len(terminals)
             for side, (active, _, moves) in enumerate(states):
                 air = link.to_array[side].at(frame, moves)
-                channels.append(channel := self._at_array(air, settings.array_gain_db))
+                gain_db = settings.each(settings.array_gains_db)[side]
+                channels.append(channel := self._at_array(air, gain_db))
                 first = terminals[-1].rows.stop if terminals else 0
                 rows = slice(first, first + channel.shape[2])
                 air = np.zeros((1, 1, scenario.receiver.antennas, channel.shape[2]))
-                if settings.receiver_gain_db is not None:
-                    gain = from_db(settings.receiver_gain_db / 2)
+                if settings.receiver_gain_db is not None or settings.measured_to_receiver:
+                    gain = from_db((settings.receiver_gain_db or 0) / 2)
                     air = gain * link.to_receiver[side].at(frame, moves)
                 crossing.append(air)
                 waveform, (transmit, receive, from_peer) = link.waveforms[side], beams[side]
@@ -157,6 +183,20 @@ def _joined(channels: list[Array], taps: int, axis: int) -> Array:
     return joined
 
 
+def _channel(
+    scenario: Scenario,
+    file: Measured | None,
+    key: tuple[int, ...],
+    outputs: int,
+    inputs: int,
+    **options: Any,
+) -> Fading | MeasuredPath:
+    """One link's channel: from its `file`, or else drawn with the `options` of `Fading`."""
+    if file:
+        return MeasuredPath(file, scenario.sample_rate_hz, scenario.frame, knots(scenario))
+    return Fading(scenario, key, outputs, inputs, **options)
+
+
 @functools.lru_cache(2)
 def world_of(scenario: Scenario) -> World:
     """The World that all the blocks of one scenario share."""
@@ -175,37 +215,33 @@ class _Link:
         angles = settings.each(settings.angles_deg or (None,))
         loop = settings.recording.loop(scenario.sample_rate_hz) if settings.recording else None
         self.waveforms = [Waveform(scenario, index, side, loop) for side in range(len(counts))]
-        self.to_array: list[Fading | MeasuredPath] = []
-        self.to_receiver, self._own = [], []
+        self.to_array, self.to_receiver, self.own = [], [], []
         for side, (count, angle) in enumerate(zip(counts, angles, strict=True)):
             steps = [(0, settings.doppler_hz)]
             steps += [(change.frame, change.doppler_hz) for change in settings.changes_of(side)]
             dopplers_hz = {frame: hz for frame, hz in steps if hz is not None}
-            fading = functools.partial(Fading, scenario, dopplers_hz=dopplers_hz)
-            if settings.measured:
-                frame_s = scenario.frame / scenario.sample_rate_hz
-                self.to_array.append(
-                    MeasuredPath(settings.measured[side], frame_s, knots(scenario))
-                )
-            else:
-                key = (Purpose.ARRAY_CHANNEL, index, side)
-                self.to_array.append(fading(key, count, scenario.antennas, angle_deg=angle))
+            channel = functools.partial(_channel, scenario, dopplers_hz=dopplers_hz)
+            file = settings.measured[side] if settings.measured else None
+            key: tuple[int, ...] = (Purpose.ARRAY_CHANNEL, index, side)
+            self.to_array.append(channel(file, key, count, scenario.antennas, angle_deg=angle))
+            file = settings.measured_to_receiver[side] if settings.measured_to_receiver else None
             key = (Purpose.RECEIVER_CHANNEL, index, side)
-            self.to_receiver.append(fading(key, scenario.receiver.antennas, count))
+            self.to_receiver.append(channel(file, key, scenario.receiver.antennas, count))
             if side:
-                own = (Purpose.OWN_CHANNEL, index, *[side] * (side > 1))
-                self._own.append(fading(own, count, counts[0], flat=True))
+                file = settings.measured_own[side - 1] if settings.measured_own else None
+                key = (Purpose.OWN_CHANNEL, index, *[side] * (side > 1))
+                self.own.append(channel(file, key, count, counts[0], flat=not settings.wifi))
 
     def beamformers(
         self, frame: int, moves: list[int], powers: list[float]
     ) -> list[tuple[Array, ...]]:
         """Each terminal's (transmit, receive, from_peer), as `Terminal` describes them."""
-        if not self._own:
+        if not self.own:
             every = np.eye(self._counts[0], dtype=np.complex64)
             return [(every * math.sqrt(powers[0] / len(every)), every, 0 * every)]
         pairs = [
-            self._pair(own.at(frame, max(moves[0], moves[side]))[0, 0], side, powers)
-            for side, own in enumerate(self._own, 1)
+            self._pair(own.at(frame, max(moves[0], moves[side]))[0].sum(axis=0), side, powers)
+            for side, own in enumerate(self.own, 1)
         ]
         return [pairs[0][0], *[pair[1] for pair in pairs]]
 

@@ -38,7 +38,7 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
             if config.takes_text(Scenario, key) and not values.startswith(("'", '"')):
                 axes[key] = [each.strip() for each in values.split(",") if each.strip()]
                 continue
-            is_range = ":" in values and "{" not in values
+            is_range = ":" in values and "{" not in values and ".py:" not in values
             axes[key] = _range(key, values) if is_range else document.parse(f"[{values}]")
             digits = [each for each in axes[key] if isinstance(each, str) and each.isdecimal()]
             if len(set(digits)) < len(digits):
@@ -105,6 +105,11 @@ def grid(scenario: Scenario, axes: Mapping[str, Sequence[Any]], repeats: int = 1
         mapping = config.to_mapping(varied)
         points[varied] = Point({key: _value(mapping, key.split(".")) for key in axes}, varied)
     return list(points.values())
+
+
+def method(scenario: Scenario) -> str:
+    """The name of what sends in `scenario`: its baseline, or else its policy."""
+    return scenario.baseline or str(scenario.transmitter.policy)
 
 
 def describe(values: Mapping[str, Any]) -> str:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Row = dict[str, Any]
+FORMATS = ("png", "pdf", "svg")
 
 
 def output_folder(path: PathLike) -> Path:
@@ -59,7 +60,7 @@ def panels(rows: int = 1, columns: int = 1) -> tuple["Figure", list[Any]]:
     return picture, axes
 
 
-def write_png(path: PathLike, picture: "Figure") -> None:
-    """Write `picture`."""
+def write_picture(path: PathLike, picture: "Figure") -> None:
+    """Write `picture`, in the format that the suffix of `path` names."""
     with atomic_output(path) as draft:
         picture.savefig(draft, dpi=130)

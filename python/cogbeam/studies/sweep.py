@@ -2,8 +2,10 @@
 
 import contextlib
 import dataclasses
+import difflib
 import functools
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -15,25 +17,29 @@ from scipy import special
 
 from .. import __version__
 from ..errors import CogbeamError, whole
+from ..sim.result import Result
 from ..sim.scenario import Scenario
+from ..sim.wifi_link import COUNTS
 from .grid import MOST_RUNS, Point, describe
 from .journal import open_journal, run_key
 from .output import Row
 from .workers import dask_client, local_cores, map_locally, map_on_cluster
 
-METRICS = {
-    "rate_bits": (0, math.inf),
-    "rate_share": (0, math.inf),
-    "leakage_db": (-math.inf, math.inf),
-    "null_depth_db": (-math.inf, math.inf),
-    "frames_over_limit": (0, 1),
-    "frames_sent": (0, math.inf),
-    "tx_power_db": (-math.inf, math.inf),
-    "learn": (0, math.inf),
-}
-"""The figures of a run's summary that a sweep keeps, and the range of each."""
+METRICS = (
+    *("rate_bits", "rate_share", "leakage_db", "null_depth_db"),
+    *("frames_over_limit", "frames_sent", "tx_power_db", "learn"),
+)
+"""The figures of a run's summary that every sweep reports."""
+
+PRIMARY_METRICS = ("primary_throughput_share", "primary_packet_error_rate")
+"""Those that it adds beside a Wi-Fi primary."""
 
 CONFIDENCE = 0.95
+
+_OF_A_TERMINAL = re.compile(
+    r"((start|steady)\.)?primaries\.\d+\.(null_depth_db|leakage_db|frames_over_limit|symbols"
+    r"|(sinr_db|symbol_error_rate)\.(off|on|without_nulls))"
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,7 @@ def sweep(
     repeats: int = 5,
     workers: int | None = None,
     scheduler: str | None = None,
+    metrics: Sequence[str] = (),
     progress: Callable[[int, int], object] = lambda done, total: None,
 ) -> Sweep:
     """Simulate each point with its scenario's seed and the `repeats` - 1 that follow.
@@ -80,16 +87,18 @@ def sweep(
         journal: the file that keeps each finished run. Runs that it holds are not made again.
         workers: local processes; by default one for each core.
         scheduler: the address of a Dask scheduler, to use its workers instead.
+        metrics: further figures of the summary, by dotted key, such as steady.null_depth_db.
         progress: called with the runs that are done and their total.
     """
     repeats = whole("repeats", repeats, 1, MOST_RUNS // len(points))
     workers = local_cores() if workers is None else whole("workers", workers, 1, 1024)
+    metrics = list(dict.fromkeys([*METRICS, *map(check_metric, metrics)]))
     rounds = [[_repeat(point, index) for point in points] for index in range(repeats)]
     runs = {run.key: run for round_ in rounds for run in round_}
     with contextlib.ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(dask_client(scheduler))
         finished = stack.enter_context(open_journal(journal))
-        todo = [run for key, run in runs.items() if key not in finished.results]
+        todo = [run for key, run in runs.items() if not _holds(finished.results.get(key), metrics)]
         resumed = len(runs) - len(todo)
         progress(resumed, len(runs))
         if client is None:
@@ -102,11 +111,36 @@ def sweep(
             finished.add(run.key, summary, values=run.values, seed=run.scenario.seed)
             progress(done, len(runs))
     rows = [
-        point.values | _interval(metric, [finished.results[run.key].get(metric) for run in group])
+        point.values | interval(metric, [finished.results[run.key].get(metric) for run in group])
         for point, *group in zip(points, *rounds, strict=True)
-        for metric in METRICS
+        for metric in metrics
     ]
     return Sweep(rows, len(runs), resumed)
+
+
+def check_metric(name: str) -> str:
+    """Return `name` if a run's summary can have a number at that dotted key."""
+    nothing: dict[str, Any] = {column: np.zeros(0) for column in Result.columns()}
+    summary = Result(0, **nothing, wifi=np.zeros((0, 2, len(COUNTS)))).summary
+    known = [*_numbers(summary), "audit_db", "audits_over_limit"]
+    if name not in known and not _OF_A_TERMINAL.fullmatch(name):
+        nearest = ", ".join(difflib.get_close_matches(name, known, 3, 0))
+        raise CogbeamError(f"the summary has no figure {name}; the nearest are {nearest}")
+    return name
+
+
+def _numbers(node: Any, key: str = "") -> dict[str, float | None]:
+    """Every number in a summary, by dotted key. JSON has no NaN."""
+    if isinstance(node, int | float):
+        return {key[1:]: float(node) if math.isfinite(node) else None}
+    items: Any = enumerate(node) if isinstance(node, list) else ()
+    items = node.items() if isinstance(node, dict) else items
+    return {k: v for name, part in items for k, v in _numbers(part, f"{key}.{name}").items()}
+
+
+def _holds(summary: dict[str, Any] | None, metrics: Sequence[str]) -> bool:
+    """Whether a journal's run can answer for `metrics`. Earlier releases kept only `METRICS`."""
+    return summary is not None and ("frames" in summary or set(metrics) <= set(METRICS))
 
 
 def check_points(points: Sequence[Point]) -> None:
@@ -118,7 +152,8 @@ def check_points(points: Sequence[Point]) -> None:
     distinct = {(point.scenario.transmitter, point.scenario.baseline): point for point in points}
     for point in distinct.values():
         try:
-            build_transmitter(point.scenario)
+            if point.scenario.baseline != "lbt":
+                build_transmitter(point.scenario)
         except CogbeamError as error:
             raise CogbeamError(f"at {describe(point.values)}: {error}") from None
 
@@ -140,12 +175,10 @@ def _simulate(run: _Run) -> dict[str, float | None]:
     summary = result.summary
     if summary["frames"] < run.scenario.frames:
         raise CogbeamError(f"the run at {describe(run.values)} was cut short")
-    return {
-        name: float(summary[name]) if math.isfinite(summary[name]) else None for name in METRICS
-    }
+    return _numbers(summary)
 
 
-def _interval(metric: str, results: Sequence[float | None]) -> Row:
+def interval(metric: str, results: Sequence[float | None]) -> Row:
     """The mean of the runs that measured `metric`, and Student's interval around it."""
     values = np.array([value for value in results if value is not None])
     count = len(values)
@@ -153,5 +186,7 @@ def _interval(metric: str, results: Sequence[float | None]) -> Row:
     margin = math.nan
     if count > 1:
         margin = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / count**0.5
-    low, high = np.clip([mean - margin, mean + margin], *METRICS[metric]).tolist()
+    most = 1 if re.search("over_limit|error_rate", metric) else math.inf
+    low, high = np.clip([mean - margin, mean + margin], -math.inf if "_db" in metric else 0, most)
+    low, high = float(low), float(high)
     return {"metric": metric, "mean": mean, "low": low, "high": high, "runs": count}

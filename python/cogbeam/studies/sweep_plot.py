@@ -10,24 +10,30 @@ from .grid import describe, label
 from .output import Row, panels
 from .sweep import CONFIDENCE
 
-_SHOWN = {
+_TITLES = {
     "rate_bits": "rate (bit/s/Hz)",
     "leakage_db": "leakage at the worst primary (dB)",
     "null_depth_db": "null depth (dB)",
     "frames_over_limit": "share of frames over the limit",
+    "primary_throughput_share": "share of its throughput that Wi-Fi keeps",
+    "primary_packet_error_rate": "Wi-Fi's packet error rate",
 }
+MAIN = ("rate_bits", "leakage_db", "null_depth_db", "frames_over_limit")
 _MARKERS = "os^Dv"
 _MOST_IN_LEGEND = 20
 
 
-def draw_sweep(rows: Sequence[Row], keys: Sequence[str]) -> Figure:
-    """A panel for each of the main metrics in `rows`, with the intervals as bars."""
+def draw_sweep(rows: Sequence[Row], keys: Sequence[str], metrics: Sequence[str] = MAIN) -> Figure:
+    """A panel for each of the `metrics` in `rows`, with the intervals as bars."""
     first, *others = keys
-    picture, axes = panels(2, 2)
+    columns = 3 if len(metrics) in (3, 5, 6) else min(2, len(metrics))
+    picture, axes = panels(-(-len(metrics) // columns), columns)
+    for spare in axes[len(metrics) :]:
+        spare.remove()
     values = {label(row[first]): row[first] for row in rows}
     numeric = all(type(value) in (int, float) for value in values.values())
     places = values if numeric else {name: index for index, name in enumerate(values)}
-    for panel, (metric, title) in zip(axes, _SHOWN.items(), strict=True):
+    for panel, metric in zip(axes, metrics, strict=False):
         lines: dict[str, list[tuple[float, ...]]] = {}
         for row in rows:
             if row["metric"] == metric:
@@ -40,10 +46,11 @@ def draw_sweep(rows: Sequence[Row], keys: Sequence[str]) -> Figure:
             style = _MARKERS[index // 10 % len(_MARKERS)] + ("-" if numeric else "")
             bars = np.nan_to_num([mean - low, high - mean]).clip(0)
             panel.errorbar(x, mean, bars, fmt=style, markersize=4, capsize=3, label=_text(name))
-        panel.set(xlabel=first, ylabel=title)
+        panel.set(xlabel=first, ylabel=_title(metric))
         _scale(panel, places, numeric)
-    top = max(axes[-1].get_ylim()[1], 0.02)
-    axes[-1].set_ylim(-0.03 * top, top)
+        if metric.endswith("over_limit"):
+            top = max(panel.get_ylim()[1], 0.02)
+            panel.set_ylim(-0.03 * top, top)
     if others and len(lines) <= _MOST_IN_LEGEND:
         axes[0].legend(fontsize="small")
     runs = max(row["runs"] for row in rows)
@@ -51,6 +58,11 @@ def draw_sweep(rows: Sequence[Row], keys: Sequence[str]) -> Figure:
         f"Means of {runs} seeds, with {CONFIDENCE:.0%} intervals" if runs > 1 else "One seed"
     )
     return picture
+
+
+def _title(metric: str) -> str:
+    name = metric.removeprefix("steady.")
+    return _TITLES.get(name, name) + ", after the start" * (name != metric)
 
 
 def _scale(panel: Any, places: dict[str, Any], numeric: bool) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...errors import choice, whole
 from ...files import PathLike, check_output
-from ..output import Row, output_folder, write_csv, write_png
+from ..output import FORMATS, Row, output_folder, write_csv, write_picture
 from ..workers import local_cores, map_locally
 
 NAMES = (
@@ -38,14 +38,16 @@ def write_figures(
     *,
     seed: int = 0,
     draws: int = 2000,
+    kind: str = "png",
     progress: Callable[[], object] = lambda: None,
 ) -> dict[str, tuple[Path, Path]]:
-    """Write NAME.png and NAME.csv in the folder `out`, on all cores, and return their paths."""
+    """Write NAME.`kind` and NAME.csv in the folder `out`, on all cores, and return their paths."""
     modules = {name.lower(): _module(name) for name in names}
     settings = _checked(seed, draws)
+    kind = choice("format", kind, FORMATS)
     folder = output_folder(out)
     paths = {
-        name: (check_output(folder / f"{name}.png"), check_output(folder / f"{name}.csv"))
+        name: (check_output(folder / f"{name}.{kind}"), check_output(folder / f"{name}.csv"))
         for name in modules
     }
     # Two figures may show one measurement.
@@ -62,7 +64,7 @@ def write_figures(
             for name, module in modules.items():
                 if module.measure is measures[index]:
                     write_csv(paths[name][1], rows)
-                    write_png(paths[name][0], module.draw(rows))
+                    write_picture(paths[name][0], module.draw(rows))
                     progress()
     return paths
 
