@@ -1,16 +1,21 @@
 """Measures the testbed on virtual radios.
 
-python benchmarks/testbed.py [models] [null] [reference] [weak] [faults] [underflow] [early]
+benchmarks/testbed.py [models] [jumps] [null] [reference] [weak] [faults] [underflow] [early]
 """
 
 import argparse
 import itertools
+import sys
+from pathlib import Path
 
 import numpy as np
 from gnuradio import cogbeam
-from gnuradio.cogbeam.runs.testbed.faults import Audit, Faults
+from gnuradio.cogbeam import config
 from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from radio_faults import Audit, Faults
 
 SLOW = {
     "sample_rate_hz": 1e6,
@@ -32,7 +37,13 @@ def trial(seed, changes, version=1, bursts=5, stalls=False):
         cogbeam.run(testbed)
     except cogbeam.CogbeamError as error:
         print(f"  seed {seed}: {error}")
-    return testbed.summary()
+    frames = testbed.frames
+    first = frames.index("ok") if "ok" in frames else len(frames)
+    return testbed.summary() | {
+        "bursts": sum(each.burst_length > 0 for each in testbed.bench.air.readings),
+        "first_data_s": first * testbed.settings.frame.length_s,
+        "share_after": frames.count("ok") / max(len(frames) - first, 1),
+    }
 
 
 def nulls(cases, seeds):
@@ -70,32 +81,61 @@ def weak(args):
     nulls({"10 dB, integrated": patient}, args.seeds // 4)
 
 
+MODELS = {
+    "b210": {
+        "array.antennas": 2,
+        "virtual.primaries": [
+            {"power_db": 30, "terminals": 1, "duties": 0.3, "cycle": 2000, "receiver_gain_db": 0}
+        ],
+    },
+    "x310": {"virtual.boards": 2, "array": {"clock_source": "external", "time_source": "external"}},
+    "n310": {"sample_rate_hz": 2.5e6},
+    "x410": {},
+}
+
+
 def models(args):
-    """Each model with all its flaws, and the defaults of the latest version."""
-    alone = {"power_db": 30, "terminals": 1, "duties": 0.3, "cycle": 2000, "receiver_gain_db": 0}
-    shared_clock = {"clock_source": "external", "time_source": "external"}
-    cases = {
-        "b210": {"array.antennas": 2, "virtual.primaries": [alone]},
-        "x310": {"virtual.boards": 2, "array": shared_clock},
-        "n310": {"sample_rate_hz": 2.5e6},
-        "x410": {},
-    }
-    print("model  null (dB): least  median  most  over/bursts  sent  peak (dB)  power (dB)  silent")
-    for name in args.model or cases:
-        changes = cases[name]
-        changes = {"sample_rate_hz": 2e6, "duration_s": 3, "virtual.profile": name} | changes
-        seeds = range(100, 100 + args.seeds // 4)
-        found = [trial(seed, changes, TestbedSettings.VERSION, 75) for seed in seeds]
+    """Each model with all its impairments, and the defaults of the latest version."""
+    print("model  null (dB): least median  most  over/bursts  peak (dB)  power (dB)", end="")
+    print("  first data (s): median  most  data after  silent")
+    for name in args.model or MODELS:
+        if name == "b210" and args.changes.get("calibration.method", "reference") != "reference":
+            continue
+        changes = {"sample_rate_hz": 2e6, "duration_s": 4, "virtual.profile": name} | MODELS[name]
+        seeds = range(args.first_seed, args.first_seed + args.seeds // 4)
+        found = [trial(s, changes | args.changes, TestbedSettings.VERSION, 75) for s in seeds]
         sending = [each for each in found if each["frames_sent"]]
+        if not sending:
+            print(f"{name}  all silent")
+            continue
         least, median, most = np.percentile([s["null_depth_db"] for s in sending], [0, 50, 100])
-        bursts = [s["frames_sent"] + s["silent_frames"].get("calibrating", 0) for s in found]
-        over = np.nansum([s["frames_over_limit"] * s["frames"] for s in found])
+        first_s = [s["first_data_s"] for s in sending]
         print(
-            f"{name}{least:19.1f}{median:8.1f}{most:6.1f}{over:8.0f}/{sum(bursts):<4}"
-            f"{sum(s['frames_sent'] for s in found) / sum(s['frames'] for s in found):6.0%}"
+            f"{name}{least:19.1f}{median:7.1f}{most:6.1f}"
+            f"{np.nansum([s['frames_over_limit'] * s['frames'] for s in found]):8.0f}"
+            f"/{sum(s['bursts'] for s in found):<4}"
             f"{max(s['peak_leakage_db'] for s in sending):11.1f}"
-            f"{np.median([s['tx_power_db'] for s in sending]):12.1f}{len(found) - len(sending):8}",
+            f"{np.median([s['tx_power_db'] for s in sending]):12.1f}"
+            f"{np.median(first_s):24.2f}{max(first_s):6.2f}"
+            f"{np.mean([s['share_after'] for s in sending]):12.1%}{len(found) - len(sending):8}",
             flush=True,
+        )
+
+
+def jumps(args):
+    """Retunes, and jumps of phase that nothing tells of, about every 150 frames."""
+    changes = {"sample_rate_hz": 2e6, "duration_s": args.frames / 1000} | args.changes
+    print("model  faults  noticed jumps  frames with data  over the limit")
+    for name in args.model or ("x310", "n310", "x410"):
+        own = changes | {"virtual.profile": name, "virtual.seed": args.first_seed} | MODELS[name]
+        testbed = VirtualTestbed(TestbedSettings.load(None, own, TestbedSettings.VERSION))
+        last = args.frames // 10 - 40
+        faults = Faults(testbed, ["retune", "jump", "jump"], 150, (60, last), args.first_seed)
+        cogbeam.run(testbed)
+        summary = testbed.summary()
+        print(name, dict(faults.injected), summary["calibration"]["jumps"], end=" ")
+        print(
+            f"{summary['frames_sent'] / summary['frames']:.1%} {summary['frames_over_limit']:.2%}"
         )
 
 
@@ -148,14 +188,18 @@ def early(args):
 
 def main():
     parts = {
-        each.__name__: each for each in (models, null, reference, weak, faults, underflow, early)
+        each.__name__: each
+        for each in (models, jumps, null, reference, weak, faults, underflow, early)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--model", action="append", choices=("b210", "x310", "n310", "x410"))
     parser.add_argument("--frames", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=100, help="of models and jumps")
+    parser.add_argument("--set", action="append", default=[], help="KEY=VALUE, for those two")
     args = parser.parse_args()
+    args.changes = config.settings(args.set)
     for name in args.parts:
         if name not in parts:
             parser.error(f"{name} is not one of {', '.join(parts)}")

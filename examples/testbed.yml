@@ -1,6 +1,6 @@
 # What `cogbeam testbed --virtual` runs. docs/testbed_reference.md describes every setting.
 # For real radios, start from testbed_hardware.yml.
-version: 2
+version: 3
 frequency_hz: 2.45 GHz
 sample_rate_hz: 10 MS/s
 
@@ -21,7 +21,8 @@ transmitter:
 
 calibration:
   interval_s: 10
-  check_every: 25           # frames; the most that a jump of phase can spoil
+  method: reference         # or internal, which needs no second radio
+  check_every: auto         # frames; the most that a jump of phase can spoil
 
 virtual:
   seed: 0

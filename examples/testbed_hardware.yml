@@ -1,7 +1,7 @@
 # A first cabled trial: two X310s as the array, and a B210 each as the reference and the primary.
 # Copy this file, and enter the devices. `cogbeam checkout` measures the rest: see docs/checkout.md.
 # It has not been tried on hardware. `--virtual` tries it on virtual radios.
-version: 2
+version: 3
 frequency_hz: 2.45 GHz
 sample_rate_hz: 2 MS/s      # start slowly: the host must answer within the gap
 transmit: false             # true only with cables, or with the right to send in the band

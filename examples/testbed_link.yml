@@ -1,6 +1,6 @@
-# The link on virtual radios with their flaws, in air that moves, beside Wi-Fi-like traffic:
+# The link on virtual radios with their impairments, in air that moves, beside Wi-Fi-like traffic:
 #   cogbeam testbed testbed_link --virtual --send FILE --receive COPY
-version: 2
+version: 3
 sample_rate_hz: 2.5 MS/s
 
 reference:

@@ -18,7 +18,7 @@ from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
 from gnuradio.cogbeam.radio import uhd_tags
 from gnuradio.cogbeam.radio.soapy_streaming import soapy_sink, soapy_source
 from gnuradio.cogbeam.runs.testbed import settings
-from gnuradio.cogbeam.runs.testbed.carriage import Carriage
+from gnuradio.cogbeam.runs.testbed.payload import Payload
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
 
 LEVELS = {"noise_db": 0, "tx_power_db": 20, "primary_power_db": 20, "primary_duty": 0.3}
@@ -237,7 +237,7 @@ class Carried(Rig):
         (self.folder / "file").write_bytes(bytes(10**7))
         self.taker = FileReceiver(None)
         self.graph = VirtualTestbed(
-            chosen, carriage=Carriage(FileSender(self.folder / "file"), self.taker)
+            chosen, payload=Payload(FileSender(self.folder / "file"), self.taker)
         )
         self.link = (self.graph.radios["array"].source, 0), (self.graph.transmitter, 0)
 

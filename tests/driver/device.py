@@ -84,7 +84,7 @@ class Device:
     def open(self, clock_hz):
         address, channels = f"master_clock_rate={clock_hz:.0f}", self.radio.channels
         self.sides[RX] = self.driver.source(self.name, address, channels)
-        self.sides[TX] = self.driver.sink(self.name, address, channels)
+        self.sides[TX] = self.driver.sink(self.name, address, range(channels))
         self.radio.report, self.radio.streaming = self.collect_events, False
 
     def channels(self):

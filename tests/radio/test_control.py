@@ -1,6 +1,7 @@
 """The connection between two computers. Every socket is a file in the test's own folder."""
 
 import contextlib
+import gc
 import json
 import select
 import socket as sockets
@@ -202,3 +203,11 @@ def test_damaged_keys_are_refused(key_file, old, new, cause):
     key_file.write_text(key_file.read_text().replace(old, new, 1))
     with pytest.raises(cogbeam.CogbeamError, match=cause):
         keys.load_keys(key_file)
+
+
+@pytest.mark.timeout(30)
+def test_a_link_that_never_ran_gives_its_addresses_back():
+    addresses = [f"tcp://127.0.0.1:{free_port('127.0.0.1')}" for _ in range(2)]
+    for _ in range(2):
+        cogbeam.control_link("reference", *addresses)
+        gc.collect()

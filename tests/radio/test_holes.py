@@ -4,8 +4,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio.cogbeam.radio.probation import Probation
-from gnuradio.cogbeam.runs.testbed.faults import Audit
 from gnuradio.cogbeam.sim.virtual.control import TimeSpec
+from radio_faults import Audit
 
 CHECKED = {"calibration.check_every": 5}
 

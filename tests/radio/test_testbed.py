@@ -9,12 +9,12 @@ import pmt
 import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam.core.calibration.ratio import Calibration, distance
-from gnuradio.cogbeam.radio import exchange, protocol, sounder
+from gnuradio.cogbeam.radio import exchange, protocol, reference_sounder
 from gnuradio.cogbeam.runs.testbed import flowgraph as flowgraphs
 from gnuradio.cogbeam.runs.testbed import settings
 from gnuradio.cogbeam.runs.testbed.driver import VirtualDriver
-from gnuradio.cogbeam.runs.testbed.faults import Audit, Faults
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
+from radio_faults import Audit, Faults
 
 RULES = ("samples_in_listen_windows", "bursts_on_void_estimates", "bursts_on_void_calibrations")
 
@@ -119,7 +119,7 @@ def test_a_channel_that_moves_during_the_exchange_is_followed(lab):
 
 
 def test_a_movement_that_cannot_be_followed_shows_in_the_error(lab, monkeypatch):
-    monkeypatch.setattr(sounder, "_worth_following", lambda *soundings: False)
+    monkeypatch.setattr(reference_sounder, "_worth_following", lambda *soundings: False)
     testbed = lab(10, {"virtual.doppler_hz": 0.5}).go()
     assert 0.005 < calibration_error(testbed) < 1.5 * testbed.calibrator.latest.error
 

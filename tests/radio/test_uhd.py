@@ -84,7 +84,8 @@ class Rig(UhdDriver):
             name = re.match(r"serial=(\w+)", address.to_string())[1]
             if name == "absent":
                 raise RuntimeError("LookupError: KeyError: No devices found for ----->\nserial")
-            block = getattr(self.virtual, side)(name, address.to_string(), len(streams.channels))
+            channels = streams.channels if side == "sink" else len(streams.channels)
+            block = getattr(self.virtual, side)(name, address.to_string(), channels)
             return Checked(binding, block, self.calls)
 
         return make

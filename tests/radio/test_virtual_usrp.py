@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.radio.uhd_tags import time_tag
-from gnuradio.cogbeam.sim.virtual.chains import Chains, Flaws, converted
+from gnuradio.cogbeam.sim.virtual.chains import Impairments, RfChains, converted
 from gnuradio.cogbeam.sim.virtual.profiles import PROFILES
 from gnuradio.cogbeam.sim.virtual.sending import PACKET, Sender
 
@@ -90,7 +90,7 @@ def test_the_converter_saturates_i_and_q_apart():
     [("b210", False, True), ("x310", True, True), ("x310", False, False), ("n310", True, False)],
 )
 def test_phases_repeat_after_a_retune_only_where_the_model_does(model, timed, repeats):
-    chains = Chains("TX", PROFILES[model], 2, Flaws(), 1e6, np.random.default_rng(0))
+    chains = RfChains("TX", PROFILES[model], 2, Impairments(), 1e6, np.random.default_rng(0))
     gains = []
     for _ in range(2):
         chains.tune(1, 1e9, timed)

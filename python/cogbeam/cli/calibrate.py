@@ -1,4 +1,4 @@
-"""Calibrate an array against its reference radio, and save the result.
+"""Calibrate an array against its reference radio or by itself, and save the result.
 
 Only pilots are sent, at a power that is safe without a null. `cogbeam testbed` calibrates by
 itself; a saved calibration shortens its start, on radios whose phases repeat.
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> Report:
     from ..core.arrays import to_db
     from ..radio import calibration_file
     from ..resources import locate
-    from ..runs.testbed.watch import Watch
+    from ..runs.testbed.supervisor import Supervisor
 
     settings = load_settings(args)
     if "transmitter" not in roles(args):
@@ -41,11 +41,11 @@ def run(args: argparse.Namespace) -> Report:
     afresh = dataclasses.replace(settings.calibration, enabled=True, file=None)
     settings = dataclasses.replace(settings, calibration=afresh, duration_s=None)
     testbed = build(args, settings, data=False)
-    watch = Watch(testbed)
+    watch = Supervisor(testbed)
     if not run_flowgraph(testbed, poll=lambda: watch() or testbed.calibrator.count > 0):
         raise KeyboardInterrupt
     found = testbed.calibrator.latest
-    calibration_file.save(path, found, testbed.calibrator.state())
+    calibration_file.save(path, found, testbed.calibrator.state(), testbed.calibrator.correction)
 
     gain_db, phase_deg, delay = found.chains()
     antennas = [

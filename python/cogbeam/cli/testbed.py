@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import CogbeamError
 from ..files import check_output
 from ..gui.options import add_gui_arguments
-from .carrying import add_carrying_arguments, carriage_of, link_rows, outcome
+from .payload import add_payload_arguments, link_rows, outcome, payload_of
 from .report import Report, audit_rows, pace_text, progress_bar, show_progress, shown, table
 from .simulate import summary_rows
 
@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="with --virtual, keep the wall clock, so that lateness and overflows are real",
     )
-    add_carrying_arguments(parser)
+    add_payload_arguments(parser)
     add_gui_arguments(parser)
 
 
@@ -122,11 +122,11 @@ def run(args: argparse.Namespace) -> Report:
         settings = dataclasses.replace(settings, duration_s=frames * settings.frame.length_s)
     elif settings.duration_s is None and args.listen:
         settings = dataclasses.replace(settings, duration_s=1.0)
-    with carriage_of(args, roles(args)) as carriage:
+    with payload_of(args, roles(args)) as payload:
         if args.realtime:
             testbed: Any = RealtimeTestbed(settings)
         else:
-            testbed = build(args, settings, listen=args.listen, carriage=carriage)
+            testbed = build(args, settings, listen=args.listen, payload=payload)
         completed = _run(testbed, args)
     summary = testbed.summary()
     if args.floor and completed:
@@ -138,8 +138,8 @@ def run(args: argparse.Namespace) -> Report:
     # Ctrl-C is the ordinary end of a run without a duration.
     status = 0 if completed or settings.duration_s is None else 130
     lines = [heading(testbed), table(link_rows(summary, settings.sample_rate_hz) + _rows(summary))]
-    if carriage and carriage.file:
-        status, said = outcome(carriage, args, completed)
+    if payload and payload.file:
+        status, said = outcome(payload, args, completed)
         document |= {"completed": status == 0, "outcome": said}
         lines.append(said)
     return Report(document, "\n".join(lines), status)
@@ -166,9 +166,9 @@ def heading(testbed: "Testbed") -> str:
 
 def _run(testbed: "Testbed", args: argparse.Namespace) -> bool:
     from ..blocks.running import run as run_flowgraph
-    from ..runs.testbed.watch import Watch
+    from ..runs.testbed.supervisor import Supervisor
 
-    watch = Watch(testbed)
+    watch = Supervisor(testbed)
     if args.gui:
         from ..gui.window import run_with_dashboard
 
@@ -187,7 +187,7 @@ def _run(testbed: "Testbed", args: argparse.Namespace) -> bool:
             done = watch()
             if testbed.primary:
                 bar.set_postfix_str(f"leakage {shown(testbed.primary.latest_db)}", refresh=False)
-            elif testbed.carriage and (file := testbed.carriage.file) and file.size:
+            elif testbed.payload and (file := testbed.payload.file) and file.size:
                 bar.set_postfix_str(f"{file.arrived / file.size:.0%} arrived", refresh=False)
             elif testbed.transmitter:
                 bar.set_postfix(dict(testbed.reasons), refresh=False)

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from .. import config
+from ..core.arrays import Array
+from ..core.calibration.coupling import period_for
 from ..core.calibration.ratio import Calibration
 from ..errors import CogbeamError, number
 from ..files import PathLike, atomic_output
 from .protocol import pack, unpack
 from .uhd_rates import same_rate
 
-FORMAT, VERSION = "cogbeam-calibration", 1
+FORMAT, VERSION = "cogbeam-calibration", 2
 _LARGEST = 1 << 26
 
 
@@ -50,16 +52,39 @@ class RadioState:
         return None
 
 
-def save(path: PathLike, calibration: Calibration, state: RadioState) -> None:
+@dataclass(frozen=True)
+class Correction:
+    """What crosstalk does to an internal calibration, as a reference radio has shown it.
+
+    Attributes:
+        factor: [frequency, antenna] the reference's ratio over the internal one.
+        error: its relative RMS error.
+        share: [listener, sender] the crosstalk over the whole path, at that time.
+    """
+
+    factor: Array
+    error: float
+    share: Array
+
+
+def save(
+    path: PathLike,
+    calibration: Calibration,
+    state: RadioState,
+    correction: Correction | None = None,
+) -> None:
     """Write `calibration`, measured just now on a radio in `state`."""
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if correction else 1,
         "time": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         "radio": dataclasses.asdict(state),
         "error": calibration.error,
         "ratio": pack(calibration.ratio),
     }
+    if correction:
+        tables = {"factor": pack(correction.factor), "share": pack(correction.share)}
+        document["correction"] = tables | {"error": correction.error}
     with atomic_output(path) as draft:
         draft.write_text(json.dumps(document, allow_nan=False) + "\n", encoding="utf-8")
 
@@ -79,6 +104,21 @@ def load(path: PathLike, present: RadioState) -> Calibration:
         raise CogbeamError(f"{path}: {error}") from None
 
 
+def load_correction(path: PathLike, antennas: int) -> Correction | None:
+    """The correction in a file that `load` has accepted, if it has one."""
+    try:
+        if (stored := _read(Path(path)).get("correction")) is None:
+            return None
+        stored = stored if isinstance(stored, dict) else {}
+        factor, share = (unpack(f"correction.{k}", stored.get(k)) for k in ("factor", "share"))
+        shapes = (period_for(antennas), antennas), (antennas, antennas)
+        if (factor.shape, share.shape) != shapes or not factor.all():
+            raise CogbeamError(f"correction does not fit {antennas} antennas")
+        return Correction(factor, number("correction.error", stored.get("error"), 0, 1), share)
+    except CogbeamError as error:
+        raise CogbeamError(f"{path}: {error}") from None
+
+
 def _read(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise CogbeamError("there is no such file; `cogbeam calibrate` makes one")
@@ -89,10 +129,10 @@ def _read(path: Path) -> dict[str, Any]:
         raise CogbeamError(f"is not a calibration, or is damaged ({error})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise CogbeamError("is not a calibration from `cogbeam calibrate`")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise CogbeamError(
             f"has format version {document.get('version')!r:.20}, "
-            f"and this gr-cogbeam reads version {VERSION}"
+            f"and this gr-cogbeam reads up to version {VERSION}"
         )
     return document
 

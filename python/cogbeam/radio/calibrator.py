@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +18,11 @@ from ..core.frames import check_array
 from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
 from . import calibration_file
-from .charges import Charges
-from .exchange import COMMAND, Steps
+from .coupling_sounder import CouplingSounder
+from .exchange import COMMAND, Party, Steps
+from .impairments import TxImpairments
+from .reference_sounder import ReferenceSounder
+from .sink_groups import sink_groups
 from .sounder import ChangedError, Round, Sounder
 from .timing import BurstTiming
 from .uhd_tags import read_command, read_time_pair
@@ -27,11 +30,12 @@ from .uhd_tags import read_command, read_time_pair
 _ATTEMPTS = 3  # failures in a row before the user hears of them
 _WORST_ERROR = 0.1  # A calibration that leaves less than a 20 dB null is none.
 _JUMP = 3  # times their errors, by which a check must miss the calibration to void it
-_MOST_KEPT = 64  # exchanges that checks add to a calibration
+_CHECK_IN_GAP, _CHECK_IN_FRAME = 5, 25  # the `check_every` of "auto"
+_SPARE, _PATIENCE = 1.25, 16  # times the slowest of so many checks, by which the next is early
 _NAP_S, _NAP = 4e-3, 1 << 15  # the longest rest between calibrations, in seconds and in samples
 
 
-class calibrator(Sounder):
+class calibrator(Party):
     """Calibrates the transmitter that shares `timing`, against a `calibration_reference`.
 
     Its inputs are the array's received streams. Pilots go out through the transmitter, in place
@@ -47,8 +51,8 @@ class calibrator(Sounder):
         radio: returns the USRP source and sink, whose settings are then checked in each frame.
         timeout_s: how long to wait for the reference.
         control_delay_s: the longest that a message takes to the other radio.
-        check_every: after this many frames, no data goes out until an exchange has borne the
-            calibration out. So a jump of phase that nothing announces spoils no more bursts.
+        check_every: data goes out for at most this many frames after the last pilots that bore
+            the calibration out. So a jump of phase that nothing announces spoils no more bursts.
         charge_flaws: give the transmitter the flaws of the radio's model where it was told of
             none, measure what pilots can show of them, and take the transmit images out.
         integrate: where the pilots are weak, up to this many exchanges are added into one round.
@@ -59,7 +63,8 @@ class calibrator(Sounder):
         used_saved: whether the saved one passed its check; None before that.
         checks, jumps: how many checks it has passed, and how many it has failed.
         rounds: the exchanges that the latest calibration rests on.
-        charges: with `charge_flaws`, what is known of the flaws.
+        charges: with `charge_flaws`, what is known of the transmit chains' impairments.
+        sounder: the method that measures the rounds.
     """
 
     def __init__(
@@ -76,19 +81,27 @@ class calibrator(Sounder):
         radio: Callable[[], tuple[Any, Any]] | None = None,
         timeout_s: float = 0.5,
         control_delay_s: float = 5e-3,
-        check_every: int | None = None,
+        check_every: int | str | None = None,
         charge_flaws: bool = False,
         integrate: int = 1,
     ) -> None:
         antennas, _ = check_array(antennas)
         super().__init__(
-            timing, antennas, noise_db, timeout_s, control_delay_s, charge_flaws, integrate
+            "array", antennas, 0, timing.clock.sample_rate_hz, timing.host, control_delay_s
         )
+        self._timing, self._permit, self._antennas = timing, timing.permit, antennas
+        self._noise, self._impairments = from_db(decibels("noise_db", noise_db)), charge_flaws
+        self.sounder: Sounder = ReferenceSounder(
+            self, timing, antennas, self._noise, timeout_s, charge_flaws, integrate
+        )
+        self._reference: Sounder | None = None  # beside an internal sounder
+        self._average: Any = None  # of `rounds`, with only the error that differs between them
+        self._check_at = self._ahead = 0  # the frame of the next check; frames that a check takes
         self.latest: Calibration | None = None
         self.count = self.checks = self.jumps = 0
         self.used_saved: bool | None = None
         self.rounds: list[Round] = []
-        self.charges: Charges | None = None
+        self.charges: TxImpairments | None = None
         self._file = file
         self._saved: Calibration | None = None
         self._interval = self.clock.samples(number("interval_s", interval_s, 1e-3, 1e6))
@@ -96,7 +109,9 @@ class calibrator(Sounder):
         self._most_rounds = whole("most_rounds", most_rounds, 2, 1000)
         self._least_drift = math.radians(number("phase_drift", phase_drift, 0)) * interval_s
         self._drift = self._least_drift
-        self._check_every = None if check_every is None else whole("check_every", check_every, 1)
+        self._check_every = check_every
+        if check_every not in (None, "auto"):
+            whole("check_every", check_every, 1)
         self._commands: list[Any] = []
         self._calibrated_epoch = self._expires = -1
         self._radio = radio
@@ -104,6 +119,35 @@ class calibrator(Sounder):
         if radio is not None:
             self._permit.watch = lambda: (self._read("get_center_freq"), self._read("get_gain"))
         self.on_message("command", self.handle_command)
+
+    def use_coupling(self, sinks: sink_groups, reference: bool = False) -> None:
+        """Calibrate internally. A `reference` then only shows what crosstalk adds to that."""
+        self._reference = self.sounder if reference else None
+        self.sounder = CouplingSounder(self, self._timing, self._antennas, self._noise, sinks)
+
+    @property
+    def recent(self) -> Sequence[Round]:
+        """The last two rounds, whether or not they made a calibration."""
+        return self.sounder.recent
+
+    @property
+    def correction(self) -> calibration_file.Correction | None:
+        """What the crosstalk adds to an internal calibration, if a reference has shown that."""
+        return getattr(self.sounder, "correction", None)
+
+    @property
+    def corrected(self) -> bool:
+        """Whether that correction is in use."""
+        return (
+            isinstance(self.sounder, CouplingSounder) and self.count > 0 and self.sounder.corrects()
+        )
+
+    @property
+    def check_every(self) -> int | None:
+        """The most bursts that a jump of phase can spoil."""
+        if self._check_every != "auto":
+            return None if self._check_every is None else int(self._check_every)
+        return _CHECK_IN_GAP if self.sounder.in_gap else _CHECK_IN_FRAME
 
     def state(self) -> calibration_file.RadioState:
         """The radio's present state, which a calibration file must match."""
@@ -114,7 +158,16 @@ class calibrator(Sounder):
     def load(self) -> None:
         """Read the file now, and not only with the first samples."""
         if self._file:
-            self._saved, self._file = calibration_file.load(self._file, self.state()), None
+            file, self._file = self._file, None
+            saved = calibration_file.load(file, self.state())
+            if isinstance(self.sounder, CouplingSounder):
+                # Measuring anew is as quick as trying the saved ratio.
+                self.sounder.correction = calibration_file.load_correction(file, self._antennas)
+            else:
+                self._saved = saved
+
+    def restarted(self) -> None:
+        self.sent = 0
 
     @guarded
     def handle_command(self, message: Any) -> None:
@@ -126,7 +179,7 @@ class calibrator(Sounder):
         self.consume_each(count)
         if self._commands and self.clock.newest >= self._permit.busy_until:
             self._pass_commands_on()
-        self.host.caught_up(self, heard)
+        self.host.caught_up(self, heard, self.sent)
         if not (self.host.simulated or self._commands) and self._permit.due > self.clock.now():
             # A call for each of the radio's packets would take the GIL from the transmitter.
             time.sleep(min(_NAP_S, _NAP / self.clock.sample_rate_hz))
@@ -160,17 +213,20 @@ class calibrator(Sounder):
     def procedure(self) -> Steps:
         failures = 0
         self.load()
-        if self._thorough:
-            name = self._radio()[0].get_usrp_info(0).get("mboard_id") if self._radio else ""
-            self.charges = Charges(model_of(str(name)), self._timing, self._precoder())
+        name = self._radio()[0].get_usrp_info(0).get("mboard_id") if self._radio else ""
+        sounders = [each for each in (self.sounder, self._reference) if each]
+        for sounder in sounders:
+            sounder.model = model_of(str(name))
+        if self._impairments:
+            self.charges = TxImpairments(self.sounder.model, self._timing, self.sounder.engine)
         self._follow_gains()
         while True:
-            while self._commands or self.clock.newest < max(
-                self._permit.due, self._permit.busy_until
-            ):
+            while self._commands or self.clock.newest < self._permit.due:
                 yield
             try:
-                self._epoch = self._permit.check(self.clock.now())
+                epoch = self._permit.check(self.clock.now())
+                for sounder in sounders:
+                    sounder.epoch = epoch
                 if self.clock.newest >= self._permit.due:
                     self._follow_gains()
                     yield from self._check() if self._holds() else self._calibrate()
@@ -191,15 +247,16 @@ class calibrator(Sounder):
 
     def _holds(self) -> bool:
         """Whether the calibration needs no more than a check."""
-        soon = self.clock.newest + 8 * self._timing.frame.length
-        return self._calibrated_epoch == self._epoch and soon < self._expires
+        soon = max(self.clock.newest, self._check_at) + 8 * self._timing.frame.length
+        return self._calibrated_epoch == self.sounder.epoch and soon < self._expires
 
-    def _round(self) -> Steps:
+    def _begin(self, sounder: Sounder) -> Steps:
+        yield from sounder.silence()
         # A retune through the radio's own command port leaves no tag.
         tuned = self._read("get_center_freq")
-        return self._sound(tuned[0][0] if tuned else self.clock.frequency_hz, self.count > 0)
+        return (yield from sounder.begin(tuned[0][0] if tuned else self.clock.frequency_hz))
 
-    def _gather(self, rounds: list[Round], least: int, target: float) -> Steps:
+    def _gather(self, sounder: Sounder, rounds: list[Round], least: int, target: float) -> Steps:
         """Add to `rounds`, and return their average, once they are enough or as many as may be."""
         while True:
             if len(rounds) >= least:
@@ -207,7 +264,7 @@ class calibrator(Sounder):
                 if found.error <= target or len(rounds) >= self._most_rounds:
                     break
             try:
-                rounds.append((yield from self._round()))
+                rounds.append((yield from sounder.sound()))
             except CogbeamError:
                 if len(rounds) < least:
                     raise
@@ -216,24 +273,41 @@ class calibrator(Sounder):
         return replace(found, error=math.hypot(found.error, left))
 
     def _calibrate(self) -> Steps:
-        self._last_up = None
-        rounds = [(yield from self._round())]
+        sounder = self.sounder
+        rounds = [(yield from self._begin(sounder))]
         found = self._saved and self._try_saved(self._saved, rounds[0].calibration)
         if not found:
-            # Only a second round shows how the channel moved during the first.
-            rounds.append((yield from self._round()))
-            rounds[0] = replace(rounds[0], left=rounds[1].moved)
-            if rounds[1].left < rounds[1].moved:
-                del rounds[0]
-            found = yield from self._gather(rounds, 2, self._target)
-        _refuse_if_poor(found)
+            rounds = yield from sounder.confirm(rounds[0])
+            found = yield from self._gather(sounder, rounds, 2, self._target)
+        if self._reference and isinstance(sounder, CouplingSounder):
+            yield from self._measure_correction(sounder, self._reference, found, rounds)
         self._drift = self._least_drift
-        if (before := self.latest) is not None and self._calibrated_epoch == self._epoch:
+        if (before := self._average) is not None and self._calibrated_epoch == sounder.epoch:
             moved = distance(before, found) ** 2 - before.error**2 - found.error**2
             self._drift = max(self._drift, math.sqrt(max(moved, 0)))
-        self._install(found, rounds, renew=True)
+        self._install(found, rounds, self.clock.newest, renewed=self.clock.newest)
         self.count += 1
-        self._calibrated_epoch = self._epoch
+        self._calibrated_epoch = sounder.epoch
+
+    def _measure_correction(
+        self, sounder: CouplingSounder, reference: Sounder, found: Calibration, rounds: list[Round]
+    ) -> Steps:
+        """Ask the reference what crosstalk adds to `found`, unless that is known."""
+        if sounder.corrects():
+            return
+        try:
+            theirs = yield from reference.confirm((yield from self._begin(reference)))
+            true = yield from self._gather(reference, theirs, 2, self._target)
+        except CogbeamError as error:
+            warnings.warn(f"the array calibrates without the reference: {error}", stacklevel=1)
+            return
+        rounds.append(after := (yield from sounder.sound()))
+        if self._jumped(found, after.calibration):
+            raise CogbeamError("the phases jumped while the reference was measured")
+        error = math.sqrt(true.error**2 + found.error**2 + reference.crosstalk(theirs[-1]))
+        factor = true.on(len(found.ratio)) / found.ratio
+        factor *= np.exp(-1j * np.angle(factor[:, :1]))
+        sounder.correction = calibration_file.Correction(factor, error, sounder.share)
 
     def _try_saved(self, saved: Calibration, fresh: Calibration) -> Calibration | None:
         self._saved = None
@@ -248,53 +322,95 @@ class calibrator(Sounder):
         )
         return None
 
-    def _check(self) -> Steps:
-        """Void the calibration if fresh pilots contradict it, and else average them into it."""
-        rounds: list[Round] = []
-        fresh = yield from self._gather(rounds, 1, _WORST_ERROR)
-        known: Any = self.latest
-        apart = distance(known, fresh)
+    def _jumped(self, known: Calibration, fresh: Calibration) -> bool:
         # What a jump of phase and what a moving channel does to the soundings look alike, so
         # only the pilots' own error may excuse a difference.
-        doubt = math.hypot(known.error, _average(rounds).error)
-        if apart > _JUMP * doubt + self._least_drift:
+        excused = _JUMP * math.hypot(known.error, fresh.error) + self._least_drift
+        return distance(known, fresh) > excused
+
+    def _check(self) -> Steps:
+        """Void the calibration if fresh pilots contradict it, and else average them into it."""
+        sounder, known, timing = self.sounder, self._average, self._timing
+        overlapped = sounder.notice() is not None
+        rounds = [(yield from sounder.sound(self._check_at if overlapped else None))]
+        fresh = yield from self._gather(sounder, rounds, 1, _WORST_ERROR)
+        plain, at = _average(rounds), rounds[0].at
+        if self._jumped(known, plain):
             self.jumps += 1
             self._permit.void(self.clock.now())
             warnings.warn(
-                f"the calibration has jumped, and up to {self._check_every} bursts may have had "
+                f"the calibration has jumped, and up to {self.check_every} bursts may have had "
                 "no null: retune only through the calibrator's command port",
                 stacklevel=1,
             )
             return
-        _refuse_if_poor(fresh)
-        rounds = (self.rounds + rounds)[-max(_MOST_KEPT, self._most_rounds) :]
-        found = yield from self._gather(rounds, 1, math.inf)
-        # A jump too small to be sure of is charged.
-        self._install(found, rounds, math.sqrt(max(apart**2 - doubt**2 - self._drift**2, 0)))
+        self._refuse_if_poor(fresh)
+        # A jump too small to be sure of counts as error.
+        unsure = distance(known, fresh) ** 2 - known.error**2 - plain.error**2 - self._drift**2
+        rounds = (self.rounds + rounds)[-max(sounder.most_kept, self._most_rounds) :]
+        young = [each for each in rounds if each.at > at - self._interval // 2]
+        renewed = None
+        if overlapped and len(young) >= self._most_rounds:
+            # A calibration that rests on recent checks alone need not stop to be measured anew.
+            rounds, renewed = young, young[0].at
+        found = yield from self._gather(sounder, rounds, 1, math.inf)
+        if overlapped:
+            # The result must be there by the end of a window, for that frame to have its data.
+            answered = at + round(_SPARE * (self.clock.now() - at)) - timing.frame.learn
+            needed = (answered - timing.end_of(-1, at + 1)) // timing.frame.length + 1
+            self._ahead = max(needed, self._ahead - (self.checks % _PATIENCE == 0))
+        self._install(
+            found, rounds, at if overlapped else self.clock.newest, max(unsure, 0), renewed
+        )
         self.checks += 1
 
     def _install(
-        self, found: Calibration, rounds: list[Round], doubt: float = 0.0, renew: bool = False
+        self,
+        found: Calibration,
+        rounds: list[Round],
+        verified: int,
+        unsure: float = 0.0,
+        renewed: int | None = None,
     ) -> None:
-        flaws = self.charges.learn(rounds) if self.charges else 0.0
-        error = math.hypot(found.error, self._drift, self._unapplied(found), doubt, flaws)
+        """Hand `found` to the transmitter, with the further error power `unsure`.
+
+        Args:
+            verified: the position from which `check_every` counts.
+            renewed: the position from which `interval_s` counts, if that has changed.
+        """
+        timing, sounder = self._timing, self.sounder
+        self._refuse_if_poor(final := sounder.finish(found, rounds))
+        if self.charges:
+            unsure += self.charges.learn(rounds) + sounder.crosstalk(rounds[-1])
+        error = math.hypot(final.error, self._drift, self._unapplied(final), unsure**0.5)
         with self._permit.lock:
-            self._ensure_unchanged(self._permit.check(self.clock.now()))
-            self._precoder().set_calibration(found.ratio, min(error, 1.0))
-            start = max(self.clock.newest, self._timing.clock.newest)
-            if renew:
-                self._expires = start + max(self._interval, 4 * self._timing.frame.length)
-            stop = self._expires
-            if self._check_every:
-                stop = min(stop, self._timing.end_of(self._check_every, start))
-            self._permit.grant(start, stop)
-        self.latest, self.rounds = found, rounds
+            self._permit.check(self.clock.now())
+            sounder.ensure_unchanged()
+            sounder.engine.set_calibration(final.ratio, min(error, 1.0))
+            start, length = max(self.clock.newest, timing.clock.newest), timing.frame.length
+            if renewed is not None:
+                self._expires = renewed + max(self._interval, 4 * length)
+            stop = due = self._expires
+            self._check_at = stop
+            if (every := self.check_every) is not None:
+                # The burst that follows pilots in a gap is the first that a jump can spoil.
+                first = verified + 1 - length if sounder.in_gap and verified < start else verified
+                stop = due = self._check_at = min(stop, timing.end_of(every, first))
+                if stop < self._expires and (notice := sounder.notice()) is not None:
+                    self._check_at = stop - length * max(self._ahead, 1 if sounder.in_gap else 2)
+                    due = self._check_at - notice
+            self._permit.grant(start, stop, due)
+        self.latest, self._average, self.rounds = final, found, rounds
 
     def _unapplied(self, found: Calibration) -> float:
         """The error that a flat precoder adds, by using the centre's ratio at all frequencies."""
-        if self._precoder().designer.subbands > 1:
+        if self.sounder.engine.designer.subbands > 1:
             return 0.0
         return distance(found, Calibration(np.broadcast_to(found.ratio[0], found.ratio.shape), 0))
+
+    def _refuse_if_poor(self, found: Calibration) -> None:
+        if not found.error < _WORST_ERROR:
+            raise CogbeamError(f"the error is {to_db(found.error**2):.0f} dB: {self.sounder.cure}")
 
 
 def _average(rounds: list[Round]) -> Calibration:
@@ -304,11 +420,3 @@ def _average(rounds: list[Round]) -> Calibration:
 def _steadiest(rounds: list[Round]) -> list[Round]:
     places = steadiest([each.calibration for each in rounds], [each.left for each in rounds])
     return [rounds[place] for place in places]
-
-
-def _refuse_if_poor(found: Calibration) -> None:
-    if not found.error < _WORST_ERROR:
-        raise CogbeamError(
-            f"the error is {to_db(found.error**2):.0f} dB: bring the reference closer to the "
-            "array, and keep the channel between them still"
-        )

@@ -1,5 +1,6 @@
 """Keeps the latest samples of a radio, so that a pilot can be looked for after the event."""
 
+import sys
 from collections import deque
 from collections.abc import Sequence
 
@@ -11,37 +12,44 @@ from ..core.send.limiter import peak
 from ..errors import CogbeamError
 from .radio_clock import Stretch
 
-_CLIPPED = 0.99
+CLIPPED = 0.99
+"""The I or Q from which on a sample counts as clipped."""
 
 
-class Capture:
-    """The last `length` samples that came without a gap, at the radio that errors call `who`."""
+class PilotCapture:
+    """The last `length` samples that came without a gap, at the radio that errors call `who`.
 
-    def __init__(self, who: str, length: int) -> None:
-        self.length, self._who = length, who
+    Args:
+        stop: the position from which on it takes no more.
+    """
+
+    def __init__(self, who: str, length: int, stop: int = sys.maxsize) -> None:
+        self.length, self._who, self._stop = length, who, stop
         self._pieces: deque[Array] = deque()
-        self._held = 0
+        self._held = self._end = 0
         self._broken = False
 
     @property
     def full(self) -> bool:
         """Whether `length` samples are there."""
-        return self._held >= self.length
+        return self._held >= self.length and (self._stop == sys.maxsize or self._end == self._stop)
 
     def add(self, streams: Sequence[Array], stretch: Stretch) -> None:
         """Take in `stretch` of each antenna's stream."""
+        if (count := min(stretch.count, self._stop - stretch.start)) <= 0:
+            return
         if stretch.lost or stretch.retuned:
             self._pieces.clear()
             self._held, self._broken = 0, True
-        self._pieces.append(np.array([stream[: stretch.count] for stream in streams]))
-        self._held += stretch.count
+        self._pieces.append(np.array([stream[:count] for stream in streams]))
+        self._held, self._end = self._held + count, stretch.start + count
         while self._held - self._pieces[0].shape[1] >= self.length:
             self._held -= self._pieces.popleft().shape[1]
 
-    def samples(self) -> Array:
+    def samples(self, may_clip: bool = False) -> Array:
         """[antenna, time], if they are not clipped."""
         samples = np.concatenate(self._pieces, axis=1)[:, -self.length :]
-        if not peak(samples) < _CLIPPED:
+        if not may_clip and not peak(samples) < CLIPPED:
             raise CogbeamError(f"the {self._who}'s receiver clips: lower its rx_gain_db")
         return samples
 

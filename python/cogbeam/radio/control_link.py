@@ -2,6 +2,7 @@
 
 import threading
 import time
+import weakref
 from typing import Any
 
 import pmt
@@ -21,6 +22,12 @@ _MOST_A_SECOND = 200
 _BYTES_A_MESSAGE = 1 << 16  # A longer message counts as several.
 _POLL_MS = 50
 _HEARTBEAT_MS = 500  # Without them a SUB socket waits for ever on a computer that has lost power.
+
+
+def _close(context: Any, sockets: list[Any]) -> None:
+    for socket in sockets:
+        socket.close()
+    context.term()
 
 
 class control_link(Block):
@@ -65,14 +72,18 @@ class control_link(Block):
     def _open(self) -> None:
         import zmq
 
+        sockets: list[Any] = []
         self._context: Any = zmq.Context()
         self._context.linger = 0
+        # The garbage collector would wait for ever on the sockets of a link that never ran.
+        weakref.finalize(self, _close, self._context, sockets)
         self._warden = self._context.socket(zmq.REP)
         self._warden.bind("inproc://zeromq.zap.01")  # where ZeroMQ asks whom to let in
         inward, outward = ("requests", "replies") if self._serving else ("replies", "requests")
         # Unlike PUSH, PUB never blocks on a peer that has gone, which would hang `stop`.
         self._out, self._in = self._socket(zmq.PUB, outward), self._socket(zmq.SUB, inward)
         self._in.subscribe(b"")
+        sockets += [self._warden, self._out, self._in]
 
     def _socket(self, kind: int, name: str) -> Any:
         import zmq

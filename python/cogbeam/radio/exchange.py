@@ -15,7 +15,7 @@ from ..core.calibration import sounding
 from ..core.calibration.loudness import Loudness
 from ..errors import CogbeamError, number
 from . import protocol
-from .capture import Capture
+from .capture import PilotCapture
 from .host import Host
 from .radio_clock import RadioClock
 from .uhd_tags import as_dict
@@ -42,6 +42,7 @@ class Party(Block):
 
     Attributes:
         ignored: messages on the control connection that were not ours, or came again.
+        sent: the samples that this end has given its radio, other than through a transmitter.
         loudness: that of the primaries, by all that `listen` has lately heard.
     """
 
@@ -51,14 +52,13 @@ class Party(Block):
         super().__init__(type(self).__name__, ["complex64"] * inputs, ["complex64"] * outputs)
         self._who = who
         self._dither = np.random.default_rng(0)
-        self.ignored = 0
-        self._version = 1
+        self.ignored = self.sent = 0
+        self.version = 1
         self.clock = RadioClock(rate_hz, host)
         self.host = host
         self.loudness = Loudness(self.clock.samples(_HELD_S))
-        self.capture: Capture | None = None
+        self.capture: PilotCapture | None = None
         self.inbox: deque[dict[str, Any]] = deque(maxlen=16)
-        self._hears_first = host.simulated and who == "array"  # of a bench's radios, in each step
         self._delay = self.clock.samples(number("control_delay_s", delay_s, 0, 0.5))
         self._steps = self.procedure()
         self.on_message("control", self.handle_control)
@@ -88,10 +88,6 @@ class Party(Block):
         while not self.empty_p(_CONTROL):
             self.handle_control(self.delete_head_nowait(_CONTROL))
         stretch = self.clock.read(self, min(map(len, streams)), len(streams))
-        if self._hears_first:
-            # Simulated time may have stepped before the handler ran, or after it.
-            for message in self.inbox:
-                message["arrived"] = min(message["arrived"], self.clock.now() - stretch.count)
         if self.capture is not None:
             self.capture.add(streams, stretch)
         next(self._steps, None)
@@ -99,7 +95,7 @@ class Party(Block):
 
     def say(self, kind: str, exchange: int, **fields: Any) -> None:
         """Send a message to the other end."""
-        self.message_port_pub(_CONTROL, protocol.encode(kind, exchange, self._version, **fields))
+        self.message_port_pub(_CONTROL, protocol.encode(kind, exchange, self.version, **fields))
 
     def ask_for_tags(self) -> None:
         """Most versions of gr-uhd do not tag the frequency that a command has set, unless asked."""
@@ -118,11 +114,21 @@ class Party(Block):
 
     def listen(self, length: int) -> Steps:
         """Return the mean power of the next `length` samples, without their DC offset."""
-        self.capture = Capture(self._who, length)
+        self.capture = PilotCapture(self._who, length)
         while not self.capture.full:
             yield
-        self.loudness.hear(samples := self.capture.samples(), self.clock.newest)
+        self.loudness.update(samples := self.capture.samples(), self.clock.newest)
         return float(samples.var(axis=1).mean())
+
+    def record(self, start: int, length: int) -> Steps:
+        """Return [antenna, time] `length` samples from the position `start` on, clipped or not."""
+        self.capture = capture = PilotCapture(self._who, length, start + length)
+        while self.clock.newest < start + length:
+            yield
+        self.capture = None
+        if not capture.full:
+            raise CogbeamError(f"the {self._who} lost samples while the pilots were on the air")
+        return capture.samples(may_clip=True)
 
     def pilots(self, period: int, senders: int, repeats: int, power: float) -> Array:
         """[sender, time] pilots of at most this total `power`, as a converter can send them."""
@@ -140,7 +146,7 @@ class Party(Block):
 
     def expect_pilots(self, length: int) -> None:
         """Start to keep enough samples to hold pilots of `length`, announced at any delay."""
-        self.capture = Capture(self._who, length + 3 * self._delay // 2 + 1024)
+        self.capture = PilotCapture(self._who, length + 3 * self._delay // 2 + 1024)
 
     def catch_pilots(self, announcement: dict[str, Any]) -> Steps:
         """Return the capture that holds the pilots, once they have ended.

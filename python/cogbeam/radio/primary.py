@@ -85,7 +85,7 @@ class tdd_primary(Block):
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         stretch = self._clock.read(self, len(inputs[0]))
-        self._hear(inputs[0][: stretch.count], stretch.start)
+        self._measure(inputs[0][: stretch.count], stretch.start)
         if self._clock.newest >= self._report_at and self._recent[1]:
             self._publish()
         written = 0 if self.noise_db is None else self._send(outputs[0])
@@ -94,7 +94,7 @@ class tdd_primary(Block):
         self._host.caught_up(self, heard, self.nitems_written(0) + written)
         return written
 
-    def _hear(self, samples: Array, start: int) -> None:
+    def _measure(self, samples: Array, start: int) -> None:
         for first in range(-(start % self._cycle), len(samples), self._cycle):
             quiet = samples[max(first + self._deaf, 0) : first + self._cycle]
             if len(quiet) > 1:

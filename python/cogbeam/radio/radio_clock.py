@@ -94,10 +94,10 @@ class RadioClock:
         """The position nearest to a time of the radio."""
         return round((seconds - (self._origin or 0)) * self._rate)
 
-    def tag_burst(self, block: Any, offset: int, position: int, length: int) -> None:
-        """Mark a burst that starts at item `offset` of output 0, the only one that UHD reads."""
-        block.add_item_tag(0, offset, pmt.intern(LENGTH_TAG), pmt.from_long(int(length)))
-        block.add_item_tag(0, offset, TX_TIME, time_tag(self.time_of(int(position))))
+    def tag_burst(self, block: Any, offset: int, position: int, length: int, port: int = 0) -> None:
+        """Mark a burst that starts at item `offset` of `port`. UHD reads the tags of input 0."""
+        block.add_item_tag(port, offset, pmt.intern(LENGTH_TAG), pmt.from_long(int(length)))
+        block.add_item_tag(port, offset, TX_TIME, time_tag(self.time_of(int(position))))
 
     def _follow_time(self, seconds: Fraction, offset: int) -> int:
         if self._origin is None:

@@ -104,7 +104,7 @@ class calibration_reference(Party):
             if not requests or len(self._burst):
                 yield
                 continue
-            exchange, self._version = requests[-1].get("exchange"), requests[-1]["version"]
+            exchange, self.version = requests[-1].get("exchange"), requests[-1]["version"]
             if exchange in self._seen:
                 self.ignored += 1
                 continue
@@ -139,10 +139,10 @@ class calibration_reference(Party):
         deadline = now + self.clock.samples(_PATIENCE_S)
         if answer := (yield from self._answer(exchange, deadline)):
             capture = yield from self.catch_pilots(answer)
-            faint = self._version > 1
+            faint = self.version > 1
             found = yield from self.compute(capture.find, period, antennas, repeats, faint)
             fields: Any = {"response": protocol.pack(found.response), "variance": found.variance[0]}
-            if self._version > 1:
+            if self.version > 1:
                 least = max(found.scatter - 2 * heard / found.power, 0)
                 fields |= {"scatter": found.scatter, "least_scatter": least}
             self.say("heard", exchange, **fields)

@@ -4,6 +4,7 @@ None of this has been tried on hardware. docs/drivers.md says what the tests do 
 """
 
 import time
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -34,8 +35,8 @@ class SoapyDriver:
         self._sources[name] = soapy_source(self._soapy, self._open(name, device), channels)
         return self._sources[name]
 
-    def sink(self, name: str, device: str, channels: int) -> soapy_sink:
-        sink = soapy_sink(self._soapy, self._open(name, device), channels)
+    def sink(self, name: str, device: str, channels: Sequence[int]) -> soapy_sink:
+        sink = soapy_sink(self._soapy, self._open(name, device), len(channels))
         self._sources.pop(name).on_read = sink.tend
         return sink
 

@@ -17,7 +17,7 @@ from .host import Host, sending_host
 from .permit import Permit
 from .probation import Probation
 from .radio_clock import RadioClock, Stretch
-from .turnaround import FAULTS, PARTIAL, Turnaround
+from .turnaround import FAULTS, Turnaround
 from .uhd_tags import RX_TIME, read_events
 
 LEAST_GUARD = 200
@@ -68,6 +68,7 @@ class BurstTiming:
         precoder: takes the calibration. `transmitter` sets it; set it if you wire the blocks.
         rx_rise_db, tx_rise_db: how far the radio's gains have risen since the start. The noise
             floor and the budget are in the levels of the start, so both rises are taken off.
+        fixed_window: set it if `learn` never changes, so that pilots can be planned into a gap.
         gaps: how often samples were lost.
         heard_power: the mean at an antenna in the latest listen window.
         image: [antenna] the transmit chains' IQ images, which bursts of data cancel; or None.
@@ -97,6 +98,7 @@ class BurstTiming:
         self._pilots: PilotBurst | None = None
         self.rx_rise_db = self.tx_rise_db = 0.0
         self.gaps = 0
+        self.fixed_window = False
         self.heard_power = 0.0
         self.image: Array | None = None
         self.probation = Probation()
@@ -195,7 +197,7 @@ class BurstTiming:
         for code in codes:
             if code in FAULTS:
                 self.turnaround.reported(code, position, self.permit.busy_until)
-            if code in PARTIAL and self.precoder:
+            if self.turnaround.partial(code) and self.precoder:
                 with self.permit.lock:
                     self.probation.spoiled(position, self.frame.length, self.precoder.budget.risk)
 
@@ -234,6 +236,39 @@ class BurstTiming:
     def queue_pilots(self, pilots: PilotBurst | None) -> None:
         """Send `pilots` in the next frame that can take them; None withdraws those that wait."""
         self._pilots = pilots
+
+    @property
+    def loudest(self) -> float:
+        """The most that pilots must allow for by the last windows, over the noise."""
+        return max(tuple(self._loudness), default=0.0)
+
+    def pilot_room(self) -> int:
+        """Samples of a burst that pilots can count on, though the gap may widen before they go."""
+        return max(self.turnaround.room, self.frame.burst * 3 // 4)
+
+    def free_gap(self) -> int:
+        """Samples at the end of each gap that pilots can have, with no cost to the data."""
+        if self.early_start or not self.fixed_window:
+            return 0
+        gap = self.turnaround.least_gap
+        return min(gap, self.frame.learn + gap - 2 * self.turnaround.lead)
+
+    def reserve(self, length: int, soonest: int, in_gap: bool) -> int:
+        """Keep `length` samples for pilots in the first frame from `soonest` on that has time.
+
+        They lie at the end of its gap, or else of its burst, and then the frame has no data.
+
+        Returns:
+            Their position.
+        """
+        frame, permit = self.frame, self.permit
+        end = frame.learn + self.turnaround.least_gap if in_gap else frame.length - frame.guard
+        with permit.lock:
+            in_time = self.clock.now() + 2 * self.turnaround.lead - (end - length)
+            start = self.end_of(0, max(soonest, in_time, permit.busy_until))
+            permit.pilots = (start + end - length, start + end)
+            permit.taken = permit.taken if in_gap else start
+        return permit.pilots[0]
 
     def pilots_for(self, item: Any) -> PilotBurst | None:
         """The waiting pilots, if the frame of this precoder item can take them."""

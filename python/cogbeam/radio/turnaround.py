@@ -7,9 +7,6 @@ from ..core.frames import Frame
 FAULTS = ("time_error", "underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
 """The event codes by which a USRP sink says that it did not send a burst as it was given."""
 
-PARTIAL = FAULTS[1:]
-"""Those after which some antennas may have sent without the others."""
-
 _CALM = 50  # frames without trouble, after which a quarter of the widening is taken back
 _RECENT, _FEWEST = 256, 8  # readings from which an early start is sized
 _SPARE = 1.25  # times the slowest of those
@@ -22,6 +19,8 @@ class Turnaround:
         reports: how many of each of the `FAULTS` the radio has reported.
         room: the most that the gap widens. As much of the burst is always left.
         slowest: the longest that a burst took to be ready, from the end of its listen window.
+        least_gap: the gap before any widening.
+        several_sinks: the antennas are on more than one sink.
         recent: how long each of the latest took.
     """
 
@@ -30,6 +29,7 @@ class Turnaround:
         self._least_lead = lead
         self._more_lead = self._more_gap = self.room = self.slowest = self._calm = 0
         self.recent: deque[int] = deque(maxlen=_RECENT)
+        self.least_gap, self.several_sinks = 0, False
         self._last_window = -1
         self._answered = -1  # Faults up to this position have had their widening.
 
@@ -38,9 +38,13 @@ class Turnaround:
         """How many samples before its time a burst must be ready."""
         return self._least_lead + self._more_lead
 
+    def partial(self, code: str) -> bool:
+        """Whether some antennas may have sent without the others, after a report of `code`."""
+        return code in FAULTS and (code != "time_error" or self.several_sinks)
+
     def gap(self, shape: Frame) -> int:
         """The gap for the next frame, which would be `shape` on a host that never lags."""
-        self.room = shape.burst // 2
+        self.room, self.least_gap = shape.burst // 2, shape.gap
         self._calm += 1
         if self._calm >= _CALM:
             self._more_lead, self._more_gap = 3 * self._more_lead // 4, 3 * self._more_gap // 4

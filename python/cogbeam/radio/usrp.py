@@ -6,11 +6,13 @@ None of this has been tried on hardware. docs/drivers.md says what the tests do 
 import math
 import re
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from importlib import import_module
 from typing import Any, Protocol
 
+from ..core.calibration import coupling
 from ..errors import CogbeamError
 from .host import Host
 from .settings import RadioSettings
@@ -27,7 +29,7 @@ class Driver(Protocol):
 
     def model(self, name: str, device: str) -> str: ...
     def source(self, name: str, device: str, channels: int) -> Any: ...
-    def sink(self, name: str, device: str, channels: int) -> Any: ...
+    def sink(self, name: str, device: str, channels: Sequence[int]) -> Any: ...
     def time_spec(self, full_secs: int, frac_secs: float) -> Any: ...
     def sleep(self, seconds: float) -> None: ...
     def host(self, name: str) -> Host: ...
@@ -41,16 +43,16 @@ class UhdDriver:
 
     def model(self, name: str, device: str) -> str:
         """What the device calls itself before it is opened, such as "x410"; else nothing."""
-        found = self._uhd.find(self._address(name, device, 1)[0])
+        found = self._uhd.find(self._address(name, device, [0])[0])
         about = found[0].to_string() if found else ""
         product = re.search(r"\bproduct=(\w+)", about)
         wide = "_400" if re.search(r"\bfpga=\w+_400", about) else ""
         return product[1] + wide if product else ""
 
     def source(self, name: str, device: str, channels: int) -> Any:
-        return self._uhd.usrp_source(*self._address(name, device, channels))
+        return self._uhd.usrp_source(*self._address(name, device, range(channels)))
 
-    def sink(self, name: str, device: str, channels: int) -> Any:
+    def sink(self, name: str, device: str, channels: Sequence[int]) -> Any:
         return self._uhd.usrp_sink(*self._address(name, device, channels), LENGTH_TAG)
 
     def time_spec(self, full_secs: int, frac_secs: float) -> Any:
@@ -62,14 +64,14 @@ class UhdDriver:
     def host(self, name: str) -> Host:
         return Host()
 
-    def _address(self, name: str, device: str, channels: int) -> tuple[Any, Any]:
+    def _address(self, name: str, device: str, channels: Sequence[int]) -> tuple[Any, Any]:
         # UHD would take the first radio that it finds, which may be somebody else's.
         if not device.strip():
             raise CogbeamError(
                 f"{name}.device is not set: give the address that uhd_find_devices shows, "
                 "or try the virtual radios with --virtual"
             )
-        streams = self._uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
+        streams = self._uhd.stream_args(cpu_format="fc32", channels=list(channels))
         return self._uhd.device_addr(device), streams
 
 
@@ -80,12 +82,17 @@ def real_driver(settings: RadioSettings) -> Driver:
 
 @dataclass(frozen=True)
 class Usrp:
-    """A radio that is ready to stream. `sink` is None for one that only listens."""
+    """A radio that is ready to stream. It has no `sinks` if it only listens."""
 
     source: Any
-    sink: Any
+    sinks: Sequence[Any]
     host: Host
     channels: int
+
+    @property
+    def sink(self) -> Any:
+        """The sink of channel 0, or None."""
+        return self.sinks[0] if self.sinks else None
 
 
 def open_usrp(
@@ -96,32 +103,45 @@ def open_usrp(
     sample_rate_hz: float,
     *,
     sending: bool = True,
+    grouped: bool = False,
 ) -> Usrp:
-    """Open the radio that the settings call `name`, and refuse one that cannot do as they ask."""
+    """Open the radio that the settings call `name`, and refuse one that cannot do as they ask.
+
+    Args:
+        grouped: with a sink for each of `coupling.groups`, and not one for all channels.
+    """
     channels = settings.antennas
+    groups = (coupling.groups(channels) if grouped else [list(range(channels))]) if sending else []
     try:
         model = driver.model(name, settings.device).lower()
         device = _with_clock(settings.device, model, sample_rate_hz)
+        if grouped and (settings.driver == "soapy" or model.startswith("b2")):
+            board = "SoapySDR board" if settings.driver == "soapy" else model.upper()
+            raise CogbeamError(
+                f"{name}: a {board} cannot send on one antenna while it listens on another, so it "
+                "cannot calibrate itself: set calibration.method to reference"
+            )
         source = driver.source(name, device, channels)
-        sink = driver.sink(name, device, channels) if sending else None
+        sinks = [driver.sink(name, device, group) for group in groups]
     except (RuntimeError, LookupError) as error:
         raise CogbeamError(_explain(name, settings, error)) from None
-    sides = {"rx": source, "tx": sink} if sending else {"rx": source}
+    sides = [("rx", source, channels)]
+    sides += [("tx", sink, len(group)) for sink, group in zip(sinks, groups, strict=True)]
     try:
         _set_clocks(driver, source, settings)
-        for side, block in sides.items():
+        for side, block, ports in sides:
             for board in range(block.get_num_mboards()) if settings.subdev else ():
                 block.set_subdev_spec(settings.subdev, board)
             _set_rate(block, settings, model, sample_rate_hz)
-            for channel in range(channels):
+            for channel in range(ports):
                 _set_channel(block, channel, side, settings)
         # A new rate may change the clock that counts the time, and some devices have none before.
         _set_time(driver, source, settings)
-        for block in sides.values():
-            _tune(driver, block, channels, frequency_hz)
+        for _, block, ports in sides:
+            _tune(driver, block, ports, frequency_hz)
     except (CogbeamError, RuntimeError, LookupError) as error:
         raise CogbeamError(f"{name}: {_one_line(error)}") from None
-    return Usrp(source, sink, driver.host(name), channels)
+    return Usrp(source, sinks, driver.host(name), channels)
 
 
 def _with_clock(device: str, model: str, rate_hz: float) -> str:

@@ -29,9 +29,9 @@ def separate(up: Sounding, down: Sounding) -> tuple[Sounding, Sounding, Image]:
     The image of the reference's receiver is taken for theirs, unless its frequency is offset.
     """
     period, antennas = down.response.shape
-    owned, theirs = tones(period, antennas) != 0, _mirrored(tones(period, 1))
+    owned, theirs = tones(period, antennas) != 0, mirrored(tones(period, 1))
     channel = up.response / quotient(up, down)
-    ours = channel * _mirrored(tones(period, antennas))
+    ours = channel * mirrored(tones(period, antennas))
     units = np.hstack([ours, -theirs * (channel * owned).sum(axis=1, keepdims=True)])
     left = ((down.response - channel) * owned).sum(axis=1)
     factor = np.linalg.lstsq(units, left, rcond=None)[0]
@@ -44,7 +44,7 @@ def separate(up: Sounding, down: Sounding) -> tuple[Sounding, Sounding, Image]:
     )
 
 
-def _mirrored(table: Array) -> Array:
+def mirrored(table: Array) -> Array:
     """[tone, sender] the phasor of each sender's image, against the pilot that it falls on."""
     return (np.roll(table[::-1], 1, axis=0) * table.sum(axis=1, keepdims=True)).conj()
 

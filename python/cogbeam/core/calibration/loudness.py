@@ -23,7 +23,7 @@ class Loudness:
         """The power of that piece at an antenna, without its DC offset."""
         return max((power for _, _, power in self._windows), default=0.0)
 
-    def hear(self, samples: Array, now: int) -> None:
+    def update(self, samples: Array, now: int) -> None:
         """Take an [antenna, time] window that has just ended."""
         antennas, length = samples.shape
         pieces = samples[:, length % _PIECE :].reshape(antennas, -1, _PIECE)

@@ -41,6 +41,8 @@ class Calibration:
 
     def on(self, bins: int) -> Array:
         """The ratio at the centres of `bins` sub-bands, in FFT order."""
+        if bins == len(self.ratio):
+            return self.ratio
         known = fft.fftshift(fft.fftfreq(len(self.ratio)))
         return CubicSpline(known, fft.fftshift(self.ratio, axes=0))(fft.fftfreq(bins))
 

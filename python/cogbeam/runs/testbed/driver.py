@@ -1,6 +1,7 @@
 """Gives a testbed virtual radios in place of real ones."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from ...radio.uhd_block import TimeSpec
@@ -62,7 +63,7 @@ class VirtualDriver:
         left_hz = radio.profile.clocks_hz[-1] if radio.profile.keeps_clock else None
         radio.clock_hz = clock_hz if clock_hz in radio.profile.clocks_hz else left_hz
 
-    def sink(self, name: str, device: str, channels: int) -> virtual_usrp_sink:
+    def sink(self, name: str, device: str, channels: Sequence[int]) -> virtual_usrp_sink:
         return virtual_usrp_sink(self.bench, name, channels)
 
     def time_spec(self, full_secs: int, frac_secs: float) -> TimeSpec:

@@ -21,10 +21,11 @@ from ...radio.host import sending_host
 from ...radio.level import level_meter
 from ...radio.primary import tdd_primary
 from ...radio.reference import calibration_reference
+from ...radio.sink_groups import sink_groups
 from ...radio.timing import LEAST_GUARD, BurstTiming
 from ...radio.usrp import Driver, Usrp, open_usrp, real_driver
 from . import floor_file
-from .carriage import Carriage
+from .payload import Payload
 from .settings import TestbedSettings
 
 ROLES = {"transmitter": "array", "receiver": "reference", "primary": "primary"}
@@ -47,13 +48,14 @@ class Testbed(gr.top_block):
         driver: opens every radio; by default each has the real driver that its settings name.
         listen: only measure what each radio hears. No sink is opened.
         data: False leaves the bursts empty, so that only pilots are sent.
-        carriage: sends a file or IP packets through the link, in place of that data.
+        payload: sends a file or IP packets through the link, in place of that data.
         floor: the array's, in place of the one in `array.noise_file`.
 
     Attributes:
         radios, meters: by the name of the radio's section. Without `listen`, only the receiver
             has a meter.
         timing, transmitter, calibrator, reference, primary: None where their role is not here.
+        sink: what the transmitter feeds: the array's sink, or its `sink_groups`.
         data: the source of each stream.
         reasons: how many frames had each reason in their status.
         on_status: each is called with every frame's status.
@@ -68,17 +70,18 @@ class Testbed(gr.top_block):
         listen: bool = False,
         data: bool = True,
         floor: NoiseFloor | None = None,
-        carriage: Carriage | None = None,
+        payload: Payload | None = None,
     ) -> None:
         super().__init__("testbed")
         self.settings, self._data, self.floor = settings, data, floor
-        self.carriage = carriage
+        self.payload = payload
         self.meters: dict[str, level_meter] = {}
         self.timing: Any = None
         self.transmitter: Any = None
         self.calibrator: Any = None
         self.reference: Any = None
         self.primary: Any = None
+        self.sink: Any = None
         self.data: list[Any] = []
         self.reasons: Counter[str] = Counter()
         self._audits = AuditTally(settings.transmitter.limit_db, settings.transmitter.policy)
@@ -93,7 +96,7 @@ class Testbed(gr.top_block):
                 if listen or name == "reference":
                     skip = 0 if host.simulated else _SETTLING
                     self.meters[name] = level_meter(getattr(settings, name).antennas, host, skip)
-                if not listen:
+                if not listen and self._sends(name):
                     sending_host(host, settings.transmit)
                     getattr(self, f"_make_{name}")({"transmit": settings.transmit, "host": host})
             except CogbeamError as error:
@@ -106,7 +109,8 @@ class Testbed(gr.top_block):
                 getattr(settings, name),
                 settings.frequency_hz,
                 settings.sample_rate_hz,
-                sending=not listen,
+                sending=not listen and self._sends(name),
+                grouped=name == "array" and self.sink is not None,
             )
             for name in names
         }
@@ -119,6 +123,10 @@ class Testbed(gr.top_block):
         if self.primary and self.timing:
             # Pilots are safe only for a primary that has been heard.
             self.timing.permit.due = self.primary.warm_up
+
+    def _sends(self, name: str) -> bool:
+        """Whether this radio sends. A receiver need not, if the array calibrates itself."""
+        return name != "reference" or self.settings.calibration.method != "internal"
 
     def command(self, message: Any) -> None:
         """Retune the array or change its gains, by a gr-uhd command, between two bursts."""
@@ -135,9 +143,11 @@ class Testbed(gr.top_block):
                 "used_saved": self.calibrator.used_saved,
                 "checks": self.calibrator.checks,
                 "jumps": self.calibrator.jumps,
+                "method": self.settings.calibration.method,
+                "corrected": self.calibrator.corrected,
             }
-        if self.carriage:
-            summary |= self.carriage.summary()
+        if self.payload:
+            summary |= self.payload.summary()
         if self.reference:
             summary["exchanges_served"] = self.reference.served
         if self.primary:
@@ -173,12 +183,13 @@ class Testbed(gr.top_block):
             require_calibration=calibration.enabled,
             **sending,
         )
+        self.timing.fixed_window = frame.learn_s != "auto"
         floor = self.floor
         if floor is None and array.noise_file:
             floor = floor_file.load(array.noise_file, settings)
         noise_db = _noise_db(array) if floor is None else float(to_db(floor.power.mean()))
         shape = _shape(settings)
-        self.transmitter = (self.carriage.make_transmitter if self.carriage else transmitter)(
+        self.transmitter = (self.payload.make_transmitter if self.payload else transmitter)(
             array.antennas,
             shape.length,
             shape.learn,
@@ -195,10 +206,13 @@ class Testbed(gr.top_block):
                 self.timing,
                 array.antennas,
                 noise_db,
-                radio=lambda: (self.radios["array"].source, self.radios["array"].sink),
+                radio=lambda: (self.radios["array"].source, self.sink),
                 control_delay_s=settings.control.delay_s,
-                **{k: v for k, v in vars(calibration).items() if k != "enabled"},
+                **{k: v for k, v in vars(calibration).items() if k not in ("enabled", "method")},
             )
+            if calibration.method != "reference":
+                self.sink = sink_groups(self.timing, array.antennas)
+                self.calibrator.use_coupling(self.sink, calibration.method == "both")
 
     def _make_reference(self, sending: dict[str, Any]) -> None:
         settings, radio = self.settings, self.settings.reference
@@ -229,29 +243,35 @@ class Testbed(gr.top_block):
 
     def _connect_array(self, radio: Usrp) -> None:
         self._join(radio.source, self.transmitter, radio.channels)
-        self._join(self.transmitter, radio.sink, radio.channels)
-        if self.carriage:
-            self.carriage.connect_array(self, self.settings)
-        for stream in range(0 if self.carriage else self.settings.transmitter.streams):
+        if self.sink is None:
+            self.sink = radio.sink
+        else:
+            self.sink.attach(self, radio.sinks)
+        self._join(self.transmitter, self.sink, radio.channels)
+        if self.payload:
+            self.payload.connect_array(self, self.settings)
+        for stream in range(0 if self.payload else self.settings.transmitter.streams):
             data = analog.fastnoise_source_c(
                 analog.GR_GAUSSIAN, float(self._data), 1 + stream, _NOISE_POOL
             )
             self.data.append(data)
             self.connect(data, (self.transmitter, radio.channels + stream))
-        self.msg_connect(radio.sink, "async_msgs", self.transmitter, "async_msgs")
+        self.msg_connect(self.sink, "async_msgs", self.transmitter, "async_msgs")
         self.msg_connect(self.transmitter, "status", status_sink(self._note), "status")
         if self.calibrator is not None:
             self._join(radio.source, self.calibrator, radio.channels)
-            for block in (radio.source, radio.sink):
+            for block in (radio.source, self.sink):
                 self.msg_connect(self.calibrator, "command", block, "command")
             self.calibrator.load()
 
     def _connect_reference(self, radio: Usrp) -> None:
+        if self.payload:
+            self.payload.connect_reference(self, self.settings, _shape(self.settings), radio)
+        if self.reference is None:
+            return
         self.connect(radio.source, self.reference)
         self._join(self.reference, radio.sink, radio.channels)
         self.msg_connect(self.reference, "command", radio.source, "command")
-        if self.carriage:
-            self.carriage.connect_reference(self, self.settings, _shape(self.settings), radio)
         if self.settings.calibration.charge_flaws:
             model = model_of(str(radio.source.get_usrp_info(0).get("mboard_id")))
             self.reference.set_tx_carrier_db(model.tx_carrier_db() + to_db(radio.channels))
@@ -262,7 +282,7 @@ class Testbed(gr.top_block):
     def _connect_control(self) -> None:
         for parties in (
             (self.calibrator, self.reference),
-            self.carriage.ends if self.carriage else (),
+            self.payload.ends if self.payload else (),
         ):
             ends = [end for end in (*parties, self._link) if end is not None]
             for speaker, listener in itertools.permutations(ends, 2):
@@ -270,12 +290,11 @@ class Testbed(gr.top_block):
 
     def _make_link(self) -> control_link | None:
         """The way to the other computer, if the calibration or the link has an end there."""
-        if self.transmitter and (self.calibrator or self.carriage) and not self.reference:
-            end = "array"
-        elif self.reference and not self.transmitter:
-            end = "reference"
-        else:
+        calibrates = self._sends("reference") and (self.calibrator or not self.transmitter)
+        receives = "reference" in self.meters and (self.reference or self.payload)
+        if bool(self.transmitter) == bool(receives) or not (calibrates or self.payload):
             return None
+        end = "array" if self.transmitter else "reference"
         given = {k: v for k, v in vars(self.settings.control).items() if k != "delay_s"}
         return control_link(end, **given)
 

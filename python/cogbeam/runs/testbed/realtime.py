@@ -1,6 +1,7 @@
 """A virtual array by the wall clock, to learn whether this computer keeps up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -38,7 +39,7 @@ class RealtimeTestbed(Testbed):
         frame = settings.samples(settings.frame.length_s)
         self.playback = Playback(before.bench, frame, frames, duration_s)
         # A real host must be told to send, and to calibrate. These radios are virtual all the same.
-        calibration = replace(settings.calibration, enabled=True, file=None)
+        calibration = replace(settings.calibration, enabled=True, file=None, method="reference")
         live = replace(before.settings, transmit=True, calibration=calibration)
         driver = _Driver(replace(live, duration_s=duration_s), self.playback)
         super().__init__(driver.settings, driver, ["transmitter"], floor=before.floor)
@@ -93,8 +94,8 @@ class _Driver(VirtualDriver):
         learn = None if learn_s == "auto" else self.settings.samples(learn_s)
         return self._playback.source(self.bench, channels, learn)
 
-    def sink(self, name: str, device: str, channels: int) -> Any:
-        return self._playback.sink(self.bench, channels)
+    def sink(self, name: str, device: str, channels: Sequence[int]) -> Any:
+        return self._playback.sink(self.bench, len(channels))
 
     def host(self, name: str) -> Any:
         return Host()

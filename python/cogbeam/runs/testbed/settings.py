@@ -104,9 +104,10 @@ class CalibrationSettings:
     most_rounds: int = 8
     phase_drift: float = 0.05
     timeout_s: float = 0.5
-    check_every: int | None = None
+    check_every: int | Literal["auto"] | None = None
     charge_flaws: bool = False
     integrate: int = 1
+    method: Literal["reference", "internal", "both"] = "reference"
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class ControlSettings:
 class TestbedSettings:
     """The radios of a testbed, and what they do."""
 
-    VERSION: ClassVar[int] = 2
+    VERSION: ClassVar[int] = 3
     DEFAULTS_SINCE: ClassVar[dict[int, dict[str, Any]]] = {
         2: {
             "transmitter.policy": "audited",
@@ -134,7 +135,8 @@ class TestbedSettings:
             "calibration.integrate": 32,
             "control.require_keys": True,
             "virtual.flaws.of_model": True,
-        }
+        },
+        3: {"calibration.check_every": "auto"},
     }
 
     frequency_hz: float = 2.45e9

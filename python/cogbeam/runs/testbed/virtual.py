@@ -48,8 +48,10 @@ class VirtualTestbed(Testbed):
         """With the figures of a simulation. Pilots have no null, so they count only as leakage."""
         air, limit_db = self.bench.air, self.settings.transmitter.limit_db
         judged = list(zip(air.readings, self.frames, strict=False))
-        pilots = [reading for reading, reason in judged if reason == "calibrating"]
-        others = [reading for reading, reason in judged if reason != "calibrating"]
+        # Pilots that do not pass through the transmitter leave its status at "uncalibrated".
+        no_data = ("calibrating", "uncalibrated")
+        pilots = [each for each, why in judged if why in no_data and each.burst_length]
+        others = [each for each, why in judged if not (why in no_data and each.burst_length)]
         summary = super().summary()
         if not self.transmitter:
             return summary

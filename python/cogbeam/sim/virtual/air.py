@@ -60,9 +60,9 @@ class Air:
         leaked, down = self._to_primaries(sent), self._down(sent)
         stray = self._crossing_back(answer)
         self.reference_leakage = max(self.reference_leakage, energy(stray).mean(axis=1).max())
-        array.hear(self._to_array(primaries) + self._up(answer), centre_hz)
-        reference.hear(down + self._crossing(primaries), centre_hz)
-        primary.hear((leaked + stray)[:1], centre_hz)
+        array.receive(self._to_array(primaries) + self._up(answer), centre_hz)
+        reference.receive(down + self._crossing(primaries), centre_hz)
+        primary.receive((leaked + stray)[:1], centre_hz)
         for observer in self.observers:
             observer(start, sent)
         self._pieces.append((sent, leaked, down))

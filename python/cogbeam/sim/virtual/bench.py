@@ -91,7 +91,7 @@ class VirtualBench:
             name: VirtualRadio(
                 profile,
                 channels,
-                flaws,
+                impairments,
                 sample_rate_hz,
                 np.random.default_rng([settings.seed, index]),
                 self._progress,
@@ -99,7 +99,9 @@ class VirtualBench:
                 offset_ppm=offset_ppm,
                 mistakes=settings.mistakes if name == "array" else None,
             )
-            for index, (name, (profile, channels, flaws, offset_ppm)) in enumerate(radios.items())
+            for index, (name, (profile, channels, impairments, offset_ppm)) in enumerate(
+                radios.items()
+            )
         }
 
     def radio(self, name: str = "array") -> VirtualRadio:

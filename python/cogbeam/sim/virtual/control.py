@@ -1,5 +1,6 @@
 """The methods that gr-uhd's source and sink share, on a virtual radio."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ from ...blocks.base import guarded
 from ...errors import number
 from ...radio.uhd_block import Sensor, TimeSpec, UhdBlock
 from ...radio.uhd_tags import spec_seconds, split_time
-from .chains import Chains
+from .chains import RfChains
 from .radio import VirtualRadio
 
 
@@ -15,15 +16,18 @@ class VirtualUsrp(UhdBlock):
     """As `uhd.usrp_block`. Like UHD, it takes the nearest value that it can, without an error."""
 
     def __init__(
-        self, name: str, radio: VirtualRadio, chains: Chains, inputs: int, outputs: int
+        self, name: str, radio: VirtualRadio, chains: RfChains, channels: Sequence[int]
     ) -> None:
-        super().__init__(name, inputs, outputs)
-        self.radio, self._chains = radio, chains
-        self._frequency_hz, self._gain_db = list(chains.frequency_hz), list(chains.gain_db)
+        receiving = chains.direction == "RX"
+        super().__init__(name, len(channels) * (not receiving), len(channels) * receiving)
+        self.radio, self._chains, self._channels = radio, chains, list(channels)
+        there = [channel for channel in channels if channel < radio.channels]
+        self._frequency_hz = [chains.frequency_hz[channel] for channel in there]
+        self._gain_db = [chains.gain_db[channel] for channel in there]
 
     def _require_channels(self) -> None:
         """As in gr-uhd, a channel too many shows when it is first used, not in the constructor."""
-        if self._ports > self.radio.channels:
+        if max(self._channels) >= self.radio.channels:
             raise RuntimeError(
                 f"LookupError: IndexError: multi_usrp: {self._direction} channel "
                 f"{self.radio.channels} out of range for configured {self._direction} frontends"
@@ -40,7 +44,8 @@ class VirtualUsrp(UhdBlock):
         self._frequency_hz[channel] = frequency_hz = min(max(frequency_hz, low), high)
         when = self._command_time
         self.radio.command(
-            when, partial(self._chains.tune, channel, frequency_hz, when is not None)
+            when,
+            partial(self._chains.tune, self._channels[channel], frequency_hz, when is not None),
         )
 
     def set_all(self, frequency_hz: float, gain_db: float) -> None:
@@ -59,7 +64,9 @@ class VirtualUsrp(UhdBlock):
         profile, receiving = self.radio.profile, self._chains.direction == "RX"
         highest = profile.highest_rx_gain_db if receiving else profile.highest_tx_gain_db
         self._gain_db[chan] = gain = min(max(gain, 0), highest)
-        self.radio.command(self._command_time, partial(self._chains.set_gain, chan, gain))
+        self.radio.command(
+            self._command_time, partial(self._chains.set_gain, self._channels[chan], gain)
+        )
 
     def get_gain(self, chan: int = 0) -> float:
         return self._gain_db[chan]
@@ -77,7 +84,7 @@ class VirtualUsrp(UhdBlock):
         # An X410 takes "TX/RX" for its "TX/RX0", though it does not list that name.
         if ant not in ("TX/RX", *self.get_antennas(chan)):
             raise RuntimeError(f"ValueError: invalid antenna {ant}")
-        self._chains.antenna[chan] = ant
+        self._chains.antenna[self._channels[chan]] = ant
 
     def get_antennas(self, chan: int = 0) -> list[str]:
         return list(self.radio.profile.ports[: 2 if self._chains.direction == "RX" else 1])
@@ -103,7 +110,7 @@ class VirtualUsrp(UhdBlock):
         return Sensor(all(channel // size != mboard for channel in self.radio.mistakes.unlocked))
 
     def get_usrp_info(self, chan: int = 0) -> dict[str, str]:
-        serial = f"{self.radio.serial}-{chan // self.radio.profile.channels}"
+        serial = f"{self.radio.serial}-{self._channels[chan] // self.radio.profile.channels}"
         return {"mboard_id": f"virtual {self.radio.profile.name}", "mboard_serial": serial}
 
     def get_time_now(self, mboard: int = 0) -> TimeSpec:

@@ -8,15 +8,18 @@ from scipy import fft, signal
 
 from ...core.arrays import Array, energy, from_db
 from ...core.calibration.models import Model
-from .flaws import Flaws, Mistakes
+from .chains import HALF_TAPS, delay_taps
+from .impairments import Impairments, Mistakes
 
 _PHASE_NOISE_HZ = 1e5  # the corner of its spectrum
 _FREE_RUNNING_HZ = 37.0  # what an oscillator without its reference is off by
 _LOOSE = 10 ** (-30 / 20)
 _DROOP_TAPS = 15
+_ECHO = 10 ** (-15 / 20)  # in the coupling, against its direct path
+_DELAYS_S = ((5e-9, 30e-9), (15e-9, 150e-9))  # the least and the most of the two
 
 
-class FrontEnd:
+class IdealFrontEnd:
     """The ideal one, which changes nothing. Samples are [channel, time], against full scale."""
 
     def send(self, samples: Array, keyed: Array) -> Array:
@@ -28,8 +31,8 @@ class FrontEnd:
         return samples
 
 
-class ModelFrontEnd(FrontEnd):
-    """One with the flaws of a `model`.
+class ModelFrontEnd(IdealFrontEnd):
+    """One with the impairments of a `model`.
 
     Args:
         decimation: the master clock over the sample rate.
@@ -38,13 +41,13 @@ class ModelFrontEnd(FrontEnd):
     def __init__(
         self,
         model: Model,
-        flaws: Flaws,
+        impairments: Impairments,
         channels: int,
         sample_rate_hz: float,
         decimation: int,
         rng: np.random.Generator,
     ) -> None:
-        self._model = model = dataclasses.replace(model, **flaws.departures())  # type: ignore[arg-type]
+        self._model = model = dataclasses.replace(model, **impairments.departures())  # type: ignore[arg-type]
         self._rng = rng
         self._tx, self._rx = (_Mixers(model, channels, sample_rate_hz, rng) for _ in range(2))
         self._carrier = _phasors(model.tx_carrier_db(), rng, channels, 1)
@@ -107,15 +110,15 @@ class Cabling:
 
     def __init__(
         self,
-        flaws: Flaws,
+        impairments: Impairments,
         mistakes: Mistakes,
         channels: int,
         sample_rate_hz: float,
         rng: np.random.Generator,
     ) -> None:
         mistakes.check(channels)
-        self._plain = mistakes == Mistakes() and not (flaws.of_model and channels > 1)
-        coupling_db = flaws.coupling_db if flaws.of_model else -np.inf
+        self._plain = mistakes == Mistakes() and not (impairments.of_model and channels > 1)
+        coupling_db = impairments.coupling_db if impairments.of_model else -np.inf
         self._to_air = _between_neighbours(coupling_db, rng, channels, reciprocal=True)
         self._to_air[:, list(mistakes.loose)] *= _LOOSE
         self._order = np.arange(channels)
@@ -128,7 +131,7 @@ class Cabling:
         """The [antenna, time] samples in the air, from those of the chains at time `start`."""
         if self._plain or not samples.any():
             return samples
-        return self._to_air @ self._adrift(samples, start, 1)[self._order]
+        return self._to_air @ self._adrift(samples.copy(), start, 1)[self._order]
 
     def inward(self, samples: Array, start: int) -> Array:
         """The other way."""
@@ -144,6 +147,59 @@ class Cabling:
             time = start + np.arange(samples.shape[1])
             samples[self._free] *= np.exp(1j * sign * self._speed * time)
         return samples
+
+
+class Coupling:
+    """The ways from a chain that sends to a neighbour that listens.
+
+    Between the antennas there is a direct path and an echo, alike in both directions. Inside the
+    radio there is crosstalk, which is not. The phases of all turn with the frequency.
+    """
+
+    def __init__(
+        self,
+        impairments: Impairments,
+        model: Model,
+        channels: int,
+        sample_rate_hz: float,
+        rng: np.random.Generator,
+    ) -> None:
+        pairs, self._rate = channels - 1, sample_rate_hz
+        # The air's levels are those at a primary, so the loss on the way there is a gain here.
+        level_db = impairments.path_loss_db + impairments.coupling_db
+        self._paths = _phasors(level_db, rng, 2, pairs) * [[1], [_ECHO]]
+        self._delays_s = rng.uniform(*_DELAYS_S, (pairs, 2)).T
+        level_db = impairments.path_loss_db + model.crosstalk_db
+        self._crosstalk = _phasors(level_db, rng, 2, pairs) * impairments.of_model
+        self._crosstalk_s = rng.uniform(0, 2e-9, (2, pairs))
+        self._length = 2 * HALF_TAPS + 2 + int(self._delays_s.max(initial=0) * sample_rate_hz)
+        self._history = np.zeros((2, channels, self._length - 1), np.complex64)
+        self._tuned_hz, self._taps = math.nan, np.zeros((pairs, self._length), np.complex64)
+
+    def __call__(
+        self, chains: Array, antennas: Array, keyed: Array, frequency_hz: float
+    ) -> tuple[Array, Array]:
+        """What the other antennas and chains get of those that send, while any is `keyed`."""
+        count, joined = len(keyed), np.concatenate([self._history, [chains, antennas]], axis=2)
+        self._history = joined[..., count:]
+        coupled, crosstalk = np.zeros((2, *chains.shape), np.complex64)
+        if not keyed.any():
+            return coupled, crosstalk
+        if frequency_hz != self._tuned_hz:
+            self._tuned_hz = frequency_hz
+            gains = self._paths * np.exp(-2j * np.pi * frequency_hz * self._delays_s)
+            taps = [
+                [delay_taps(d * self._rate, self._length) for d in row] for row in self._delays_s
+            ]
+            self._taps = np.einsum("ep,ept->pt", gains, taps).astype(np.complex64)
+        for pair, taps in enumerate(self._taps):
+            coupled[pair] += np.convolve(joined[1, pair + 1], taps, "valid")
+            coupled[pair + 1] += np.convolve(joined[1, pair], taps, "valid")
+        late = joined[0, :, self._length - 1 - HALF_TAPS :][:, :count]
+        up, down = self._crosstalk * np.exp(-2j * np.pi * frequency_hz * self._crosstalk_s)
+        crosstalk[1:] += up[:, None].astype(np.complex64) * late[:-1]
+        crosstalk[:-1] += down[:, None].astype(np.complex64) * late[1:]
+        return coupled * keyed, crosstalk * keyed
 
 
 def _phasors(level_db: float, rng: np.random.Generator, *shape: int) -> Array:

@@ -105,7 +105,7 @@ class _Source(virtual_usrp_source):
         super().__init__(bench, "array", channels)
         self._playback, self._learn = playback, learn
         self._rest = max(self.radio.samples(_REST_S if learn else _SHORT_REST_S), 1)
-        self._most_behind = self.radio.samples(self.radio.flaws.buffer_s)
+        self._most_behind = self.radio.samples(self.radio.impairments.buffer_s)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         playback, radio = self._playback, self.radio
@@ -141,7 +141,7 @@ class _Sink(virtual_usrp_sink):
     def __init__(self, bench: VirtualBench, channels: int, playback: Playback) -> None:
         super().__init__(bench, "array", channels)
         self._playback, self._position = playback, 0
-        self._latency = self.radio.samples(self.radio.flaws.latency_s)
+        self._latency = self.radio.samples(self.radio.impairments.latency_s)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
         playback, radio = self._playback, self.radio

@@ -3,7 +3,7 @@
 import copy
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -14,9 +14,9 @@ from ...core.calibration.models import model_of
 from ...radio.host import Host
 from ...radio.uhd_rates import clock_for
 from ..filters import rotation
-from .chains import ROUNDING, Chains, converted
-from .flaws import Flaws, Mistakes
-from .front_end import Cabling, FrontEnd, ModelFrontEnd
+from .chains import ROUNDING, RfChains, converted
+from .front_end import Cabling, Coupling, IdealFrontEnd, ModelFrontEnd
+from .impairments import Impairments, Mistakes
 from .profiles import Profile
 from .sending import Sender
 from .settings import FULL_SCALE_DB, NOISE_DB
@@ -42,7 +42,8 @@ class VirtualRadio(Host):
         clock_hz: the master clock; at first the one that gives the bench's rate, if any does.
         noise_db: the noise against the receiver's full scale, at a gain of 0 dB.
         full_scale_db: a full-scale transmit sample against the air's noise, at a gain of 0 dB.
-        sender: the bursts that wait, and the faults that the next will meet.
+        senders: for each sink, the bursts that wait and the faults that the next will meet.
+        sender: the first of those.
         lost: (start, stop) of each stretch of samples that an overflow took.
         changed: the times at which a running radio was retuned or had a gain changed.
     """
@@ -53,7 +54,7 @@ class VirtualRadio(Host):
         self,
         profile: Profile,
         channels: int,
-        flaws: Flaws,
+        impairments: Impairments,
         sample_rate_hz: float,
         rng: np.random.Generator,
         progress: threading.Condition,
@@ -62,41 +63,66 @@ class VirtualRadio(Host):
         offset_ppm: float = 0.0,
         mistakes: Mistakes | None = None,
     ) -> None:
-        self.profile, self.channels, self.flaws = profile, channels, flaws
+        self.profile, self.channels, self.impairments = profile, channels, impairments
         self.serial, self.offset_ppm = serial, offset_ppm
         self.air_rate_hz = self.sample_rate_hz = sample_rate_hz
         self.clock_hz = clock_for(profile.name, sample_rate_hz)
         self.progress = progress
         self.noise_db, self.full_scale_db = NOISE_DB, FULL_SCALE_DB
-        self.rx = Chains("RX", profile, channels, flaws, sample_rate_hz, rng)
-        self.tx = Chains("TX", profile, channels, flaws, sample_rate_hz, rng)
-        self.sender = Sender(channels, profile.loop_offset, self.samples(flaws.switch_s))
+        self.rx = RfChains("RX", profile, channels, impairments, sample_rate_hz, rng)
+        self.tx = RfChains("TX", profile, channels, impairments, sample_rate_hz, rng)
+        self.sender = Sender(channels, profile.loop_offset, self.samples(impairments.switch_s))
+        self.senders = [self.sender]
         self.time = 0
         self.epoch_s = Fraction(int(rng.integers(1, 1000)))
         self.streaming = False
         self.received: deque[Packet] = deque()
-        self.delivered = self.accepted = 0
+        self.delivered = 0
         self.changed: list[int] = []
         self.lost: list[tuple[int, int]] = []
-        self.report: Callable[[], None] = lambda: None
+        self.report: Callable[[], None] = self._report
         self._rng = rng
         self._parts: dict[int, tuple[int, int]] = {}
         self._commands: deque[tuple[int, Callable[[], None]]] = deque()
         self._stalled_until = self._paused_until = 0
         self._overflowed = False
-        self._dc = 10 ** (flaws.dc_db / 20) * np.exp(2j * np.pi * rng.random((channels, 1)))
+        self._dc = 10 ** (impairments.dc_db / 20) * np.exp(2j * np.pi * rng.random((channels, 1)))
         self._own = (np.zeros((channels, 0), np.complex64), np.zeros((channels, 0), bool))
         self.mistakes = mistakes or Mistakes()
-        # A generator of their own keeps all other draws the same with and without these flaws.
+        # A generator of their own keeps all other draws the same with and without these.
         own = np.random.Generator(np.random.PCG64(copy.deepcopy(rng).integers(1 << 62)))
-        self._cabling = Cabling(flaws, self.mistakes, channels, sample_rate_hz, own)
-        self._front_end = FrontEnd()
-        if flaws.of_model:
+        self._cabling = Cabling(impairments, self.mistakes, channels, sample_rate_hz, own)
+        self._front_end = IdealFrontEnd()
+        if impairments.of_model:
             # A clock that follows the rate is a power of two above it.
             decimation = round(self.clock_hz / sample_rate_hz) if self.clock_hz else 4
             self._front_end = ModelFrontEnd(
-                model_of(profile.name), flaws, channels, sample_rate_hz, decimation, own
+                model_of(profile.name), impairments, channels, sample_rate_hz, decimation, own
             )
+        apart = np.random.default_rng([copy.deepcopy(rng).integers(1 << 62), 1])
+        self._coupling = Coupling(
+            impairments, model_of(profile.name), channels, sample_rate_hz, apart
+        )
+        self._sent = (self._own[0], self._own[0])  # by the chains, and by the antennas
+
+    def sender_for(self, channels: Sequence[int]) -> Sender:
+        """The sender of a sink for these `channels`, beside which the others have one too."""
+        if 0 in channels:
+            return self.sender
+        switch = self.samples(self.impairments.switch_s)
+        self.senders.append(sender := Sender(self.channels, self.profile.loop_offset, switch))
+        sender.own = np.isin(np.arange(self.channels), channels)
+        self.sender.own &= ~sender.own
+        return sender
+
+    @property
+    def accepted(self) -> int:
+        """The samples that every sink has taken."""
+        return min(sender.accepted for sender in self.senders)
+
+    def _report(self) -> None:
+        for sender in self.senders:
+            sender.report()
 
     def samples(self, seconds: float | Fraction) -> int:
         """A duration in samples."""
@@ -113,7 +139,7 @@ class VirtualRadio(Host):
     @property
     def arrival(self) -> int:
         """When something that the host sends now reaches the radio."""
-        return self.time + self.samples(self.flaws.latency_s)
+        return self.time + self.samples(self.impairments.latency_s)
 
     def now(self) -> float:
         return self.arrival / self.air_rate_hz
@@ -160,7 +186,9 @@ class VirtualRadio(Host):
     def restart(self) -> None:
         """Stream anew, to a host that counts from zero again."""
         self.received.clear()
-        self.delivered = self.accepted = 0
+        self.delivered = 0
+        for sender in self.senders:
+            sender.accepted = 0
         self._parts = dict.fromkeys(self._parts, (0, 0))
         self._paused_until = self.time + self.samples(self.profile.restart_s)
 
@@ -182,21 +210,24 @@ class VirtualRadio(Host):
     def emit(self, count: int, centre_hz: float) -> Array:
         """The next [channel, time] samples at the antennas, in the air's band at `centre_hz`."""
         self._own = self.sender.emit(self.time, count)
+        for sender in self.senders[1:]:
+            samples, keyed = sender.emit(self.time, count)
+            self._own = self._own[0] + samples, self._own[1] | keyed
         return self.radiate(*self._own, self.time, centre_hz)
 
     def radiate(self, samples: Array, keyed: Array, start: int, centre_hz: float) -> Array:
         """What the transmit chains, which are on where `keyed`, bring to the antennas."""
         samples = self.tx.filter(start, self._front_end.send(samples, keyed))
-        samples = self._cabling.outward(samples, start)
         samples *= np.float32(10 ** (self.full_scale_db / 20))
+        self._sent = samples, (samples := self._cabling.outward(samples, start))
         return self._mixed(samples, start, self._tuned_hz(self.tx) - centre_hz)
 
-    def hear(self, air: Array, centre_hz: float) -> None:
+    def receive(self, air: Array, centre_hz: float) -> None:
         """Receive `air` on the first antennas, during the samples last emitted."""
         own, deaf = self._own
         start, self.time = self.time, self.time + own.shape[1]
         backlog = sum(packet.samples.shape[1] for packet in self.received)
-        if backlog > self.samples(self.flaws.buffer_s) + own.shape[1]:
+        if backlog > self.samples(self.impairments.buffer_s) + own.shape[1]:
             self.overflow()
         if start < self._paused_until:
             first = self.lost.pop()[0] if self.lost and self.lost[-1][1] == start else start
@@ -206,7 +237,12 @@ class VirtualRadio(Host):
         connected = np.array([port.startswith("TX/RX") for port in self.rx.antenna])[:, None]
         signal = np.zeros_like(own)
         signal[: len(air)] = self._mixed(air, start, centre_hz - self._tuned_hz(self.rx))
-        signal = self.rx.filter(start, self._cabling.inward(signal, start) * (connected & ~deaf))
+        crosstalk: Array | int = 0
+        if len(self.senders) > 1:  # With one sink, all receivers are deaf while any antenna sends.
+            coupled, crosstalk = self._coupling(*self._sent, deaf.any(axis=0), centre_hz)
+            signal += coupled
+        signal = self._cabling.inward(signal, start) * (connected & ~deaf) + crosstalk
+        signal = self.rx.filter(start, signal)
         noise = self._rng.standard_normal((self.channels, 2 * own.shape[1]), np.float32)
         # The converter's rounding is part of the floor.
         floor = from_db(np.array(self.rx.gain_db)[:, None]) - ROUNDING / from_db(self.noise_db)
@@ -214,11 +250,11 @@ class VirtualRadio(Host):
         signal += (noise * level).view(np.complex64)
         signal *= np.float32(10 ** (self.noise_db / 20))
         signal = self._front_end.receive(signal, self.rx.gain_db)
-        signal += self._dc + own * np.float32(10 ** (self.flaws.leak_db / 20))
+        signal += self._dc + own * np.float32(10 ** (self.impairments.leak_db / 20))
         self.received.append(Packet(start, converted(signal), self._overflowed))
         self._overflowed = False
 
-    def _tuned_hz(self, chains: Chains) -> float:
+    def _tuned_hz(self, chains: RfChains) -> float:
         return chains.frequency_hz[0] * (1 + 1e-6 * self.offset_ppm)
 
     def _mixed(self, samples: Array, start: int, shift_hz: float) -> Array:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from ...errors import CogbeamError, decibels, number, whole
 from ..primary import PrimaryLink
-from .flaws import Flaws, Mistakes
+from .impairments import Impairments, Mistakes
 
 Model = Literal["b210", "x310", "n310", "x410"]
 
@@ -22,7 +22,7 @@ class BenchSettings:
     profile: Model = "x410"
     partner_profile: Model | None = None
     boards: int = 1
-    flaws: Flaws = field(default_factory=Flaws)
+    flaws: Impairments = field(default_factory=Impairments)
     reference_gain_db: float = 40.0
     reference_offset_ppm: float = 2.0
     delay_spread_s: float = 0.0

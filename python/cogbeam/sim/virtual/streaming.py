@@ -1,5 +1,6 @@
 """Stand-ins for `uhd.usrp_source` and `uhd.usrp_sink`."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,7 +29,7 @@ class virtual_usrp_source(VirtualUsrp):
     def __init__(self, bench: "VirtualBench", radio: str = "array", channels: int = 1) -> None:
         device = bench.radio(radio)
         super().__init__(
-            "virtual_usrp_source", device, device.rx, 0, whole("channels", channels, 1)
+            "virtual_usrp_source", device, device.rx, range(whole("channels", channels, 1))
         )
         self._bench = bench
         self.buffer_outputs(max(8 * bench.step, 1 << 15))
@@ -67,6 +68,9 @@ class virtual_usrp_sink(VirtualUsrp):
     Tags count on input 0 only, and one of the wrong PMT type raises, as in gr-uhd. Unlike a real
     sink, the array's has a port `reading`, with each frame's true leakage and null depth.
 
+    Args:
+        channels: how many it has, or which. Sinks for different channels switch independently.
+
     Attributes:
         dropped: samples that lay outside any burst.
     """
@@ -75,20 +79,23 @@ class virtual_usrp_sink(VirtualUsrp):
         self,
         bench: "VirtualBench",
         radio: str = "array",
-        channels: int = 1,
+        channels: int | Sequence[int] = 1,
         tsb_tag_name: str = uhd_tags.LENGTH_TAG,
     ) -> None:
         if not tsb_tag_name:
             raise CogbeamError("tsb_tag_name is empty, but the virtual sink needs a length tag")
         device = bench.radio(radio)
-        super().__init__("virtual_usrp_sink", device, device.tx, whole("channels", channels, 1), 0)
+        if not isinstance(channels, Sequence) or isinstance(channels, str):
+            channels = range(whole("channels", channels, 1))
+        super().__init__("virtual_usrp_sink", device, device.tx, channels)
+        self._sender = device.sender_for(channels)
         self.dropped = 0
         self._bench = bench
         self._length_key = pmt.intern(tsb_tag_name)
         self._left = 0
-        device.report = self._report
+        self._sender.report = self._report
         self.message_port_register_out(_READING)
-        if radio == "array":
+        if radio == "array" and 0 in channels:
             bench.air.listeners.append(self._publish)
 
     def restarted(self) -> None:
@@ -96,14 +103,14 @@ class virtual_usrp_sink(VirtualUsrp):
 
     def stop(self) -> bool:
         with self.radio.progress:
-            if self.radio.sender.open:
-                self.radio.sender.finish(self.radio.arrival)
+            if self._sender.open:
+                self._sender.finish(self.radio.arrival)
         # Whatever fed this sink has ended, and simulated time would wait for it for ever.
         self._bench.halt()
         return True
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        radio, sender = self.radio, self.radio.sender
+        radio, sender = self.radio, self._sender
         count, length = self._burst_ahead(min(map(len, inputs)), self._length_key)
         with radio.progress:
             if length is not None:
@@ -112,14 +119,14 @@ class virtual_usrp_sink(VirtualUsrp):
             if self._left:
                 count = min(count, self._left)
                 samples = np.zeros((radio.channels, count), np.complex64)
-                samples[: len(inputs)] = [stream[:count] for stream in inputs]
+                samples[self._channels] = [stream[:count] for stream in inputs]
                 sender.add(samples)
                 self._left -= count
                 if not self._left:
                     sender.finish(radio.arrival)
             else:
                 self.dropped += count
-            radio.accepted += count
+            sender.accepted += count
             radio.progress.notify_all()
         self.consume_each(count)
         return 0
@@ -130,8 +137,9 @@ class virtual_usrp_sink(VirtualUsrp):
 
     def _report(self) -> None:
         """Publish the events whose time has come."""
-        radio, events = self.radio, self.radio.sender.events
-        radio.sender.events = [event for event in events if event.time > radio.time]
+        radio, events = self.radio, self._sender.events
+        self._sender.events = [event for event in events if event.time > radio.time]
         for event in events:
-            if event.time <= radio.time and event.channel < self._ports:
-                self._report_event(event.code, event.channel, radio.seconds_at(event.time))
+            if event.time <= radio.time and event.channel in self._channels:
+                port = self._channels.index(event.channel)
+                self._report_event(event.code, port, radio.seconds_at(event.time))

@@ -20,8 +20,8 @@ from ....radio.turnaround import FAULTS
 from ....radio.uhd_tags import read_events
 from ..flowgraph import SECONDARY, Testbed
 from ..settings import TestbedSettings
+from ..supervisor import Supervisor
 from ..virtual import VirtualTestbed
-from ..watch import Watch
 from . import verdicts
 from .verdicts import Verdict
 
@@ -96,7 +96,7 @@ class Checkout:
 
     def _run(self, testbed: Any, done: Callable[[], bool]) -> str:
         """Run until `done`, and return the error that ended it sooner, if any."""
-        watch = Watch(testbed)
+        watch = Supervisor(testbed)
         if self._virtual:
             testbed.bench.before_step.append(lambda _: done() and testbed.bench.finish())
         try:

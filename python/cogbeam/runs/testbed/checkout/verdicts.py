@@ -9,7 +9,7 @@ import numpy as np
 
 from ....core.arrays import Array, energy, to_db
 from ....core.calibration.ratio import movement
-from ....radio.sounder import Round
+from ....radio.reference_sounder import ReferenceRound as Round
 
 _FLOOR_DB = (-90, -45)  # over the converter's rounding, and with room for a primary's peaks
 _LOOSE_DB = 20

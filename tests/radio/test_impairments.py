@@ -5,8 +5,8 @@ import pytest
 from gnuradio import blocks, cogbeam
 from gnuradio.cogbeam.core.calibration.models import Model, model_of
 from gnuradio.cogbeam.core.calibration.ratio import Calibration, distance
-from gnuradio.cogbeam.sim.virtual.flaws import Flaws, Mistakes
 from gnuradio.cogbeam.sim.virtual.front_end import Cabling, ModelFrontEnd
+from gnuradio.cogbeam.sim.virtual.impairments import Impairments, Mistakes
 
 SIZE, LINE = 1 << 16, 5000
 CLEAN = dict(evm_db=-200, carrier_db=-200, image_db=-200, noise_db_hz=-300, crosstalk_db=-200)
@@ -20,7 +20,7 @@ def db(values):
 
 def front_end(decimation=1024, **flaws):
     rng = np.random.default_rng(1)
-    return ModelFrontEnd(Model(**CLEAN | flaws), Flaws(), 2, 1e6, decimation, rng)
+    return ModelFrontEnd(Model(**CLEAN | flaws), Impairments(), 2, 1e6, decimation, rng)
 
 
 def test_a_tone_shows_the_image_the_carrier_and_the_error_at_their_levels():
@@ -64,7 +64,7 @@ def test_a_b210_turns_its_phase_between_33_and_34_db():
 
 
 def test_coupling_is_the_same_both_ways():
-    cabling = Cabling(Flaws(of_model=True), Mistakes(), 3, 1e6, np.random.default_rng(0))
+    cabling = Cabling(Impairments(of_model=True), Mistakes(), 3, 1e6, np.random.default_rng(0))
     out, back = (way(np.eye(3, dtype=np.complex64), 0) for way in (cabling.outward, cabling.inward))
     np.testing.assert_allclose(out, back.T)
     assert db(out[0, 1]) == pytest.approx(-20, abs=0.01)

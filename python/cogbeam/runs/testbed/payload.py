@@ -24,11 +24,11 @@ _FOR_FILES = {"retries": 10**9}
 _FOR_IP = {"queue_packets": 128}  # A longer queue would only add delay.
 
 
-class Carriage:
+class Payload:
     """The ends of the link that are on this computer.
 
     Args:
-        giver, taker: the ends of a file.
+        file_sender, file_receiver: the ends of a file.
         tun: else the name of the network interface. With both ends here, the receiver's adds -rx.
 
     Attributes:
@@ -37,13 +37,13 @@ class Carriage:
 
     def __init__(
         self,
-        giver: FileSender | None = None,
-        taker: FileReceiver | None = None,
+        file_sender: FileSender | None = None,
+        file_receiver: FileReceiver | None = None,
         tun: str | None = None,
     ) -> None:
         if tun is not None and not re.fullmatch(r"\w[\w.-]{0,11}", tun, re.ASCII):
             raise CogbeamError(f"--tun ({tun!r}) must be 1 to 12 letters or digits, such as cog0")
-        self.giver, self.taker, self._tun = giver, taker, tun
+        self.file_sender, self.file_receiver, self._tun = file_sender, file_receiver, tun
         self.transmitter: Any = None
         self.receiver: Any = None
         self.ends: list[Any] = []
@@ -65,7 +65,9 @@ class Carriage:
     def connect_array(self, graph: gr.top_block, settings: TestbedSettings) -> None:
         """Give the transmitter its packets and its feedback."""
         frames = max(1, round(_ASK_EVERY_S / settings.frame.length_s))
-        end = TransmitterEnd(frames, self.giver.offer if self.giver else bytes, self._hear)
+        end = TransmitterEnd(
+            frames, self.file_sender.offer if self.file_sender else bytes, self._on_answer
+        )
         self.ends.append(end)
         graph.msg_connect(self.transmitter, "status", end, "status")
         graph.msg_connect(end, "feedback", self.transmitter, "feedback")
@@ -98,7 +100,7 @@ class Carriage:
     @property
     def file(self) -> FileSender | FileReceiver | None:
         """The end that knows best how far the file has got."""
-        return self.taker or self.giver
+        return self.file_receiver or self.file_sender
 
     def finished(self) -> bool:
         """Whether the file is stored, and the transmitter has had the chance to learn so."""
@@ -114,26 +116,32 @@ class Carriage:
         return {"goodput_bits": round(self._goodput, 3), "link": counts}
 
     def _take(self, packet: bytes) -> None:
-        if self.taker:
-            if self.taker.done:
+        if self.file_receiver:
+            if self.file_receiver.done:
                 return
-            self.taker.put(packet)
+            self.file_receiver.put(packet)
         self._last = self.receiver.nitems_read(0)
         self._first = self._last if self._first is None else self._first
         samples = self._last - self._first + self._frame
         # After a restart, a part of a file may come twice.
-        useful = self.taker.held if self.taker else self.receiver.counts["bytes_delivered"]
+        useful = (
+            self.file_receiver.held
+            if self.file_receiver
+            else self.receiver.counts["bytes_delivered"]
+        )
         self._goodput = 8 * useful / samples
 
     def _answer(self, offer: bytes) -> bytes:
-        if bool(offer) != bool(self.taker):
+        if bool(offer) != bool(self.file_receiver):
             warnings.warn("one end of the link has --tun, and the other a file", stacklevel=1)
-        return _GOODPUT.pack(self._goodput) + (self.taker.answer(offer) if self.taker else b"")
+        return _GOODPUT.pack(self._goodput) + (
+            self.file_receiver.answer(offer) if self.file_receiver else b""
+        )
 
-    def _hear(self, answer: bytes) -> None:
+    def _on_answer(self, answer: bytes) -> None:
         if self.receiver is None and len(answer) >= _GOODPUT.size:
             (self._goodput,) = _GOODPUT.unpack_from(answer)
-        if self.giver and (packets := self.giver.on_answer(answer[_GOODPUT.size :])):
+        if self.file_sender and (packets := self.file_sender.on_answer(answer[_GOODPUT.size :])):
             self.transmitter.send_all(packets)
 
 

@@ -1,20 +1,19 @@
-"""Tells a transmitter of its chains' flaws: those of their model, and those that pilots show."""
+"""Tells a transmitter of its chains' impairments: their model's, and what pilots show."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import energy, from_db, to_db
+from ..core.arrays import from_db, to_db
 from ..core.calibration import image
 from ..core.calibration.models import Model
 from .sounder import Round
 from .timing import BurstTiming
 
 
-class Charges:
+class TxImpairments:
     """Fills in the `tx_evm_db`, `tx_carrier_db` and `tx_noise_db` that `precoder` was not given.
 
     Attributes:
@@ -45,31 +44,22 @@ class Charges:
                 getattr(self._precoder, f"set_{name}")(level_db + step_db)
 
     def learn(self, rounds: Sequence[Round]) -> float:
-        """Use what `rounds` show, and return what must be added to the calibration's error.
+        """Use what `rounds` show, and return the error power that the images leave.
 
-        An image and crosstalk follow the signal, so they may all arrive in phase, as that does.
+        An image follows the signal, so all may arrive in phase, as a calibration's error does.
         """
         images = [each.image for each in rounds if each.image]
         self.image = image.merge(images, self._antennas, from_db(self._model.image_db))
         self._timing.take_image(self.image.factor if images else None)
         if bounds := [each.evm for each in rounds if each.evm]:
             least, most = np.median(bounds, axis=0)
-            self.evm_db, charged_db = float(to_db(most)), self._precoder.budget.tx_evm_db
-            # Weak pilots cannot show what loud bursts suffer, so the charge is never lowered.
-            if charged_db is not None and to_db(least) > charged_db + 1:
+            self.evm_db, budget_db = float(to_db(most)), self._precoder.budget.tx_evm_db
+            # Weak pilots cannot show what loud bursts suffer, so the figure is never lowered.
+            if budget_db is not None and to_db(least) > budget_db + 1:
                 self._precoder.set_tx_evm_db(min(self.evm_db, 0.0))
                 warnings.warn(
                     f"the pilots show an error of {self.evm_db:.0f} dB in the transmit chains, "
-                    f"which is charged in place of tx_evm_db ({charged_db:.0f})",
+                    f"which is counted in place of tx_evm_db ({budget_db:.0f})",
                     stacklevel=1,
                 )
-        return math.sqrt(self.image.variance.mean() + self._crosstalk(rounds[-1]))
-
-    def _crosstalk(self, latest: Round) -> float:
-        """The error power that two neighbours bring to the data, and both ways to the pilots.
-
-        An antenna in a fade towards the reference is measured mostly through them.
-        """
-        power = energy(latest.up.response).sum(axis=0)
-        beside = np.convolve(power, [1, 0, 1])[1:-1]
-        return float(from_db(self._model.crosstalk_db) * (2 + 4 * np.mean(beside / power)))
+        return float(self.image.variance.mean())

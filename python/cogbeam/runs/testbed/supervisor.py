@@ -23,7 +23,7 @@ _WARNINGS = {
 }
 
 
-class Watch:
+class Supervisor:
     """Called while a testbed runs. It warns once of each kind of trouble, and says when to stop."""
 
     def __init__(self, testbed: Testbed) -> None:
@@ -41,7 +41,7 @@ class Watch:
             if any(seen.startswith(kind) for seen in [*testbed.reasons, *reports]):
                 self._told.add(kind)
                 warnings.warn(_WARNINGS[kind], stacklevel=1)
-        if testbed.carriage and testbed.carriage.finished():
+        if testbed.payload and testbed.payload.finished():
             return True
         if self._host.simulated:
             self.elapsed_s = self._host.now()
@@ -55,7 +55,7 @@ class Watch:
     def _stalled(self) -> bool:
         """Whether a file has stuck. Real radios wait instead, as their other end may come back."""
         testbed = self._testbed
-        file, frames = testbed.carriage and testbed.carriage.file, testbed.reasons.total()
+        file, frames = testbed.payload and testbed.payload.file, testbed.reasons.total()
         if file and file.arrived != self._grown[0]:
             self._grown = (file.arrived, frames)
         return bool(file) and frames > self._grown[1] + _STALLED_FRAMES

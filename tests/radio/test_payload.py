@@ -11,9 +11,9 @@ import pytest
 from gnuradio import cogbeam
 from gnuradio.cogbeam.cli.program import main
 from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
-from gnuradio.cogbeam.runs.testbed.carriage import Carriage
-from gnuradio.cogbeam.runs.testbed.faults import Faults
+from gnuradio.cogbeam.runs.testbed.payload import Payload
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
+from radio_faults import Faults
 
 ISOLATED = ["unshare", "--map-root-user", "--net"]
 STILL = {"frame.length_s": 0.02, "reference.antennas": 3}
@@ -37,9 +37,9 @@ def test_a_file_crosses_flawed_radios_on_a_moving_channel_beside_packets(cli):
 def test_overflows_and_a_recalibration_lose_no_byte_with_an_automatic_window(lab, tmp_path):
     sent, copy = tmp_path / "sent", tmp_path / "copy"
     sent.write_bytes(np.random.default_rng(1).bytes(100_000))
-    carriage = Carriage(FileSender(sent), FileReceiver(copy))
+    payload = Payload(FileSender(sent), FileReceiver(copy))
     settings = lab.configured(200, STILL | {"frame.learn_s": "auto"})
-    testbed = VirtualTestbed(settings, carriage=carriage)
+    testbed = VirtualTestbed(settings, payload=payload)
     bench = testbed.bench
     faults = [bench.radio().overflow, bench.radio("reference").overflow]
     faults.append(Faults(testbed, [], 1, (0, 0)).retune)
@@ -48,11 +48,11 @@ def test_overflows_and_a_recalibration_lose_no_byte_with_an_automatic_window(lab
         # Each strikes in the middle of a burst.
         if (
             faults
-            and carriage.taker.arrived > (4 - len(faults)) * 15_000
+            and payload.file_receiver.arrived > (4 - len(faults)) * 15_000
             and time % 20_000 > 12_000
         ):
             faults.pop(0)()
-        if carriage.finished():
+        if payload.finished():
             bench.finish()
 
     bench.before_step.append(step)

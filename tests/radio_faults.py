@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pmt
+from gnuradio.cogbeam.core.arrays import Array
+from gnuradio.cogbeam.radio.uhd_tags import as_dict
+from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
+from gnuradio.cogbeam.sim.virtual.sending import PACKET
 
-from ...core.arrays import Array
-from ...radio.uhd_tags import as_dict
-from ...sim.virtual.sending import PACKET
-from .virtual import VirtualTestbed
-
-KINDS = ("overflow", "late", "stall", "retune", "gain", "underflow")
+KINDS = ("overflow", "late", "stall", "retune", "gain", "underflow", "jump")
+_NO_DATA = ("calibrating", "uncalibrated")
 
 
 class Faults:
@@ -54,11 +54,11 @@ class Faults:
 
     def late(self) -> None:
         """The next burst is held up between the host and the radio."""
-        self._radio.sender.hold_up = int(self._rng.integers(self._frame // 8, self._frame))
+        self._radio.senders[-1].hold_up = int(self._rng.integers(self._frame // 8, self._frame))
 
     def stall(self) -> None:
         """The host freezes, from a moment to twice what the radio's buffer holds."""
-        self._radio.stall(2 * self._radio.flaws.buffer_s * self._rng.random() ** 2)
+        self._radio.stall(2 * self._radio.impairments.buffer_s * self._rng.random() ** 2)
 
     def retune(self) -> None:
         """The array and the reference are told to move to another frequency."""
@@ -66,7 +66,7 @@ class Faults:
         command = as_dict({"freq": pmt.from_double(frequency_hz), "tag": pmt.PMT_T})
         self._testbed.command(command)
         reference = self._testbed.radios["reference"]
-        for block in (reference.source, reference.sink):
+        for block in (reference.source, *reference.sinks):
             block.post_message("command", command)
 
     def gain(self) -> None:
@@ -75,6 +75,11 @@ class Faults:
         self._testbed.command(
             as_dict({"gain": pmt.from_double(gain_db), "direction": pmt.intern("TX")})
         )
+
+    def jump(self) -> None:
+        """One chain takes another phase, and nothing tells of it."""
+        chains = (self._radio.rx, self._radio.tx)[self._rng.integers(2)]
+        chains.turn(int(self._rng.integers(self._radio.channels)), self._rng.uniform(0.3, 6))
 
     def underflow(self) -> None:
         """One channel runs dry for one packet of the next burst."""
@@ -104,7 +109,8 @@ class Audit:
         """What broke the rules, how long the transmitter paused, and what underflows cost."""
         testbed, radio, frame = self._testbed, self._radio, self._frame
         readings, reasons = testbed.bench.air.readings, testbed.frames
-        pilots = [index for index, reason in enumerate(reasons) if reason == "calibrating"]
+        pilots = [index for index, reason in enumerate(reasons) if reason in _NO_DATA]
+        pilots = [index for index in pilots if readings[index].burst_length]
         sent = {each.frame for each in readings if each.burst_length}
         data = sorted(sent - set(pilots))
         spoiled = {start // frame for start, _ in radio.sender.spoiled} & sent

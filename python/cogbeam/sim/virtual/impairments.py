@@ -6,7 +6,7 @@ from ...errors import CogbeamError, number, whole
 
 
 @dataclass(frozen=True)
-class Flaws:
+class Impairments:
     """What every radio on a bench suffers from.
 
     Attributes:
@@ -19,9 +19,10 @@ class Flaws:
         switch_s: how long the receiver stays deaf after a burst.
         latency_s: the round trip between radio and host.
         buffer_s: how long the host may stall before samples are lost.
-        of_model: the chains have the flaws of their `Model`; else they are linear.
+        of_model: the chains have the impairments of their `Model`; else they are linear.
         evm_db, carrier_db, image_db, phase_noise_deg, compression_db: in place of the model's.
         coupling_db: what an antenna passes to its neighbour, alike in both directions.
+        path_loss_db: the loss on the way to a primary, against which that coupling counts.
     """
 
     gain_db: float = 2.0
@@ -40,6 +41,7 @@ class Flaws:
     phase_noise_deg: float | None = None
     compression_db: float | None = None
     coupling_db: float = -20.0
+    path_loss_db: float = 70.0
 
     def __post_init__(self) -> None:
         for name, high in (("gain_db", 20), ("delay_s", 1e-5), ("phase_drift", 1e4)):
@@ -51,10 +53,13 @@ class Flaws:
         for delay_s in self.tx_delays_s:
             number("tx_delays_s", delay_s, 0, 1e-5)
         number("coupling_db", self.coupling_db, -200, -10)
+        number("path_loss_db", self.path_loss_db, 0, 200)
         for name, value in self.departures().items():
             number(name, value, *_RANGES[name])
             if not self.of_model:
-                raise CogbeamError(f"{name} changes a flaw of the model, so it needs of_model")
+                raise CogbeamError(
+                    f"{name} changes an impairment of the model, so it needs of_model"
+                )
 
     def departures(self) -> dict[str, float]:
         """The figures that replace the model's."""

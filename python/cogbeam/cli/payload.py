@@ -9,17 +9,17 @@ from ..errors import CogbeamError
 from .report import shown
 
 if TYPE_CHECKING:
-    from ..runs.testbed.carriage import Carriage
+    from ..runs.testbed.payload import Payload
 
 
-def add_carrying_arguments(parser: argparse.ArgumentParser) -> None:
+def add_payload_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--send", metavar="FILE", help="send this file, in place of test data")
     parser.add_argument("--receive", metavar="FILE", help="where to write it, once it is whole")
     parser.add_argument("--tun", metavar="NAME", help="carry the IP packets of this new interface")
 
 
 @contextlib.contextmanager
-def carriage_of(args: argparse.Namespace, roles: Collection[str]) -> Iterator["Carriage | None"]:
+def payload_of(args: argparse.Namespace, roles: Collection[str]) -> Iterator["Payload | None"]:
     """What the options ask the link to carry, if anything. An unfinished file is not kept."""
     given = [f"--{name}" for name in ("send", "receive", "tun") if getattr(args, name) is not None]
     if not given:
@@ -27,7 +27,7 @@ def carriage_of(args: argparse.Namespace, roles: Collection[str]) -> Iterator["C
         return
     from ..link.mac.handover import FileReceiver, FileSender
     from ..resources import locate
-    from ..runs.testbed.carriage import Carriage
+    from ..runs.testbed.payload import Payload
 
     sends, receives = "transmitter" in roles, "receiver" in roles
     if args.listen:
@@ -39,7 +39,7 @@ def carriage_of(args: argparse.Namespace, roles: Collection[str]) -> Iterator["C
             raise CogbeamError(
                 f"--tun cannot go with {given[0]}: the link carries one or the other"
             )
-        yield Carriage(tun=args.tun)
+        yield Payload(tun=args.tun)
         return
     if sends and args.send is None:
         raise CogbeamError("--receive needs --send, or else --role receiver")
@@ -48,21 +48,21 @@ def carriage_of(args: argparse.Namespace, roles: Collection[str]) -> Iterator["C
     if args.receive is not None and not receives:
         raise CogbeamError("--receive belongs on the receiver's computer")
     inputs = [path for path in (args.send, args.config and locate(args.config)) if path]
-    giver = FileSender(args.send) if sends else None
-    with contextlib.closing(FileReceiver(args.receive, inputs)) as taker:
-        yield Carriage(giver, taker if receives else None)
+    file_sender = FileSender(args.send) if sends else None
+    with contextlib.closing(FileReceiver(args.receive, inputs)) as file_receiver:
+        yield Payload(file_sender, file_receiver if receives else None)
 
 
-def outcome(carriage: "Carriage", args: argparse.Namespace, completed: bool) -> tuple[int, str]:
+def outcome(payload: "Payload", args: argparse.Namespace, completed: bool) -> tuple[int, str]:
     """The exit status of a run with a file, and a line on what became of it."""
-    file, name = carriage.file, args.send or "The file"
+    file, name = payload.file, args.send or "The file"
     assert file is not None
     if file.done:
         written = "" if args.receive is None else f" as {args.receive}"
         return 0, f"{name} arrived{written}: {file.size:,} bytes, with the same SHA-256"
     cause = f"{file.arrived:,} bytes had come"
-    if carriage.transmitter is not None and not carriage.transmitter.counts["feedback_used"]:
-        sent = carriage.transmitter.counts["bursts_sent"]
+    if payload.transmitter is not None and not payload.transmitter.counts["feedback_used"]:
+        sent = payload.transmitter.counts["bursts_sent"]
         cause = "no receiver answered a burst" if sent else "the transmitter stayed silent"
     unwritten = "" if args.receive is None else f"; {args.receive} was not written"
     return (1 if completed else 130), f"{name} did not arrive: {cause}{unwritten}"
