@@ -80,8 +80,8 @@ def test_a_newcomer_meets_one_early_burst_and_no_other(lab):
 
 def test_a_doubt_in_the_window_ends_the_frame_and_leaves_the_next_no_early_start(lab):
     testbed = lab(14, EARLY | {"calibration.enabled": False})
-    hear = testbed.array.hear
-    testbed.array.hear = lambda air, *more: hear(
+    hear = testbed.array.receive
+    testbed.array.receive = lambda air, *more: hear(
         air * (1e6 if 100_000 <= testbed.array.time < 101_000 else 1), *more
     )
     statuses = testbed.go().statuses

@@ -80,7 +80,7 @@ def test_an_app_runs_its_role_on_the_virtual_twin_of_the_hardware_example(root, 
 
 
 def test_the_example_spells_out_the_defaults():
-    assert settings.TestbedSettings.load("testbed") == settings.TestbedSettings.load(version=2)
+    assert settings.TestbedSettings.load("testbed") == settings.TestbedSettings.load(version=3)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_a_calibration_holds_for_a_rate_that_a_synthesiser_misses(saved):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "format version 2"),
+        ('"version": 1', '"version": 3', "format version 3"),
         ("[1.0, 2.0]", "[NaN, 2.0]", "finite"),
         ("[1.0, 2.0]", "[0, 0]", "other than 0"),
         ('"error": 0.01', '"error": -1', "error"),
