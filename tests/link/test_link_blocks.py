@@ -66,7 +66,7 @@ def test_pdus_arrive_and_what_is_no_pdu_or_finds_no_room_is_counted():
 
 
 def test_the_default_link_carries_40_percent_of_shannon_and_spares_the_primaries():
-    summary = saturated(link(40, {}))
+    summary = saturated(link(24, {}))
     assert summary["sinr_db"] == pytest.approx(20, abs=1)
     assert 0.4 <= summary["goodput_share"] < 1
     assert summary["frequency_offset_hz"] == pytest.approx(2e-6 * 2.4e9, abs=20)

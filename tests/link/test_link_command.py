@@ -1,15 +1,25 @@
 """`cogbeam link`, as a user runs it."""
 
+import json
 import signal
 import subprocess
 import time
 
 import numpy as np
 import pytest
+from gnuradio.cogbeam.cli import link as command
+from gnuradio.cogbeam.cli import main
 from gnuradio.cogbeam.cli.link import _default_code
 
 SHORT = ["--set", "transmitter.frame=16000", "--learn", 3000, "--subbands", 16]
 FILES = ["--send", "sent", "--receive", "copy"]
+
+
+@pytest.fixture
+def link(cli, capfd, monkeypatch):
+    """Runs the command in this process, which saves its start. Gives the status and the output."""
+    monkeypatch.chdir(cli.folder)
+    return lambda *options: (main(["link", *map(str, options)]), capfd.readouterr())
 
 
 def write(cli, size):
@@ -22,10 +32,11 @@ def names(cli):
     return sorted(path.name for path in cli.folder.iterdir())
 
 
-def test_a_file_arrives_identical_though_bursts_are_lost(cli):
+def test_a_file_arrives_identical_though_bursts_are_lost(cli, link):
     data = write(cli, 1_000_000)
-    summary = cli.json("link", *FILES, "--lose", 0.2)["summary"]
-    assert (cli.folder / "copy").read_bytes() == data
+    status, said = link(*FILES, "--lose", 0.2, "--json")
+    summary = json.loads(said.out)["summary"]
+    assert (status, (cli.folder / "copy").read_bytes()) == (0, data)
     assert summary["transmitter"]["bursts_unanswered"] >= 0.1 * summary["frames"]
     assert summary["frames_over_limit"] <= 0.01
     assert "256qam" in next(iter(summary["rates"]))
@@ -39,22 +50,29 @@ def test_the_code_follows_the_scenarios_version_unless_only_one_has_the_rate(roo
     assert _default_code(old, "auto") == _default_code(example, "64qam-5/6") == "convolutional"
 
 
-def test_an_empty_file_arrives_and_both_ends_take_the_prefix(cli):
+def test_an_empty_file_arrives_and_both_ends_take_the_prefix(cli, link):
     write(cli, 0)
-    assert "0 bytes" in cli("link", *FILES, "--prefix", 64).stdout
+    assert "0 bytes" in link(*FILES, *SHORT, "--prefix", 64, "--rate", "qpsk-1/2")[1].out
     assert (cli.folder / "copy").read_bytes() == b""
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [(["--lose", 1], "the receiver found no burst"), (["--frames", 2], "the 2 frames ran out")],
+    [
+        (["--lose", 1], "the receiver found no burst"),
+        (["--frames", 2], "the 2 frames ran out"),
+        (["--rate", "256qam-12/13", "--set", "receiver.gain_db=-10"], "too weak"),
+    ],
 )
-def test_a_transfer_that_cannot_finish_says_so_and_leaves_the_old_file(cli, options, cause):
+def test_a_transfer_that_cannot_finish_says_so_and_leaves_the_old_file(
+    cli, link, monkeypatch, options, cause
+):
+    monkeypatch.setattr(command, "_STALLED_FRAMES", 6)
     write(cli, 100_000)
     (cli.folder / "copy").write_text("old")
-    done = cli("link", *FILES, *SHORT, *options)
-    assert done.returncode == 1
-    assert cause in done.stdout
+    status, said = link(*FILES, *SHORT, *options)
+    assert status == 1
+    assert cause in said.out
     assert (names(cli), (cli.folder / "copy").read_text()) == (["copy", "sent"], "old")
 
 
@@ -78,7 +96,9 @@ def test_an_interrupted_transfer_leaves_no_file(cli):
         (["default"], "make the frame at least"),
     ],
 )
-def test_mistakes_are_refused(cli, options, cause):
+def test_mistakes_are_refused(cli, link, options, cause):
     write(cli, 10)
-    assert cause in cli.refusal("link", *options)
+    status, said = link(*options)
+    assert (status, said.out) == (2, "")
+    assert cause in said.err
     assert names(cli) == ["sent"]
