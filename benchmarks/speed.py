@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import buffer_items
+from gnuradio.cogbeam.blocks.items import item_type
 from gnuradio.cogbeam.core import compiled
-from gnuradio.cogbeam.core.items import item_type
 from gnuradio.cogbeam.runs.receiver_speed import measure_receiver
 from gnuradio.cogbeam.runs.speed import (
     band_signals,

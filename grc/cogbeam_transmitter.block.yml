@@ -176,7 +176,26 @@ parameters:
   - strict
   - paper
   - audited
+  - own
   hide: none
+- id: own_method
+  label: Own Method
+  dtype: raw
+  default: '''method.py:Method'''
+  hide: ${ 'none' if policy == 'own' else 'all' }
+  category: Protection
+- id: check_weights
+  label: Check Weights
+  category: Protection
+  dtype: bool
+  default: 'True'
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ ('none' if check_weights != True else 'part') if policy == 'own' else 'all' }
 - id: tx_power_db
   label: Power (dB)
   category: Protection
@@ -451,7 +470,8 @@ templates:
         track_noise=${track_noise},
         memory=${memory},
         detect_bursts=${detect_bursts},
-        policy='${policy}',
+        policy=${own_method if policy == 'own' else repr(str(policy))},
+        check_weights=${check_weights},
         tx_power_db=${tx_power_db},
         constraint='${constraint}',
         limit_db=${limit_db},
@@ -533,7 +553,8 @@ documentation: |-
   Track Noise: Without noise_db, learn the floor when the primaries pause, and be silent until it is known.
   Memory*: Keep protecting a direction for this many frames after it falls quiet. As many frames at the start are silent.
   Detect Bursts: Also look for short bursts in each part of the window. It needs one sub-band.
-  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit in air that is as declared, for primaries that are loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no promise.
+  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit if the channels are as declared and the primaries loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no promise. A method of your own is FILE.py:CLASS, or in Python the class or an object.
+  Check Weights: Turn the weights of your own method down to the power limit and to the bound of audited. Off shows what it does alone, which a real radio refuses.
   Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
   Constraint: Whether that power holds in the burst, or on average over the frame.
   Leakage Limit (dB)*: The interference over noise that a primary may get.

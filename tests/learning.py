@@ -1,11 +1,14 @@
 """Listen windows through `core` alone, without a flowgraph."""
 
+import itertools
+
 import numpy as np
 from air import gaussian, tdd
 from gnuradio.cogbeam.core.estimate.estimator import Estimator
-from gnuradio.cogbeam.core.hear.listening import Listener
+from gnuradio.cogbeam.core.hear.listening import Listener, WindowBuffer, Windows
 from gnuradio.cogbeam.core.reasons import Reason
-from gnuradio.cogbeam.core.steer.precoding import Precoder
+from gnuradio.cogbeam.core.steer.precoding import Precoder, Steering
+from gnuradio.cogbeam.engine.policies import make_policy
 from gnuradio.cogbeam.settings import Settings
 
 
@@ -15,10 +18,26 @@ def windows(rng, channels, learn, snr_db=20, **slots):
     return (channels @ sent + gaussian(rng, *channels.shape[:2], learn)).astype("c8")
 
 
+def measured(listener, samples):
+    return listener.measure(Windows.of(samples))
+
+
+def in_parts(listener, samples, cuts):
+    """The same for one [antenna, time] window that arrives in parts."""
+    buffer, learn = WindowBuffer(listener), samples.shape[1]
+    for start, stop in itertools.pairwise([0, *sorted(cuts), learn]):
+        whole = buffer.add(list(samples[:, start:stop]), learn)
+    return listener.measure(whole)
+
+
+def design(precoder, estimate, frame, burst, channels=None):
+    return make_policy(precoder).rehearse(estimate, frame, burst, Steering(channels))
+
+
 def estimated(samples, subbands=1, **settings):
     segments = 32 if settings.keys() & {"track_noise", "detect_bursts"} else 1
     given = Settings(antennas=samples.shape[1], subbands=subbands, segments=segments, **settings)
-    return Estimator(given).estimate(Listener(given).hear(samples))
+    return Estimator(given).estimate(measured(Listener(given), samples)[0])
 
 
 def designed(estimate, channels=None, streams=2, **budget):
@@ -26,7 +45,7 @@ def designed(estimate, channels=None, streams=2, **budget):
     _, subbands, antennas = estimate.eigenvalues.shape
     precoder = Precoder(Settings(antennas=antennas, subbands=subbands, streams=streams, **budget))
     channels = None if channels is None else channels[:, None]
-    return precoder.design(estimate, 10 * estimate.learn, 9 * estimate.learn, channels)
+    return design(precoder, estimate, 10 * estimate.learn, 9 * estimate.learn, channels)
 
 
 def leakage(channels, precoding):

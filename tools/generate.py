@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 from gnuradio import cogbeam
 from gnuradio.cogbeam.settings import SETTINGS, Setting, Stage
+from gnuradio.cogbeam.settings.methods import OwnMethod
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTE = "Made by tools/generate.py from python/cogbeam/settings/transmitter.py"
@@ -25,6 +26,9 @@ LINK_SETTINGS = (
     "antennas frame learn subbands gap guard noise_db policy tx_power_db limit_db "
     "primary_power_db primary_duty"
 )
+# The policy "own" takes this: a quoted FILE.py:CLASS, or a class of a Python Module block.
+OWN_METHOD = {"id": "own_method", "label": "Own Method", "dtype": "raw"}
+OWN_METHOD |= {"default": "'method.py:Method'", "hide": "${ 'none' if policy == 'own' else 'all' }"}
 
 # In a callback GRC puts `self.` before a variable only if no dot follows it, so `scenario.frame`
 # would be a NameError, and abort the program. `scenario .frame` works. Quoted text is passed over.
@@ -53,6 +57,9 @@ def grc_entry(template: Path) -> str:
     if "frame" in calls:
         calls["frame"] = [SPACED % "frame", SPACED % "learn"]
     parameters = [grc_parameter(each, starts, tabs) for each in own]
+    for at in [at for at, each in enumerate(own) if OwnMethod in each.kinds]:
+        tab = {key: value for key, value in parameters[at].items() if key == "category"}
+        parameters.insert(at + 1, OWN_METHOD | tab)
     parts = {
         "parameters": yaml.safe_dump(parameters, sort_keys=False, width=200).splitlines(),
         "asserts": [f"- ${{ {rule} }}" for each in own if (rule := grc_assert(each))],
@@ -73,7 +80,7 @@ def grc_entry(template: Path) -> str:
 
 
 def is_enum(setting: Setting) -> bool:
-    return bool(setting.words) and len(setting.kinds) == 1
+    return bool(setting.words) and (len(setting.kinds) == 1 or OwnMethod in setting.kinds)
 
 
 def label(setting: Setting) -> str:
@@ -97,7 +104,7 @@ def grc_parameter(setting: Setting, starts: dict[str, Any], tabs: bool) -> dict[
     entry["dtype"] = "real" if counts else entry["dtype"]  # so that samp_rate * 1e-3 will do
     entry["default"] = f"{start:g}" if isinstance(start, float) else str(start)
     if is_enum(setting):
-        entry["options"] = list(setting.words)
+        entry["options"] = [*setting.words, *["own"] * (OwnMethod in setting.kinds)]
     if setting.kind is bool:
         entry |= {"options": ["False", "True"], "option_labels": ["No", "Yes"]}
     changed = f"{name} is not None" if start is None else f"{name} != {setting.default!r}"
@@ -108,6 +115,8 @@ def grc_parameter(setting: Setting, starts: dict[str, Any], tabs: bool) -> dict[
 
 
 def grc_value(setting: Setting) -> str:
+    if OwnMethod in setting.kinds:
+        return "${own_method if policy == 'own' else repr(str(policy))}"
     if setting.name == "channel":
         return f"${{channel if {setting.when} else None}}"
     return f"'${{{setting.name}}}'" if is_enum(setting) else f"${{{setting.name}}}"

@@ -1,6 +1,6 @@
 """Cognitive beamforming: learn a primary link blindly, and send in its null space.
 
-The names below are the public interface. They load on first use, so that `core` and `studies`
+The names below are the public interface. They load on first use, so that `engine` and `studies`
 import on a machine without GNU Radio.
 """
 
@@ -12,14 +12,20 @@ __version__ = "0.1.0"
 _HOMES = {
     "CogbeamError": "errors",
     "try_set": "errors",
-    "Beamformer": "core.beamformer",
+    "Beamformer": "engine.beamformer",
+    "BurstView": "engine.methods",
+    "WindowView": "engine.methods",
+    "Filters": "engine.methods",
+    "EstimatorMethod": "engine.methods",
+    "PolicyMethod": "engine.methods",
+    "PrecoderMethod": "engine.methods",
     "run": "blocks.running",
-    "item_bytes": "core.items",
+    "item_bytes": "blocks.items",
     "NoiseFloor": "core.estimate.noise",
-    "covariance_accumulator": "blocks.accumulator",
-    "eic_estimator": "blocks.estimator",
-    "precoder": "blocks.precoder",
-    "transmit_gate": "blocks.gate",
+    "covariance_accumulator": "blocks.stages",
+    "eic_estimator": "blocks.stages",
+    "precoder": "blocks.stages",
+    "transmit_gate": "blocks.stages",
     "transmitter": "blocks.transmitter",
     "learning_controller": "blocks.controller",
     "Scenario": "sim.scenario",

@@ -3,16 +3,22 @@
 # fmt: off
 from typing import Any, Literal
 
-from .blocks.accumulator import covariance_accumulator as _covariance_accumulator
 from .blocks.controller import learning_controller as _learning_controller
-from .blocks.estimator import eic_estimator as _eic_estimator
-from .blocks.gate import transmit_gate as _transmit_gate
-from .blocks.precoder import precoder as _precoder
+from .blocks.items import item_bytes as item_bytes
 from .blocks.running import run as run
+from .blocks.stages import covariance_accumulator as _covariance_accumulator
+from .blocks.stages import eic_estimator as _eic_estimator
+from .blocks.stages import precoder as _precoder
+from .blocks.stages import transmit_gate as _transmit_gate
 from .blocks.transmitter import transmitter as _transmitter
-from .core.beamformer import Beamformer as _Beamformer
 from .core.estimate.noise import NoiseFloor as NoiseFloor
-from .core.items import item_bytes as item_bytes
+from .engine.beamformer import Beamformer as _Beamformer
+from .engine.methods import BurstView as BurstView
+from .engine.methods import EstimatorMethod as EstimatorMethod
+from .engine.methods import Filters as Filters
+from .engine.methods import PolicyMethod as PolicyMethod
+from .engine.methods import PrecoderMethod as PrecoderMethod
+from .engine.methods import WindowView as WindowView
 from .errors import CogbeamError as CogbeamError
 from .errors import try_set as try_set
 from .gui.dashboard import dashboard as dashboard
@@ -43,6 +49,18 @@ from .sim.virtual.streaming import virtual_usrp_source as virtual_usrp_source
 
 __version__: str
 
+class learning_controller(_learning_controller):
+    def __init__(
+        self,
+        accumulator: Any,
+        precoder: Any,
+        *,
+        min_learn: int | None = None,
+        replan_every: int = 8,
+    ) -> None: ...
+    def set_min_learn(self, min_learn: int | None) -> None: ...
+    def set_replan_every(self, replan_every: int) -> None: ...
+
 class covariance_accumulator(_covariance_accumulator):
     def __init__(
         self,
@@ -61,19 +79,8 @@ class covariance_accumulator(_covariance_accumulator):
         correct_iq: bool = False,
         full_scale: float | None = None,
     ) -> None: ...
+    def set_learn(self, learn: int | Literal['auto'] | None) -> None: ...
     def set_pieces(self, pieces: Literal['none', 'some', 'all']) -> None: ...
-
-class learning_controller(_learning_controller):
-    def __init__(
-        self,
-        accumulator: Any,
-        precoder: Any,
-        *,
-        min_learn: int | None = None,
-        replan_every: int = 8,
-    ) -> None: ...
-    def set_min_learn(self, min_learn: int | None) -> None: ...
-    def set_replan_every(self, replan_every: int) -> None: ...
 
 class eic_estimator(_eic_estimator):
     def __init__(
@@ -100,18 +107,6 @@ class eic_estimator(_eic_estimator):
     def set_false_alarm(self, false_alarm: float) -> None: ...
     def set_memory(self, memory: int) -> None: ...
 
-class transmit_gate(_transmit_gate):
-    def __init__(
-        self,
-        antennas: int,
-        *,
-        timing: Any = None,
-        streams: int = 1,
-        length_tag: str | None = None,
-        subbands: int = 1,
-        full_scale: float | None = None,
-    ) -> None: ...
-
 class precoder(_precoder):
     def __init__(
         self,
@@ -120,7 +115,8 @@ class precoder(_precoder):
         streams: int = 1,
         subbands: int = 1,
         full_scale: float | None = None,
-        policy: Literal['guarded', 'strict', 'paper', 'audited'] = 'guarded',
+        policy: Any = 'guarded',
+        check_weights: bool = True,
         tx_power_db: float = 0.0,
         constraint: Literal['peak', 'average'] = 'peak',
         limit_db: float = -10.0,
@@ -144,7 +140,7 @@ class precoder(_precoder):
         occupied: float = 1.0,
         data_bandwidth: float = 1.0,
     ) -> None: ...
-    def set_policy(self, policy: Literal['guarded', 'strict', 'paper', 'audited']) -> None: ...
+    def set_policy(self, policy: Any) -> None: ...
     def set_tx_power_db(self, tx_power_db: float) -> None: ...
     def set_limit_db(self, limit_db: float) -> None: ...
     def set_risk(self, risk: float) -> None: ...
@@ -156,6 +152,18 @@ class precoder(_precoder):
     def set_tx_carrier_db(self, tx_carrier_db: float | None) -> None: ...
     def set_tx_noise_db(self, tx_noise_db: float | None) -> None: ...
     def set_channel(self, channel: Any) -> None: ...
+
+class transmit_gate(_transmit_gate):
+    def __init__(
+        self,
+        antennas: int,
+        *,
+        timing: Any = None,
+        streams: int = 1,
+        length_tag: str | None = None,
+        subbands: int = 1,
+        full_scale: float | None = None,
+    ) -> None: ...
 
 class transmitter(_transmitter):
     def __init__(
@@ -187,7 +195,8 @@ class transmitter(_transmitter):
         track_noise: bool = False,
         memory: int = 0,
         detect_bursts: bool = False,
-        policy: Literal['guarded', 'strict', 'paper', 'audited'] = 'guarded',
+        policy: Any = 'guarded',
+        check_weights: bool = True,
         tx_power_db: float = 0.0,
         constraint: Literal['peak', 'average'] = 'peak',
         limit_db: float = -10.0,
@@ -211,6 +220,7 @@ class transmitter(_transmitter):
         occupied: float = 1.0,
         data_bandwidth: float = 1.0,
     ) -> None: ...
+    def set_learn(self, learn: int | Literal['auto'] | None) -> None: ...
     def set_min_learn(self, min_learn: int | None) -> None: ...
     def set_replan_every(self, replan_every: int) -> None: ...
     def set_noise_db(self, noise_db: Any) -> None: ...
@@ -220,7 +230,7 @@ class transmitter(_transmitter):
     def set_extra_dims(self, extra_dims: int) -> None: ...
     def set_false_alarm(self, false_alarm: float) -> None: ...
     def set_memory(self, memory: int) -> None: ...
-    def set_policy(self, policy: Literal['guarded', 'strict', 'paper', 'audited']) -> None: ...
+    def set_policy(self, policy: Any) -> None: ...
     def set_tx_power_db(self, tx_power_db: float) -> None: ...
     def set_limit_db(self, limit_db: float) -> None: ...
     def set_risk(self, risk: float) -> None: ...
@@ -257,7 +267,8 @@ class Beamformer(_Beamformer):
         track_noise: bool = False,
         memory: int = 0,
         detect_bursts: bool = False,
-        policy: Literal['guarded', 'strict', 'paper', 'audited'] = 'guarded',
+        policy: Any = 'guarded',
+        check_weights: bool = True,
         tx_power_db: float = 0.0,
         constraint: Literal['peak', 'average'] = 'peak',
         limit_db: float = -10.0,
@@ -286,7 +297,7 @@ class Beamformer(_Beamformer):
     def set_extra_dims(self, extra_dims: int) -> None: ...
     def set_false_alarm(self, false_alarm: float) -> None: ...
     def set_memory(self, memory: int) -> None: ...
-    def set_policy(self, policy: Literal['guarded', 'strict', 'paper', 'audited']) -> None: ...
+    def set_policy(self, policy: Any) -> None: ...
     def set_tx_power_db(self, tx_power_db: float) -> None: ...
     def set_limit_db(self, limit_db: float) -> None: ...
     def set_risk(self, risk: float) -> None: ...
@@ -338,7 +349,8 @@ class link_transmitter(_link_transmitter):
         track_noise: bool = False,
         memory: int = 0,
         detect_bursts: bool = False,
-        policy: Literal['guarded', 'strict', 'paper', 'audited'] = 'guarded',
+        policy: Any = 'guarded',
+        check_weights: bool = True,
         tx_power_db: float = 0.0,
         constraint: Literal['peak', 'average'] = 'peak',
         limit_db: float = -10.0,
@@ -366,7 +378,7 @@ class link_transmitter(_link_transmitter):
     def set_extra_dims(self, extra_dims: int) -> None: ...
     def set_false_alarm(self, false_alarm: float) -> None: ...
     def set_memory(self, memory: int) -> None: ...
-    def set_policy(self, policy: Literal['guarded', 'strict', 'paper', 'audited']) -> None: ...
+    def set_policy(self, policy: Any) -> None: ...
     def set_tx_power_db(self, tx_power_db: float) -> None: ...
     def set_limit_db(self, limit_db: float) -> None: ...
     def set_risk(self, risk: float) -> None: ...

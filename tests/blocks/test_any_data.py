@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from air import arriving, db, gaussian, heard, multipath, through
 from gnuradio import blocks, cogbeam, gr
-from gnuradio.cogbeam.blocks import lookahead
 from gnuradio.cogbeam.blocks.status import status_sink
-from gnuradio.cogbeam.core.send import batch
+from gnuradio.cogbeam.engine import sender
 
 # More power than the limit allows, so that the leakage bound is what holds each burst back.
 LEVELS = {"noise_db": 0, "tx_power_db": 40, "primary_power_db": 20, "primary_duty": 0.3}
@@ -145,7 +144,7 @@ def test_data_that_ends_in_mid_burst_is_judged_and_sent(level):
 
 @pytest.mark.filterwarnings("ignore:a burst is")
 def test_a_burst_too_long_to_hold_is_judged_in_parts_and_its_scale_only_falls(monkeypatch):
-    monkeypatch.setattr(lookahead, "_MOST", 1000)
+    monkeypatch.setattr(sender, "_MOST", 1000)
     rng = np.random.default_rng(8)
     data = np.repeat([[1, 4, 1, 8]], 1000, axis=1)
     sent, (status,) = send(heard(rng, gaussian(rng, 4, 2), FRAME), data)
@@ -159,9 +158,9 @@ def test_a_burst_too_long_to_hold_is_judged_in_parts_and_its_scale_only_falls(mo
 def test_short_frames_that_go_out_together_are_each_judged_alone(monkeypatch, full_scale):
     monkeypatch.setattr(sys.modules[__name__], "FRAME", 500)
     monkeypatch.setattr(sys.modules[__name__], "LEARN", 200)
-    together, original = [], batch.send_alike
+    together, original = [], sender.untouched
     monkeypatch.setattr(
-        batch, "send_alike", lambda *a: together.append(original(*a)) or together[-1]
+        sender, "untouched", lambda *a: together.append(original(*a)) or together[-1]
     )
     rng = np.random.default_rng(8)
     samples, data = heard(rng, gaussian(rng, 4, 2), 400 * 500), gaussian(rng, 2, 400, 300)

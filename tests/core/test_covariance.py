@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 from air import gaussian, heard, multipath
@@ -9,8 +7,9 @@ from gnuradio.cogbeam.core.hear.covariance import (
     subband_covariance,
     subband_share,
 )
-from gnuradio.cogbeam.core.hear.listening import Listener, Window
+from gnuradio.cogbeam.core.hear.listening import Listener
 from gnuradio.cogbeam.settings import Settings
+from learning import in_parts, measured
 from scipy import signal
 
 
@@ -55,10 +54,7 @@ def test_a_window_in_pieces_gives_what_a_whole_one_gives(settings, antennas, lea
     rng = np.random.default_rng(5)
     samples = heard(rng, gaussian(rng, antennas, 2), learn) + np.complex64(3)
     listener = Listener(Settings(**settings))
-    window = Window(listener, antennas, learn)
-    cuts = [0, *np.sort(rng.integers(0, learn, 5)), learn]
-    for start, stop in itertools.pairwise(cuts):
-        window.add(list(samples), start, stop)
-    pieces, whole = window.finish(), listener.hear(samples[None])
+    pieces = in_parts(listener, samples, rng.integers(0, learn, 5))[0]
+    whole = measured(listener, samples[None])[0]
     assert np.allclose(pieces.lags, whole.lags, rtol=0, atol=1e-10)
     assert np.allclose(pieces.segments, whole.segments, rtol=0, atol=1e-10)

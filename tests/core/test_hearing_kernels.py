@@ -1,18 +1,19 @@
 """The compiled sums of a listen window against NumPy's."""
 
-import itertools
-import subprocess
-import sys
+import contextlib
 
 import numpy as np
 import pytest
 from air import gaussian, heard, transmit
 from gnuradio.cogbeam import Beamformer
 from gnuradio.cogbeam.core import compiled
-from gnuradio.cogbeam.core.hear.listening import Listener, Window
+from gnuradio.cogbeam.core.arrays import taken
+from gnuradio.cogbeam.core.hear import listening
+from gnuradio.cogbeam.core.hear.listening import Listener
 from gnuradio.cogbeam.core.loading import load_kernels
 from gnuradio.cogbeam.core.reasons import Reason
 from gnuradio.cogbeam.settings import Settings
+from learning import in_parts, measured
 
 SHAPES = [
     {"pieces": "some", "segments": 7},
@@ -33,11 +34,8 @@ def kernels():
     assert load_kernels(Settings(subbands=2, correct_iq=True))
 
 
-def in_parts(listener, samples, cuts):
-    window = Window(listener, *samples.shape)
-    for start, stop in itertools.pairwise([0, *sorted(cuts), samples.shape[1]]):
-        window.add(list(samples), start, stop)
-    return window.finish(), window.cut()
+def taken_last(records):
+    return [taken(each, slice(-1, None)) for each in records]
 
 
 def close(found, expected, share=3e-6):
@@ -51,8 +49,9 @@ def test_the_kernels_give_what_numpy_gives(kernels, settings, antennas, learn, o
     rng = np.random.default_rng(learn)
     samples = heard(rng, gaussian(rng, antennas, 2), learn) + np.complex64(offset)
     samples.flags.writeable = False
-    expected = Listener(Settings(**settings)).measure(samples[None])
-    found = Listener(Settings(**settings), compiled=True).measure(samples[None])
+    with compiled.numpy_only():
+        expected = measured(Listener(Settings(**settings)), samples[None])
+    found = measured(Listener(Settings(**settings)), samples[None])
     assert close(found[0].lags, expected[0].lags)
     assert close(found[0].segments, expected[0].segments)
     # NumPy's pieces lose a mean that is rounded to single precision.
@@ -67,10 +66,11 @@ def test_no_bit_depends_on_how_a_window_arrives(request, settings, fast):
         request.getfixturevalue("kernels")
     rng = np.random.default_rng(1)
     samples = heard(rng, gaussian(rng, 4, 2), 30_001) + np.complex64(100)
-    listener = Listener(Settings(**settings), fast)
-    whole = listener.measure(samples[None])
-    for cuts in ([], [1, 8191, 8192, 8192, 24_576, 30_000], rng.integers(0, 30_001, 200)):
-        found = in_parts(listener, samples, cuts)
+    listener, cuts = Listener(Settings(**settings)), [1, 8191, 8192, 8192, 24_576, 30_000]
+    with contextlib.nullcontext() if fast else compiled.numpy_only():
+        whole = taken_last(measured(listener, np.stack([2 * samples, samples])))
+        ways = [in_parts(listener, samples, each) for each in (cuts, rng.integers(0, 30_001, 200))]
+    for found in ways:
         assert np.array_equal(found[0].lags, whole[0].lags)
         assert np.array_equal(found[0].segments, whole[0].segments)
         assert np.array_equal(found[1].pieces, whole[1].pieces)
@@ -91,13 +91,13 @@ def test_one_bad_sample_is_noticed(kernels, place, spoilt, reason):
     samples = gaussian(np.random.default_rng(2), 3, 10_003).astype("c8")
     samples[2, place] = spoilt
     for fast in (False, True):
-        listener = Listener(Settings(full_scale=1000.0), fast)
-        assert in_parts(listener, samples, [5000])[0].reason == reason
+        with contextlib.nullcontext() if fast else compiled.numpy_only():
+            assert in_parts(Listener(Settings(full_scale=1e3)), samples, [5000])[0].reason == reason
 
 
 def test_a_constant_is_no_input(kernels):
     constant = np.full((1, 4, 9001), 0.3 - 0.7j, "c8")
-    assert Listener(Settings(), compiled=True).hear(constant).reason == Reason.NO_INPUT
+    assert measured(Listener(Settings()), constant)[0].reason == Reason.NO_INPUT
 
 
 def test_blocks_and_beamformer_agree_on_long_windows(kernels):
@@ -112,11 +112,14 @@ def test_blocks_and_beamformer_agree_on_long_windows(kernels):
     assert np.allclose(plain["eigenvalues"], status["eigenvalues"], rtol=1e-3)
 
 
-def test_short_windows_never_import_numba():
-    program = (
-        "import sys, numpy; from gnuradio import cogbeam;"
-        "cogbeam.covariance_accumulator(4, 50_000, 10_000);"
-        "cogbeam.Beamformer(4).hear(numpy.ones((4, 10_000), complex));"
-        "assert 'numba' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
+def test_a_window_too_long_to_keep_is_summed_as_it_comes(kernels, monkeypatch):
+    monkeypatch.setattr(listening, "MOST_SAMPLES", 1 << 16)
+    rng = np.random.default_rng(4)
+    samples = heard(rng, gaussian(rng, 4, 2), 30_001)
+    listener = Listener(Settings(segments=3, full_scale=1e3))
+    found = [in_parts(listener, samples, rng.integers(0, 30_001, n))[0] for n in (0, 50)]
+    assert np.array_equal(found[0].segments, found[1].segments)
+    assert close(found[0].lags[0, 0], np.cov(samples))
+    assert close(found[0].segments[0, 1], np.cov(samples[:, 10_000:20_000]))
+    samples[1, 20_000] = 1e3
+    assert in_parts(listener, samples, [])[0].reason == Reason.CLIPPING

@@ -7,9 +7,10 @@ import pytest
 from air import gaussian
 from gnuradio.cogbeam.core import compiled, eigen
 from gnuradio.cogbeam.core.mirror import cancel_image
-from gnuradio.cogbeam.core.send import guard, kernels
+from gnuradio.cogbeam.core.send import kernels
 from gnuradio.cogbeam.core.send.convolution import Convolver
 from gnuradio.cogbeam.core.track import motion
+from gnuradio.cogbeam.engine import guard
 
 
 @pytest.fixture(scope="module", autouse=True)

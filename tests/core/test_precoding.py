@@ -7,7 +7,7 @@ from gnuradio.cogbeam.core.bound import lemma_bound
 from gnuradio.cogbeam.core.reasons import Limit
 from gnuradio.cogbeam.core.steer.precoding import Precoder
 from gnuradio.cogbeam.settings import Settings
-from learning import designed, estimated, leakage, reasons, windows
+from learning import design, designed, estimated, leakage, reasons, windows
 
 POLICIES = ["paper", "guarded", "strict"]
 PROMISE = {"tx_power_db": 20, "limit_db": -10, "primary_duty": 0.3}
@@ -134,9 +134,9 @@ def test_a_calibration_restores_the_null_and_its_error_is_charged(error):
     estimate = estimated(windows(rng, air * receive[:, None], 1000, 30), noise_db=0)
     precoder = Precoder(Settings(streams=2, primary_power_db=30, **PROMISE))
     true = air * send[:, None] * (1 + error * gaussian(rng, 300, 4, 1))
-    assert np.mean(leakage(true, precoder.design(estimate, 10_000, 9000)) > 0.1) > 0.9
+    assert np.mean(leakage(true, design(precoder, estimate, 10_000, 9000)) > 0.1) > 0.9
     precoder.calibrate(receive / send, error)
-    assert np.mean(leakage(true, precoder.design(estimate, 10_000, 9000)).max(1) > 0.1) <= 0.01
+    assert np.mean(leakage(true, design(precoder, estimate, 10_000, 9000)).max(1) > 0.1) <= 0.01
 
 
 def test_hearing_nothing_is_not_taken_for_an_empty_band_without_a_floor():

@@ -1,25 +1,21 @@
 """A DC offset and an IQ image, as real receive chains have them."""
 
-import itertools
-
+import learning
 import numpy as np
 import pytest
 from air import db, gaussian, heard, multipath, tdd, through, transmit
 from gnuradio.cogbeam import Beamformer
 from gnuradio.cogbeam.core.hear.image import find_image
-from gnuradio.cogbeam.core.hear.listening import Listener, Window
+from gnuradio.cogbeam.core.hear.listening import Listener
 from gnuradio.cogbeam.core.reasons import Reason
 from gnuradio.cogbeam.settings import Settings
+from learning import measured
 
 SHAPES = [{}, {"segments": 7}, {"subbands": 8}]
 
 
 def in_parts(listener, samples, rng):
-    window = Window(listener, *samples.shape)
-    cuts = [0, *np.sort(rng.integers(0, samples.shape[1], 5)), samples.shape[1]]
-    for start, stop in itertools.pairwise(cuts):
-        window.add(list(samples), start, stop)
-    return window.finish(), window.cut()
+    return learning.in_parts(listener, samples, rng.integers(0, samples.shape[1], 7))
 
 
 def phasors(rng, level_db, antennas=4):
@@ -34,8 +30,8 @@ def test_an_offset_near_full_scale_changes_nothing_over_a_16_bit_floor(settings,
     clean = np.round(heard(rng, gaussian(rng, antennas, 2), learn)) * step
     offset = clean + (np.round(phasors(rng, -1, antennas) / step) * step).astype("c8")
     listener = Listener(Settings(pieces="all", full_scale=1.0, **settings))
-    expected, pieces = listener.measure(clean[None])
-    for found, cut in (listener.measure(offset[None]), in_parts(listener, offset, rng)):
+    expected, pieces = measured(listener, clean[None])
+    for found, cut in (measured(listener, offset[None]), in_parts(listener, offset, rng)):
         assert found.reason == 0
         assert np.abs(found.lags - expected.lags).max() < 2e-3 * step**2
         assert np.abs(found.segments - expected.segments).max() < 2e-3 * step**2
@@ -48,7 +44,10 @@ def test_an_offset_near_full_scale_changes_nothing_over_a_16_bit_floor(settings,
 @pytest.mark.parametrize("learn", [700, 20_001])
 def test_an_offset_alone_is_no_input(settings, learn):
     constant = np.full((1, 4, learn), 0.3 - 0.7j, "c8")
-    assert Listener(Settings(correct_iq=True, **settings)).hear(constant).reason == Reason.NO_INPUT
+    assert (
+        measured(Listener(Settings(correct_iq=True, **settings)), constant)[0].reason
+        == Reason.NO_INPUT
+    )
 
 
 def bpsk(rng, learn, turns=0.0, quadrature=0.0):
@@ -129,7 +128,7 @@ def test_the_correction_does_not_depend_on_how_the_window_arrives(settings, lear
     air = heard(rng, gaussian(rng, 4, 2), learn, snr_db=40)
     samples = (air + phasors(rng, -35) * air.conj()).astype("c8")
     listener = Listener(Settings(correct_iq=True, pieces="some", **settings))
-    whole, parts = listener.measure(samples[None]), in_parts(listener, samples, rng)
+    whole, parts = measured(listener, samples[None]), in_parts(listener, samples, rng)
     assert np.array_equal(whole[0].lags, parts[0].lags)
     assert np.array_equal(whole[1].pieces, parts[1].pieces)
 
@@ -143,7 +142,7 @@ def test_a_corrected_window_is_still_checked(spoilt, reason):
     samples = (air + phasors(rng, -25) * air.conj()).astype("c8")
     samples[2, 1234] = spoilt
     listener = Listener(Settings(correct_iq=True, full_scale=1e4))
-    assert listener.hear(samples[None]).reason == reason
+    assert measured(listener, samples[None])[0].reason == reason
     assert in_parts(listener, samples, rng)[0].reason == reason
 
 

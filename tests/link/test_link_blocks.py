@@ -55,7 +55,7 @@ def test_pdus_arrive_and_what_is_no_pdu_or_finds_no_room_is_counted():
     packets = [np.random.default_rng(size).bytes(size) for size in (0, 1, 1500, 9000, 10)]
     floats = pmt.cons(pmt.PMT_NIL, pmt.make_f32vector(3, 0))
     for message in [pmt.intern("text"), floats, make_pdu(bytes(65536)), *map(make_pdu, packets)]:
-        flowgraph.transmitter._framer.post_message("pdus", message)
+        flowgraph.transmitter.transmitter.post_message("pdus", message)
     flowgraph.msg_connect(flowgraph.receiver, "pdus", out, "store")
     cogbeam.run(flowgraph, timeout_s=120)
     arrived = [out.get_message(index) for index in range(out.num_messages())]

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, cogbeam, gr
-from gnuradio.cogbeam.blocks.chain import Chain
 from gnuradio.cogbeam.core.frames import Frame
 from gnuradio.cogbeam.radio.turnaround import Turnaround
 from gnuradio.cogbeam.runs.testbed import pace
@@ -21,7 +20,7 @@ def sent_by(in_one_thread, **settings):
     timing = cogbeam.BurstTiming(1e6, host=bench.radio(), require_calibration=False)
     settings |= {"gap": 2500, "guard": 250, "noise_db": -80, "tx_power_db": -20, "timing": timing}
     block = cogbeam.transmitter(4, 10_000, 2000, weights_port=not in_one_thread, **settings)
-    assert isinstance(block.gate, Chain) == in_one_thread
+    assert (block.gate is block.accumulator) == in_one_thread
     graph, taps = gr.top_block(), [blocks.vector_sink_c() for _ in range(4)]
     for port in range(4):
         source.set_antenna("TX/RX", port)
@@ -39,7 +38,7 @@ def sent_by(in_one_thread, **settings):
 
 
 @pytest.mark.parametrize(("policy", "subbands"), [("guarded", 1), ("audited", 1), ("audited", 8)])
-def test_one_thread_sends_the_samples_and_tags_of_the_four_blocks(policy, subbands):
+def test_one_thread_sends_the_samples_and_tags_of_two(policy, subbands):
     settings = {"policy": policy, "subbands": subbands, "channel": [[1, 1j, -1, 0.5]]}
     (one, tags), (four, their_tags) = sent_by(True, **settings), sent_by(False, **settings)
     assert one.shape == (4, 14 * 5250) and tags == their_tags
@@ -96,13 +95,20 @@ def test_nothing_starts_early_beside_primaries_that_cannot_be_followed(lab):
     assert [each["early_length"] for each in testbed.statuses] == [0] * 6
 
 
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [({"transmitter.policy": "guarded"}, "policy audited"), ({"frame.learn_s": "auto"}, "auto")],
-)
-def test_an_early_start_that_cannot_work_is_refused(lab, changes, cause):
-    with pytest.raises(cogbeam.CogbeamError, match=f"early_start needs .*{cause}"):
-        lab(1, EARLY | changes)
+def test_an_early_start_needs_a_policy_that_predicts(lab):
+    with pytest.raises(cogbeam.CogbeamError, match="early_start needs policy audited"):
+        lab(1, EARLY | {"transmitter.policy": "guarded"})
+
+
+def test_an_early_start_goes_with_a_learning_time_that_is_chosen(lab):
+    changes = {"frame.learn_s": "auto", "calibration.enabled": False, "virtual.primaries": [LINK]}
+    statuses = lab(20, EARLY | changes).go().statuses
+    assert len({each["learn"] for each in statuses}) > 1
+    for status in statuses[-5:]:
+        assert (
+            status["early_length"]
+            and status["burst_start"] == status["start"] + status["learn"] + 200
+        )
 
 
 def test_the_early_burst_lasts_as_long_as_the_host_has_lately_needed():

@@ -150,5 +150,8 @@ def test_crosstalk_into_an_antenna_that_the_reference_barely_hears_is_charged(la
     faded = {"virtual.seed": 106, "virtual.primaries": [ALONE], "virtual.reference_gain_db": 55}
     testbed = lab(10, FLAWED | faded).go()
     rx, tx = (np.fft.fft(each._taps, 256).T for each in (testbed.array.rx, testbed.array.tx))
-    found, charged = testbed.calibrator.latest, testbed.timing.precoder.designer._ratio_error
+    found, charged = (
+        testbed.calibrator.latest,
+        testbed.timing.precoder.engine.precoder.calibration[1],
+    )
     assert 2 * found.error < distance(Calibration(rx / tx, 0), found) < 1.3 * charged

@@ -148,3 +148,40 @@ class Block(Gateway):
         except BaseException as error:
             self.fail(error)
             return DONE
+
+
+class Hierarchy(gr.hier_block2):
+    """A hierarchical block of ours, with ports of these sizes in bytes, around these `blocks`."""
+
+    def __init__(
+        self, name: str, inputs: Sequence[int], outputs: Sequence[int], blocks: Sequence[Any]
+    ) -> None:
+        ends = [
+            gr.io_signaturev(len(sizes), len(sizes), list(sizes)) for sizes in (inputs, outputs)
+        ]
+        super().__init__(name, *ends)
+        self._blocks = blocks
+
+    def pass_messages(self, **blocks: Any) -> None:
+        """Open a message input of each name, which leads to that port of its block."""
+        for port, block in blocks.items():
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, block, port)
+
+    def pass_status(self, block: Any) -> None:
+        """Put out the `status` of `block`."""
+        self.message_port_register_hier_out("status")
+        self.msg_connect(block, "status", self, "status")
+
+    # With a message port, GNU Radio counts the block among its own parts, and recurses for ever.
+
+    def set_processor_affinity(self, mask: Sequence[int]) -> None:
+        for block in self._blocks:
+            block.set_processor_affinity(mask)
+
+    def unset_processor_affinity(self) -> None:
+        for block in self._blocks:
+            block.unset_processor_affinity()
+
+    def processor_affinity(self) -> list[int]:
+        return list(self._blocks[0].processor_affinity())

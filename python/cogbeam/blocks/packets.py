@@ -3,6 +3,7 @@
 import bisect
 import warnings
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,15 +11,16 @@ import numpy as np
 import pmt
 
 from ..core.arrays import Array
-from ..core.items import data_length
 from ..core.reasons import Limit, Reason
+from ..engine.burst import Burst
+from ..engine.supply import Supply
 from ..errors import CogbeamError
-from ..radio.uhd_tags import LENGTH_TAG
+from ..settings import Settings
 
 _FRAMES = 64  # a packet is too long if none of the last so many bursts could have held it
 _LOUDEST = 1e30  # energy that single precision can still sum
 # A USRP sink would obey these, and so move, cut or retune a burst.
-_FOR_THE_RADIO = ("tx_time", "tx_sob", "tx_eob", "tx_freq", "tx_command", LENGTH_TAG)
+_FOR_THE_RADIO = ("tx_time", "tx_sob", "tx_eob", "tx_freq", "tx_command", "burst_length")
 
 
 @dataclass
@@ -36,16 +38,17 @@ class _Port:
     left: int = 0  # samples to come of that one, or of one that is passed over
 
 
-class Packets:
-    """A queue of packets for each data port of a gate.
+class Packets(Supply):
+    """A queue of packets for each data port of `block`, which are those from `first` on.
 
     It holds about a burst of them, and leaves the rest to the source, so none is lost to a rush.
 
-    Attributes:
-        patient: the listen window may yet shrink, so the first frames find no packet too long.
     """
 
-    def __init__(self, length_tag: Any, streams: int, timed: bool) -> None:
+    def __init__(self, block: Any, first: int, settings: Settings, timed: bool) -> None:
+        length_tag, streams = settings.length_tag, settings.streams
+        self._block, self._first = block, first
+        self._inputs: list[Array] = []
         if not (isinstance(length_tag, str) and length_tag):
             raise CogbeamError(
                 f"length_tag must be a tag's name, such as 'packet_len', not {length_tag!r}"
@@ -54,47 +57,53 @@ class Packets:
         self._barred = _FOR_THE_RADIO if timed else ()
         self._ports = [_Port() for _ in range(streams)]
         self._rooms: deque[int] = deque(maxlen=_FRAMES)
-        self._frame = self._longest = self._length = self._delay = 0
+        self._frame = self._longest = self._delay = 0
         self._counts: dict[str, Any] = dict.fromkeys(("packets_too_long", "samples_dropped"), 0)
         self._counts["frame_needed"] = None
         self._told: set[str] = set()
-        self.patient = False
+        # The listen window may yet shrink, so the first frames find no packet too long.
+        self._patient = settings.learn == "auto"
 
-    def restarted(self) -> None:
+    def restart(self) -> None:
         """The rest of each packet that was arriving is lost."""
         for port in self._ports:
             if port.arriving:
                 self._counts["samples_dropped"] += len(port.arriving.samples) - port.left
             port.arriving, port.left = None, 0
 
-    def take(self, gate: Any, inputs: list[Array]) -> None:
-        """Consume what there is room for of the gate's data `inputs`, and cut it off them."""
+    def offer(self, inputs: Sequence[Array]) -> None:
+        self._inputs = list(inputs)
+        self._read()
+
+    def _read(self) -> None:
+        """Consume what there is room for of the data inputs."""
+        gate, inputs = self._block, self._inputs
         for index, port in enumerate(self._ports):
             while len(inputs[index]) and (port.left or port.held < self._longest):
                 samples = inputs[index][: max(2 * self._longest, 1 << 14)]
-                first = gate.nitems_read(gate.first_data + index)
-                tags = gate.get_tags_in_range(gate.first_data + index, first, first + len(samples))
+                first = gate.nitems_read(self._first + index)
+                tags = gate.get_tags_in_range(self._first + index, first, first + len(samples))
                 placed = sorted(((tag.offset - first, tag) for tag in tags), key=lambda t: t[0])
                 used = self._cut(port, samples, placed)
-                gate.consume(gate.first_data + index, used)
+                gate.consume(self._first + index, used)
                 inputs[index] = inputs[index][used:]
 
-    def load(self, gate: Any, item: Any, inputs: list[Array]) -> Array:
-        """[stream, time] the packets for this precoder item's burst.
+    def take(self, burst: Burst, count: int) -> Array:
+        """[stream, time] the packets for `burst`.
 
-        They stay in the queue until they are `sent`. Without any, the item is made silent.
+        They stay in the queue until it has gone. Without any, it is made silent.
         """
-        room = self._measure(item)
-        if not item["reason"] and item["limited_by"] == Limit.WARMING_UP:
-            item["reason"] = Reason.WARMING_UP  # Such a burst is too faint to carry a packet.
+        room = self._measure(burst)
+        if not burst.reason and burst.limited_by == Limit.WARMING_UP:
+            burst.reason = Reason.WARMING_UP  # Such a burst is too faint to carry a packet.
         for port in self._ports:
             while port.whole and len(port.whole[0].samples) > self._longest:
                 port.held -= (length := len(port.whole.popleft().samples))
                 self._too_long(length)
-        self.take(gate, inputs)
+        self._read()
         rows = []
         for index, port in enumerate(self._ports):
-            usable = not item["reason"] and index < item["streams"]
+            usable = not burst.reason and index < burst.streams
             ends = np.cumsum([len(packet.samples) for packet in port.whole])
             port.loaded = int(np.searchsorted(ends, room, "right")) if usable else 0
             rows.append(int(ends[port.loaded - 1]) if port.loaded else 0)
@@ -102,12 +111,19 @@ class Packets:
         for row, length, port in zip(data, rows, self._ports, strict=True):
             if length:
                 np.concatenate([p.samples for p in port.whole][: port.loaded], out=row[:length])
-        if not (data.size or item["reason"]):
-            item["reason"] = Reason.NO_DATA
+        if not (data.size or burst.reason):
+            burst.reason = Reason.NO_DATA
         return data
 
-    def sent(self, gate: Any, offset: int) -> None:
+    def finished(self, burst: Burst, offset: int) -> None:
+        packets = 0 if burst.reason else sum(port.loaded for port in self._ports)
+        burst.more |= self._counts | {"packets": packets}
+        if packets:
+            self._tag(self._block.nitems_written(0) + offset)
+
+    def _tag(self, offset: int) -> None:
         """The packets that were loaded go out at this `offset` of the outputs."""
+        gate = self._block
         for index, port in enumerate(self._ports):
             at = 0
             for _ in range(port.loaded):
@@ -117,24 +133,15 @@ class Packets:
                     gate.add_item_tag(index, place, tag.key, tag.value, tag.srcid)
                 at += len(packet.samples)
                 port.held -= len(packet.samples)
-            self._length = max(self._length, at)
 
-    def describe(self, status: dict[str, Any]) -> dict[str, Any]:
-        """A frame's `status`, with its packets."""
-        if status["state"] != "transmit":
-            return status | self._counts | {"packets": 0}
-        length = status["burst_length"] - self._rooms[-1] + self._length
-        packets = sum(port.loaded for port in self._ports)
-        return status | self._counts | {"packets": packets, "burst_length": length}
-
-    def _measure(self, item: Any) -> int:
-        """The room for data in this item's frame, from which follows the longest packet."""
-        frame, subbands = item["frame"], len(item["weights"])
-        if frame["length"] != self._frame:
+    def _measure(self, burst: Burst) -> int:
+        """The room for data in `burst`, from which follows the longest packet."""
+        frame, subbands = burst.frame, len(burst.weights)
+        if frame.length != self._frame:
             self._rooms.clear()
-        self._frame, self._delay, self._length = int(frame["length"]), subbands // 2, 0
-        self._rooms.append(int(data_length(frame, subbands)))
-        waits = self.patient and len(self._rooms) < _FRAMES
+        self._frame, self._delay = frame.length, subbands // 2
+        self._rooms.append(burst.capacity)
+        waits = self._patient and len(self._rooms) < _FRAMES
         self._longest = self._frame if waits else max(*self._rooms, 1)
         return self._rooms[-1]
 

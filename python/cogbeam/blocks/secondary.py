@@ -1,6 +1,5 @@
 """The channel to our own receiver, as a message."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,16 +7,8 @@ import pmt
 
 from ..core.arrays import Array
 from ..core.steer.channel import check_channel
+from ..engine.records import ChannelFeedback
 from ..errors import whole
-
-
-@dataclass(frozen=True)
-class Feedback:
-    """A measured channel, the frame that it was measured in, and the most streams to send."""
-
-    channel: Array
-    frame: int | None
-    streams: int | None
 
 
 def channel_message(channel: Array, frame: int | None = None, streams: int | None = None) -> Any:
@@ -34,7 +25,7 @@ def channel_message(channel: Array, frame: int | None = None, streams: int | Non
     return pmt.to_pmt(fields | {key: int(v) for key, v in optional.items() if v is not None})
 
 
-def read_channel(message: Any, antennas: int) -> Feedback | None:
+def read_channel(message: Any, antennas: int) -> ChannelFeedback | None:
     """What a `channel_message` holds, or None if it is malformed."""
     try:
         fields = pmt.to_python(message)
@@ -44,4 +35,6 @@ def read_channel(message: Any, antennas: int) -> Feedback | None:
         streams = whole("streams", fields["streams"], 1) if "streams" in fields else None
     except (ValueError, TypeError, LookupError, RuntimeError):
         return None
-    return None if channel is None or not channel.any() else Feedback(channel, frame, streams)
+    return (
+        None if channel is None or not channel.any() else ChannelFeedback(channel, frame, streams)
+    )

@@ -18,6 +18,7 @@ from typing import Any, Literal, TypeVar
 from ..errors import CogbeamError, rounded_off
 from ..files import PathLike
 from ..settings import Samples
+from ..settings.methods import METHODS, OwnMethod
 from . import document
 from .document import key_name
 from .quantities import describe, quantity, unit_of
@@ -37,6 +38,7 @@ def load(kind: type[Config], path: PathLike) -> Config:
         values = document.read(Path(path))
         if not values:
             raise CogbeamError("holds no settings")
+        _refuse_code(values)
         return build(kind, values, Path(path).parent)
     except CogbeamError as error:
         raise CogbeamError(f"{path}: {error}") from None
@@ -91,7 +93,7 @@ def read_flag(kind: Any, flag: str, text: str, sample_rate_hz: float | None = No
 def to_mapping(config: Any) -> Any:
     """`config` as dicts, lists and scalars, from which `build` makes it again."""
     kind: Any = type(config)
-    if dataclasses.is_dataclass(config):
+    if dataclasses.is_dataclass(config) and not any(hasattr(config, name) for name in METHODS):
         return {name: to_mapping(getattr(config, name)) for name in _fields(kind)}
     if isinstance(config, tuple | list):
         return [to_mapping(item) for item in config]
@@ -221,6 +223,8 @@ def _convert(kind: Any, value: Any, place: _Place) -> Any:
     if origin in (typing.Union, types.UnionType):
         if type(None) in members and (value is None or word == "none"):
             return None
+        if OwnMethod in members:
+            return _method(members, value, place)
         return _either([member for member in members if member is not type(None)], value, place)
     if origin is tuple:
         value = value.tolist() if hasattr(value, "tolist") else value
@@ -264,6 +268,24 @@ def _number(whole: bool, value: Any, place: _Place) -> int | float:
     if whole and exact != math.floor(exact):
         raise _Mismatch(place, "a whole number", value)
     return math.floor(exact) if whole else float(exact)  # type: ignore[return-value]
+
+
+def _method(members: tuple[Any, ...], value: Any, place: _Place) -> Any:
+    words = [word for member in members for word in typing.get_args(member)]
+    try:
+        return OwnMethod.of(value.strip() if type(value) is str else value, words)
+    except CogbeamError as error:
+        raise CogbeamError(place.key + str(error).removeprefix("policy")) from None
+
+
+def _refuse_code(node: Any) -> None:
+    """A file that somebody sent must be safe to run."""
+    if isinstance(node, Mapping) and OwnMethod.names_a_file(
+        named := str(node.get("policy")).strip()
+    ):
+        raise CogbeamError(f"a file cannot run code: if you trust it, give --policy {named}")
+    for child in node.values() if isinstance(node, Mapping) else ():
+        _refuse_code(child)
 
 
 def _either(members: list[Any], value: Any, place: _Place) -> Any:

@@ -62,14 +62,27 @@ def from_db(level_db: Any) -> Any:
 
 
 def taken(batch: Batch, frames: Any) -> Batch:
-    """Some `frames` of a dataclass whose fields are all arrays over frames."""
-    return type(batch)(**{name: value[frames] for name, value in vars(batch).items()})
+    """Some `frames` of a dataclass whose fields are arrays over frames, or more such classes."""
+    fields = vars(batch).values()
+    return type(batch)(*[v[frames] if type(v) is np.ndarray else taken(v, frames) for v in fields])
 
 
 def joined(batches: Sequence[Batch]) -> Batch:
     """Such dataclasses, one after the other."""
     if len(batches) == 1:
         return batches[0]
-    names = vars(batches[0])
-    fields = {name: np.concatenate([vars(each)[name] for each in batches]) for name in names}
-    return type(batches[0])(**fields)
+    fields = zip(*[vars(each).values() for each in batches], strict=True)
+    return type(batches[0])(
+        *[_stacked(v) if type(v[0]) is np.ndarray else joined(v) for v in fields]
+    )
+
+
+def _stacked(arrays: Sequence[Array]) -> Array:
+    """Along the first axis. Where they differ in another, the shorter are filled with zeros."""
+    if len(shapes := {each.shape[1:] for each in arrays}) == 1:
+        return np.concatenate(arrays)
+    shape = sum(map(len, arrays)), *map(max, zip(*shapes, strict=True))
+    result, at = np.zeros(shape, np.result_type(*{each.dtype for each in arrays})), 0
+    for each in arrays:
+        result[(slice(at, at := at + len(each)), *map(slice, each.shape[1:]))] = each
+    return result

@@ -20,7 +20,7 @@ from .quantiles import deviations, least_eigenvalue, mean_power_quantile, noise_
 
 _FIRST_BESSEL_ZERO = 2.404
 _CLEARLY_HEARD = 20  # times the strength at which a source leaves the noise
-_FLAW_MARGIN = 1.05  # for the power of a finite burst, which strays around its mean
+_BURST_MARGIN = 1.05  # for the power of a finite burst, which strays around its mean
 
 
 @dataclass(frozen=True)
@@ -57,25 +57,14 @@ def primary_power(settings: Settings, assumed_db: float) -> float:
     return from_db(power_db + settings.primary_noise_db)
 
 
-def needs_strict(estimate: Estimate, policy: str) -> Array:
+def needs_strict(estimate: Estimate) -> Array:
     """[frame] whether the bound cannot rest on a split into sources and noise."""
-    if policy not in ("guarded", "audited"):
-        return np.full(len(estimate.reason), policy == "strict")
     antennas, dead = estimate.dead.shape[1], estimate.dead.sum(axis=1)
     strongest = (estimate.signal * (np.arange(antennas) >= dead[:, None, None])).max(axis=(1, 2))
     # Where even the loudest primary is barely heard, its peer may well have been missed.
     faint = _CLEARLY_HEARD * (noise_edge(antennas, estimate.samples, 1e-3) - 1)
     faint = np.where(estimate.floor == Floor.KNOWN, faint, 0)
     return (strongest <= faint) | (estimate.detected.min(axis=1) == antennas)
-
-
-def floor_is_missing(estimate: Estimate, policy: str, strict: Array) -> Array:
-    """[frame] whether the policy needs more knowledge of the noise than the estimate has."""
-    if policy == "paper":
-        return strict
-    return estimate.floor < np.where(
-        strict | (policy == "audited"), int(Floor.KNOWN), int(Floor.INFERRED)
-    )
 
 
 def audible(estimate: Estimate) -> Array:
@@ -168,7 +157,7 @@ def drift(power: Array, settings: Settings, age_s: Array, error: float) -> Array
     return aged - np.log(settings.risk) * error**2 * power
 
 
-def flaws(power: Array, settings: Settings) -> tuple[Array, Array, Array]:
+def impairments(power: Array, settings: Settings) -> tuple[Array, Array, Array]:
     """What the transmit chains add themselves, which no null removes.
 
     Args:
@@ -179,7 +168,7 @@ def flaws(power: Array, settings: Settings) -> tuple[Array, Array, Array]:
         carriers, whose phases may be the worst, and that of the noise.
     """
     evm, carrier, noise = (
-        0.0 if level_db is None else _FLAW_MARGIN * from_db(level_db)
+        0.0 if level_db is None else _BURST_MARGIN * from_db(level_db)
         for level_db in (settings.tx_evm_db, settings.tx_carrier_db, settings.tx_noise_db)
     )
     even = power.mean(axis=1)

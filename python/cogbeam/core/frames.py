@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import CogbeamError, whole
 from ..settings.transmitter import LONGEST_FRAME, Settings
 
@@ -29,6 +31,48 @@ class Frame:
     def burst(self) -> int:
         """Samples left for sending, a filter's tails included."""
         return self.length - self.learn - self.gap - self.guard
+
+
+@dataclass(frozen=True)
+class Frames:
+    """The headers of a batch of frames, as [frame] arrays; or of one frame, as numbers.
+
+    Attributes:
+        index, start: the frame's number, and its first sample.
+        length, learn, gap, guard: as in `Frame`.
+        heard_power: the mean at an antenna in its listen window.
+    """
+
+    index: Any
+    start: Any
+    length: Any
+    learn: Any
+    gap: Any
+    guard: Any
+    heard_power: Any
+
+    @classmethod
+    def of(cls, shape: Frame, index: int, start: int, count: int = 1) -> "Frames":
+        """`count` frames of one `shape`, from this `index` and `start` on."""
+        table = np.array([index, start, *vars(shape).values()])[:, None].repeat(count, axis=1)
+        if count > 1:
+            table[:2] += np.outer([1, shape.length], np.arange(count))
+        return cls(table[0], table[1], table[2], table[3], table[4], table[5], np.zeros(count))
+
+    @property
+    def burst(self) -> Any:
+        """Samples left for sending, a filter's tails included."""
+        return self.length - self.learn - self.gap - self.guard
+
+    @property
+    def burst_start(self) -> Any:
+        """The first of those."""
+        return self.start + self.learn + self.gap
+
+    @property
+    def knot_span(self) -> Any:
+        """The samples from there to the middle of the next listen window."""
+        return self.length - self.gap - self.learn / 2
 
 
 def check_frame(frame: Frame, antennas: int, subbands: int, *, sending: bool = True) -> Frame:

@@ -1,24 +1,13 @@
 """Loads the kernels that a transmitter's settings call for, before its first frame."""
 
-import os
-
 from ..settings import Settings
-from .compiled import SWITCH, load
+from .compiled import load
 from .eigen import jacobi
 from .hear import kernels as hearing
 from .hear import snapshots
 from .mirror import cancel_image
 from .send import kernels as sending
 from .track.motion import advance
-
-_WORTH = 1 << 17  # samples of all antennas in a window, from which loading Numba soon pays
-_FRAME_WORTH = 3 << 17  # the same for a frame
-
-
-def worth_it(antennas: int, learn: int = 0, frame: int = 0) -> bool:
-    """Whether frames are long enough to pay for Numba's start, or the user wants it anyway."""
-    long = antennas * learn >= _WORTH or antennas * frame >= _FRAME_WORTH
-    return long or os.environ.get(SWITCH) == "1"
 
 
 def load_kernels(settings: Settings) -> bool:

@@ -26,6 +26,11 @@ class Reason(IntEnum):
     WARMING_UP = 12
     TX_FLAWS = 13
     NO_DATA = 14
+    LATE = 15
+    CALIBRATING = 16
+    UNDERFLOW = 17
+    METHOD_FAILED = 18
+    DEPENDENT_INPUTS = 19
 
 
 class Limit(IntEnum):
@@ -40,6 +45,8 @@ class Limit(IntEnum):
     TX_CARRIER = 6
     TX_NOISE = 7
     DATA = 8
+    UNDERFLOW = 9
+    METHOD = 10
 
 
 def silence(reasons: Array, doubt: Any, reason: Reason) -> Array:

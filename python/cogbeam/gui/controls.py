@@ -28,8 +28,7 @@ class Targets:
         inner = [getattr(block, "transmitter", block) for block in blocks]
         self.precoder = holder("budget", [getattr(block, "precoder", block) for block in inner])
         self.power = self.precoder and holder("set_tx_power_db")
-        parts = [getattr(b, "accumulator", getattr(b, "designer", None)) for b in inner]
-        self.antennas = getattr(holder("antennas", parts), "antennas", None)
+        self.antennas = getattr(holder("antennas", inner), "antennas", None)
         self.learn = holder("set_learn")
         self.air = holder("set_nulls", [b for b in blocks if getattr(b, "nulls", None) is not None])
         simulated = holder("scenario")

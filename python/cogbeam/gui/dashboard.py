@@ -185,6 +185,6 @@ class dashboard(Block):
         before, self._pictured = self._pictured, (size, self._targets.nulls)
         if not messages and before == self._pictured:
             return None
-        item = self._targets.precoder and self._targets.precoder.latest
-        sends = item is not None and not item["reason"] and item["weights"].any()
-        return Snapshot(size, messages, item["weights"] if sends else None, self._targets.nulls)
+        burst = self._targets.precoder and self._targets.precoder.latest
+        sends = burst is not None and not burst.reason and burst.weights.any()
+        return Snapshot(size, messages, burst.weights if sends else None, self._targets.nulls)

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from ..core.audit.alarm import advice
+from ..engine.policies import policy_type
 
 _CAUSES = {
     "not_finite": "the samples held NaN or Inf",
@@ -52,7 +53,8 @@ def describe_frame(status: dict[str, Any]) -> str:
 def describe_alarm(status: dict[str, Any], policy: str) -> str:
     """The cause of the audit's alarm and its cure; empty without an alarm."""
     cause = status.get("audit_alarm")
-    return f"Audits are over the limit too often; {advice(cause, policy)}" if cause else ""
+    tracks = bool(policy) and policy_type(policy).tracks
+    return f"Audits are over the limit too often; {advice(cause, tracks)}" if cause else ""
 
 
 def describe_run(reasons: Counter[str]) -> str:

@@ -1,88 +1,76 @@
-"""The block that builds a burst for each of the precoder's items."""
+"""The link's sending engine: it builds each burst once its weights are known."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import pmt
 
-from ..blocks.base import Block, guarded
+from ..blocks.adapter import Timing
+from ..blocks.base import guarded
 from ..blocks.pdus import read_pdu
-from ..blocks.secondary import channel_message
-from ..core.arrays import Array
-from ..core.items import data_length, item_type
+from ..blocks.whole import WholeTransmitter
+from ..core.arrays import scratch
+from ..engine.burst import Burst
+from ..engine.engine import Engine
+from ..engine.records import ChannelFeedback
+from ..engine.supply import Data, Supply
 from .lockstep import unpack_progress
 from .mac.sending import MacTransmitter
 
-_CHANNEL = pmt.intern("channel")
 
-
-class Framer(Block):
-    """Puts out exactly the data that the gate takes in each frame: a burst, and then zeros.
-
-    Messages: `pdus` and `feedback` in; `channel` out, for the precoder.
+class Framer(Supply):
+    """Gives each burst the link's waveform, and then zeros.
 
     Attributes:
         backlog: packets to take whenever the queue has room.
+    """
+
+    def __init__(self, mac: MacTransmitter) -> None:
+        self.mac = mac
+        self.backlog: Iterator[bytes] = iter(())
+
+    def take(self, burst: Burst, count: int) -> Data:
+        if burst.reason:
+            return ()
+        while not self.mac.queue.full and (packet := next(self.backlog, None)) is not None:
+            self.mac.send(packet)
+        built = self.mac.burst(burst.frame.index, burst.weights, count)
+        data = scratch("link", burst.streams, count)
+        data.view(np.uint8).fill(0)
+        for row, stream in zip(data, built[1] if built else (), strict=False):
+            row[: len(stream)] = stream
+        return data
+
+
+class LinkEngine(WholeTransmitter):
+    """A whole transmitter with a `Framer` for its data. Messages: `pdus` and `feedback` in.
+
+    Attributes:
         on_progress: is given the receiver's count of samples, in lockstep.
     """
 
-    def __init__(self, sender: MacTransmitter, antennas: int, subbands: int, streams: int) -> None:
-        super().__init__(
-            "link_framer", [item_type("precoder", antennas, subbands)], [np.complex64] * streams
-        )
+    def __init__(self, engine: Engine, timing: Timing | None, mac: MacTransmitter) -> None:
+        self.framer, self._mac = Framer(mac), mac
+        super().__init__(engine, timing, self.framer)
         self.on_message("pdus", self._on_pdu)
         self.on_message("feedback", self._on_feedback)
-        self.message_port_register_out(_CHANNEL)
-        self.backlog: Iterator[bytes] = iter(())
         self.on_progress: Callable[[int], object] = lambda samples: None
-        self._sender, self._subbands = sender, subbands
-        self._burst = np.zeros((0, 0), np.complex64)
-        self._owed = 0
 
     @guarded
     def _on_pdu(self, message: Any) -> None:
         packet = read_pdu(message)
         if packet is None:
-            self._sender.counts["packets_malformed"] += 1
+            self._mac.counts["packets_malformed"] += 1
         else:
-            self._sender.send(packet)
+            self._mac.send(packet)
 
     @guarded
     def _on_feedback(self, message: Any) -> None:
         answer = read_pdu(message) or b""
         if (samples := unpack_progress(answer)) is not None:
             self.on_progress(samples)
-        elif self._sender.on_feedback(answer):
-            channel, streams = self._sender.steering(self._subbands)
-            frame = self._sender.measured_frame
-            self.message_port_pub(_CHANNEL, channel_message(channel, frame, streams))
-
-    def restarted(self) -> None:
-        self._burst, self._owed = self._burst[:, :0], 0
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [int(not self._owed)]
-
-    def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if not self._owed:
-            self._begin(inputs[0][0])
-            self.consume(0, 1)
-        count = min(self._owed, len(outputs[0]))
-        part, self._burst = self._burst[:, :count], self._burst[:, count:]
-        for output in outputs:
-            output[:count] = 0
-        for output, row in zip(outputs, part, strict=False):
-            output[: len(row)] = row
-        self._owed -= count
-        return count
-
-    def _begin(self, item: Any) -> None:
-        if item["reason"]:
-            return
-        while not self._sender.queue.full and (packet := next(self.backlog, None)) is not None:
-            self._sender.send(packet)
-        self._owed = int(data_length(item["frame"], self._subbands))
-        weights = item["weights"][:, :, : item["streams"]]
-        if built := self._sender.burst(int(item["frame"]["index"]), weights, self._owed):
-            self._burst = built[1]
+        elif self._mac.on_feedback(answer):
+            channel, streams = self._mac.steering(self.subbands)
+            if np.isfinite(channel).all() and channel.any():
+                channel = channel.reshape(-1, *channel.shape[-2:])
+                self.engine.feed_back(ChannelFeedback(channel, self._mac.measured_frame, streams))

@@ -7,13 +7,14 @@ from typing import Any, cast
 
 from gnuradio import gr
 
-from ..blocks.transmitter import transmitter
+from ..blocks.adapter import Calibrated, Timing
+from ..blocks.base import Hierarchy
+from ..blocks.transmitter import make_engine
 from ..core.frames import Frame, check_array, check_frame
 from ..core.learning.planning import learn_range
 from ..errors import CogbeamError, whole
-from ..radio.timing import BurstTiming
 from ..settings import Stage, takes
-from .framer import Framer
+from .framer import LinkEngine
 from .lockstep import Lockstep
 from .mac.sending import MacTransmitter
 from .phy.waveform import MAX_STREAMS, OfdmFormat
@@ -34,7 +35,7 @@ def least_frame(frame: Frame, antennas: int, subbands: int, min_learn: int | Non
 
 
 @takes(Stage.ALL, but=_FIXED + _OWN)
-class link_transmitter(gr.hier_block2):
+class link_transmitter(Hierarchy, Calibrated):
     """Sends packets through the nulls, at the rate that the receiver's feedback allows.
 
     Inputs: what each antenna hears. Outputs: what each antenna sends, as `transmitter` gives it.
@@ -55,7 +56,7 @@ class link_transmitter(gr.hier_block2):
 
     Attributes:
         quiet: what to give the `link_receiver`: the least silence before a burst.
-        transmitter: the `transmitter` inside.
+        transmitter: the block inside, which has the setters of a `transmitter`.
         lockstep: the `Lockstep` block, or None.
     """
 
@@ -80,7 +81,7 @@ class link_transmitter(gr.hier_block2):
         bandwidth: float = OfdmFormat.bandwidth,
         lockstep: bool = False,
         session: int | None = None,
-        timing: BurstTiming | None = None,
+        timing: Timing | None = None,
         **settings: Any,
     ) -> None:
         antennas, subbands = check_array(antennas, subbands)
@@ -112,41 +113,20 @@ class link_transmitter(gr.hier_block2):
             "channel_age": feedback_frames,
             "receiver_noise_db": 0.0,  # feedback gives the channel over the receiver's noise
             "data_bandwidth": form.bandwidth,
-            "weights_port": True,
         }
-        self.transmitter = inner = transmitter(
-            antennas,
-            frame,
-            learn,
-            streams=sounded,
-            subbands=subbands,
-            gap=gap,
-            guard=guard,
-            timing=timing,
-            **own,
-            **settings,
-        )
-        self.set_calibration = inner.set_calibration
-        self._framer = framer = Framer(self._sender, antennas, subbands, sounded)
+        own |= {"frame": frame, "learn": learn, "gap": gap, "guard": guard, "streams": sounded}
+        self.engine = make_engine(timing, antennas=antennas, subbands=subbands, **own, **settings)
+        self.transmitter = inner = LinkEngine(self.engine, timing, self._sender)
         self.lockstep = Lockstep(antennas, shape.length) if lockstep else None
-        ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
-        super().__init__("link_transmitter", ports, ports)
-
-        before = []
+        row: list[Any] = [inner]
         if self.lockstep:
-            before, framer.on_progress = [self.lockstep], self.lockstep.advance
+            row, inner.on_progress = [self.lockstep, inner], self.lockstep.advance
+        ports = [gr.sizeof_gr_complex] * antennas
+        super().__init__("link_transmitter", ports, ports, row)
         for antenna in range(antennas):
-            self.connect(*((block, antenna) for block in (self, *before, inner, self)))
-        # This is no cycle once flattened: the weights leave the precoder, the data enters the gate.
-        self.connect((inner, antennas), framer)
-        for stream in range(sounded):
-            self.connect((framer, stream), (inner, antennas + stream))
-        self.msg_connect(framer, "channel", inner, "channel")
-        for port, block in (("pdus", framer), ("feedback", framer), ("async_msgs", inner)):
-            self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, block, port)
-        self.message_port_register_hier_out("status")
-        self.msg_connect(inner, "status", self, "status")
+            self.connect(*((block, antenna) for block in (self, *row, self)))
+        self.pass_messages(pdus=inner, feedback=inner, async_msgs=inner)
+        self.pass_status(inner)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -155,10 +135,11 @@ class link_transmitter(gr.hier_block2):
 
     def send_all(self, packets: Iterable[bytes]) -> None:
         """Take `packets` as the queue has room for them, so that none is dropped."""
-        self._framer.backlog = iter(packets)
+        self.transmitter.framer.backlog = iter(packets)
 
-    def _change(self, **changes: Any) -> None:
-        self.transmitter._change(**changes)
+    def configure(self, **changes: Any) -> None:
+        """Change settings that are live: all of them or, after an error, none."""
+        self.engine.configure(**changes)
 
     def set_rate(self, rate: str) -> None:
         self._sender.set_rate(rate)

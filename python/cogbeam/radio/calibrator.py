@@ -218,7 +218,7 @@ class calibrator(Party):
         for sounder in sounders:
             sounder.model = model_of(str(name))
         if self._impairments:
-            self.charges = TxImpairments(self.sounder.model, self._timing, self.sounder.engine)
+            self.charges = TxImpairments(self.sounder.model, self._timing, self._timing.precoder)
         self._follow_gains()
         while True:
             while self._commands or self.clock.newest < self._permit.due:
@@ -386,7 +386,7 @@ class calibrator(Party):
         with self._permit.lock:
             self._permit.check(self.clock.now())
             sounder.ensure_unchanged()
-            sounder.engine.set_calibration(final.ratio, min(error, 1.0))
+            sounder.engine.calibrate(final.ratio, min(error, 1.0))
             start, length = max(self.clock.newest, timing.clock.newest), timing.frame.length
             if renewed is not None:
                 self._expires = renewed + max(self._interval, 4 * length)
@@ -404,7 +404,7 @@ class calibrator(Party):
 
     def _unapplied(self, found: Calibration) -> float:
         """The error that a flat precoder adds, by using the centre's ratio at all frequencies."""
-        if self.sounder.engine.designer.subbands > 1:
+        if self.sounder.engine.precoder.subbands > 1:
             return 0.0
         return distance(found, Calibration(np.broadcast_to(found.ratio[0], found.ratio.shape), 0))
 

@@ -105,7 +105,7 @@ class Sounder:
         """The transmitter's, which takes the calibration."""
         if self._timing.precoder is None:
             raise CogbeamError("no transmitter has the calibrator's timing")
-        return self._timing.precoder
+        return self._timing.precoder.engine
 
     def _until(self, position: int) -> Steps:
         while self._clock.newest < position:
@@ -119,7 +119,7 @@ class Sounder:
             self._party.loudness.forget()
         # The other policies are told that every window holds `primary_duty` of every terminal.
         in_all = min(self._clock.samples(_ACQUAINTANCE_S), MOST_LISTENING)
-        in_all *= self.engine.budget.policy == "audited"
+        in_all *= self.engine.policy.tracks
         lacking = self._party.loudness.lacking(in_all, self._clock.newest)
         return max(least, min(self._timing.frame.learn, MOST_LISTENING), lacking), in_all
 
@@ -127,8 +127,8 @@ class Sounder:
         """Return the mean power at an antenna that pilots must allow for."""
         mean = yield from self._party.listen(span)
         loudest = self._party.loudness.loudest if in_all else 0.0
-        self.engine.planner.heard_before = loudest / self._noise_now
-        return max(mean, self._noise_now, self.engine.budget.primary_duty * loudest)
+        self.engine.precoder.heard_before = loudest / self._noise_now
+        return max(mean, self._noise_now, self.engine.settings.primary_duty * loudest)
 
     @property
     def _noise_now(self) -> float:
@@ -136,7 +136,7 @@ class Sounder:
 
     def _pilot_power(self, heard: float) -> float:
         """The total that is safe without a null, where `heard` is as from `_listen`."""
-        timing, designer = self._timing, self.engine.designer
+        timing, designer = self._timing, self.engine.precoder
         idle = self._antennas * timing.idle_power("tx_carrier_db", "tx_noise_db")
         safe = safe_pilot_power(heard / self._noise_now, designer.allowance, idle)
         if safe <= 0:

@@ -2,26 +2,36 @@
 
 import math
 import threading
+import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..blocks.precoder import precoder
-from ..core.arrays import Array, diagonal, from_db
+import numpy as np
+
+from ..core.arrays import Array, from_db
 from ..core.calibration.ratio import safe_pilot_power
-from ..core.frames import Frame
-from ..core.items import burst_length
+from ..core.frames import Frame, Frames
+from ..core.hear.listening import Windows
 from ..core.reasons import Reason
+from ..engine.burst import Burst
+from ..engine.engine import Engine
 from ..errors import CogbeamError, number
+from .bursts import BurstScheduler
 from .host import Host, sending_host
 from .permit import Permit
 from .probation import Probation
-from .radio_clock import RadioClock, Stretch
+from .radio_clock import RadioClock
 from .turnaround import FAULTS, Turnaround
 from .uhd_tags import RX_TIME, read_events
 
 LEAST_GUARD = 200
 """Samples. A USRP's burst reaches the antenna up to about 160 samples after its stated time."""
+
+_WAKE_S = 3e-4  # before a window ends, since a sleep can last longer than it was asked to
+_LONGEST_NAP = 1 << 15  # samples
+_LONGEST_NAP_S = 5e-3  # Messages wait for it.
 
 
 @dataclass
@@ -94,7 +104,7 @@ class BurstTiming:
         self.turnaround = Turnaround(self.clock.samples(number("lead_s", lead_s, 1e-6, 1)))
         self.permit = Permit(self.clock.samples(number("settle_s", settle_s, 0, 60)))
         self.frame = Frame(0, 0)
-        self.precoder: precoder | None = None
+        self.precoder: Any = None
         self._pilots: PilotBurst | None = None
         self.rx_rise_db = self.tx_rise_db = 0.0
         self.gaps = 0
@@ -109,6 +119,15 @@ class BurstTiming:
         self._heard = self._measured = self._served = self._sent = 0
         self.host.join(self)
 
+    @property
+    def simulated(self) -> bool:
+        """Whether the radio is a virtual one, whose time waits for the blocks."""
+        return self.host.simulated
+
+    def scheduler(self, block: Any, full_scale: float) -> BurstScheduler:
+        """What releases the bursts of `block`."""
+        return BurstScheduler(self, block, full_scale)
+
     def complete(self, settings: dict[str, Any]) -> dict[str, Any]:
         """The `settings` of a transmitter, with what its radio implies."""
         own = {"sample_rate_hz": self.clock.sample_rate_hz}
@@ -116,8 +135,10 @@ class BurstTiming:
             own["full_scale"] = 1.0
         return settings | own | ({} if self.host.simulated else {"plan_delay": 0})
 
-    def claim(self, frame: Frame) -> None:
-        """Take on the frames of one accumulator, if they leave the radio time to turn round."""
+    def claim(self, engine: Engine) -> None:
+        """Take on the frames of one engine, if they leave the radio time to turn round."""
+        frame = engine.clock.shape
+        self._check_method(engine)
         if self.frame.length:
             raise CogbeamError("this timing already serves a transmitter: give each its own")
         if frame.gap <= self.turnaround.lead:
@@ -131,22 +152,34 @@ class BurstTiming:
                 "burst runs into the next listen window"
             )
         self.next_frame(frame)
+        engine.clock.adjust = self.next_frame
+
+    def _check_method(self, engine: Engine) -> None:
+        if not (engine.settings.check_weights or self.simulated):
+            raise CogbeamError("check_weights cannot be off on a real radio")
 
     def next_frame(self, shape: Frame) -> Frame:
         """`shape`, with the gap that the host needs at present."""
         self.frame = replace(shape, gap=self.turnaround.gap(shape))
         return self.frame
 
-    def early_frame(self, start: int) -> Frame | None:
-        """The latest frame, which begins at `start`, with the gap that an early burst can fill."""
-        frame = self.frame
-        if not self._permits({"start": start, "length": frame.length}):
+    def early_frames(self, engine: Engine, last: Frames) -> Frames | None:
+        """Fix the frame after `last` now, and give the header of its early burst if it has one."""
+        clock = engine.clock
+        engine.replan()
+        if not (clock.begin() and self._permits(clock.start, self.frame.length)):
             return None
-        return replace(frame, gap=self.turnaround.filled_gap(frame))
+        clock.begin(shape := replace(self.frame, gap=self.turnaround.filled_gap(self.frame)))
+        # The radio needs a moment between listening and sending, and between two bursts.
+        guard = shape.guard + (shape.burst and shape.burst + LEAST_GUARD)
+        frames = Frames.of(replace(shape, gap=LEAST_GUARD, guard=guard), clock.index, clock.start)
+        return replace(frames, heard_power=np.array([last.heard_power]))
 
-    def hear(self, block: Any, available: int, ports: int) -> Stretch:
-        """The next stretch of the accumulator's inputs."""
-        stretch = self.clock.read(block, available, ports)
+    def listen(
+        self, block: Any, engine: Engine, streams: Sequence[Array], most: int
+    ) -> tuple[int, Windows | None]:
+        """`Engine.listen` to the first inputs of `block`, by the radio's time."""
+        stretch = self.clock.read(block, len(streams[0]), len(streams))
         self.gaps += stretch.lost > 0
         offset = block.nitems_read(0)
         if offset > self._tagged and block.get_tags_in_window(0, 0, 1, RX_TIME):
@@ -154,7 +187,24 @@ class BurstTiming:
             # Tuning to the same frequency again also turns the phases, and shows only by a tag.
             if stretch.retuned or not stretch.lost:
                 self.permit.void(self.clock.now())
-        return stretch
+        if stretch.lost:
+            engine.clock.drop_window()
+        streams = [stream[: stretch.count] for stream in streams]
+        used, windows = engine.listen(streams, stretch.start, most)
+        if windows is None:
+            if not self.simulated and used == stretch.count:
+                self._nap(engine.clock.window_end)
+            return used, None
+        each = zip(windows.frames.start.tolist(), windows.frames.length.tolist(), strict=True)
+        void = np.array([0 if self._permits(*frame) else Reason.UNCALIBRATED for frame in each])
+        void = np.where(windows.void, windows.void, void)
+        return used, replace(windows, void=void, gain=from_db(-self.rx_rise_db))
+
+    def _nap(self, window_end: int) -> None:
+        """Let samples gather until the window is nearly over. A call for each packet costs more."""
+        left = min(window_end - self.clock.now(), _LONGEST_NAP)
+        if (seconds := min(left / self.clock.sample_rate_hz - _WAKE_S, _LONGEST_NAP_S)) > 0:
+            time.sleep(seconds)
 
     def restarted(self) -> None:
         """The streams start anew, and with them a radio's phases."""
@@ -167,30 +217,23 @@ class BurstTiming:
         length = self.frame.length
         return position + (self._edge - position) % length + frames * length
 
-    def _permits(self, frame: Any) -> bool:
-        """Whether the calibration holds throughout the frame with this header."""
-        covered = self.permit.covers(frame["start"], frame["start"] + frame["length"])
-        return covered or not self.require_calibration
+    def _permits(self, start: int, length: int) -> bool:
+        """Whether the calibration holds throughout such a frame."""
+        return self.permit.covers(start, start + length) or not self.require_calibration
 
-    def measured(self, heard: int, items: Array) -> None:
-        """Take the accumulator's new `items` after `heard` samples, and void the uncalibrated."""
-        items["frame"]["heard_power"] = diagonal(items["lags"][:, 0]).mean(axis=1)
-        if self.rx_rise_db:
-            for name in ("lags", "segments", "pieces"):
-                items[name] *= from_db(-self.rx_rise_db)
-        for item in items:
-            if not (item["reason"] or self._permits(item["frame"])):
-                item["reason"] = Reason.UNCALIBRATED
-            self.heard_power = float(item["frame"]["heard_power"])
-            self._edge = int(item["frame"]["start"] + item["frame"]["length"])
-            window_end = int(item["frame"]["start"] + item["frame"]["learn"])
-            self._unanswered = None if burst_length(item["frame"]) else window_end
+    def measured(self, heard: int, frames: Frames | None) -> None:
+        """So many samples have been `heard`, which completed the windows of these `frames`."""
+        if frames is not None:
+            start = int(frames.start[-1])
+            self.heard_power = float(frames.heard_power[-1])
+            self._edge = start + int(frames.length[-1])
+            self._unanswered = None if frames.burst[-1] else start + int(frames.learn[-1])
         with self._lock:
             self._heard = heard
-            self._measured += len(items)
+            self._measured += 0 if frames is None else len(frames.index)
             self._tell_host()
 
-    def hear_report(self, message: Any) -> None:
+    def on_report(self, message: Any) -> None:
         """Take in a message from the sink's `async_msgs`."""
         codes, when = read_events(message)
         position = self.clock.now() if when is None else self.clock.position_of(when)
@@ -201,16 +244,19 @@ class BurstTiming:
                 with self.permit.lock:
                     self.probation.spoiled(position, self.frame.length, self.precoder.budget.risk)
 
-    def most_power(self, item: Any) -> float:
-        """What the burst of this precoder item may have, after the radio has run dry."""
-        heard = item["frame"]["heard_power"] * from_db(-self.rx_rise_db)
-        self._loudness.append(float(heard / item["noise"]))
-        if self.precoder and item["listed"]:  # A terminal may send less than it was said to.
-            in_windows = item["terminals"][0, 0] * self.precoder.budget.primary_duty
-            self._loudness[-1] = max(self._loudness[-1], float(in_windows))
-        if self.precoder is None or item["frame"]["start"] >= self.probation.until:
+    def most_power(self, burst: Burst) -> float:
+        """What `burst` may have, after the radio has run dry."""
+        audit = burst.plan.audit
+        self._loudness.append(burst.frame.heard_power * from_db(-self.rx_rise_db) / burst.noise)
+        if self.precoder is None:
             return math.inf
-        designer = self.precoder.designer
+        self._check_method(self.precoder.engine)
+        if audit.listed[burst.at]:  # A terminal may send less than it was said to.
+            in_windows = audit.terminals[burst.at, 0, 0] * self.precoder.budget.primary_duty
+            self._loudness[-1] = max(self._loudness[-1], float(in_windows))
+        if burst.frame.start >= self.probation.until:
+            return math.inf
+        designer = self.precoder.engine.precoder
         idle = designer.antennas * self.idle_power("tx_carrier_db", "tx_noise_db")
         safe = safe_pilot_power(max(self._loudness), designer.allowance, idle)
         # Antennas that cancel the others at a primary bring it at most a quarter of a full beam.
@@ -270,53 +316,47 @@ class BurstTiming:
             permit.taken = permit.taken if in_gap else start
         return permit.pilots[0]
 
-    def pilots_for(self, item: Any) -> PilotBurst | None:
-        """The waiting pilots, if the frame of this precoder item can take them."""
-        pilots, frame = self._pilots, item["frame"]
-        if pilots is None or pilots.stop is not None or item["reason"] != Reason.UNCALIBRATED:
+    def pilots_for(self, burst: Burst) -> PilotBurst | None:
+        """The waiting pilots, if they can take the place of `burst`."""
+        pilots, frame = self._pilots, burst.frame
+        if pilots is None or pilots.stop is not None or burst.reason != Reason.UNCALIBRATED:
             return None
-        fits = pilots.samples.shape[1] <= burst_length(frame)
-        return pilots if fits and pilots.after < frame["start"] + frame["learn"] else None
+        fits = pilots.samples.shape[1] <= frame.burst
+        return pilots if fits and pilots.after < frame.start + frame.learn else None
 
-    def too_late(self, frame: Any, early: bool = False) -> bool:
-        """Whether the burst of this frame could no longer reach the radio in time."""
-        now = self.clock.now()
-        short_by = now + self.turnaround.lead - _burst_start(frame)
-        if not early:
-            self.turnaround.ready(int(frame["start"] + frame["learn"]), now)
+    def too_late(self, burst: Burst) -> bool:
+        """Whether `burst` could no longer reach the radio in time."""
+        now, frame = self.clock.now(), burst.frame
+        short_by = now + self.turnaround.lead - frame.burst_start
+        if not burst.early:
+            self.turnaround.ready(frame.start + frame.learn, now)
             if short_by > 0:
                 self.turnaround.withheld(short_by)
         elif self._unanswered is not None:
             self.turnaround.ready(self._unanswered, now)
-        return short_by > 0
+        return bool(short_by > 0)
 
     def release(
-        self,
-        gate: Any,
-        frame: Any,
-        length: int,
-        pilots: PilotBurst | None,
-        *,
-        harmless: bool,
-        early: bool,
-    ) -> str | None:
-        """Date the burst of `length` that `gate` writes next, or say why it must not go.
+        self, gate: Any, burst: Burst, length: int, pilots: PilotBurst | None, *, harmless: bool
+    ) -> Reason:
+        """Date the `length` samples that `gate` writes next, or say why they must not go.
 
-        It is `harmless` if it is safe without a null.
+        They are `harmless` if they are safe without a null.
         """
-        start = _burst_start(frame)
+        frame, start = burst.frame, burst.frame.burst_start
         with self.permit.lock:
             self.check_radio()
-            if not (pilots.epoch == self.permit.epoch if pilots else self._permits(frame)):
-                return "uncalibrated"
-            if self.too_late(frame, early):
-                return "late"
+            permitted = self._permits(frame.start, frame.length)
+            if not (pilots.epoch == self.permit.epoch if pilots else permitted):
+                return Reason.UNCALIBRATED
+            if self.too_late(burst):
+                return Reason.LATE
             self.clock.tag_burst(gate, gate.nitems_written(0), start, length)
             self.probation.released(start, harmless)
-            self.permit.busy_until = int(frame["start"] + frame["length"])
+            self.permit.busy_until = frame.start + frame.length
         if pilots:
             pilots.start, pilots.stop = start, start + length
-        return None
+        return Reason.OK
 
     def served(self, frames: int, sent: int) -> None:
         """The gate has made `sent` samples of its first `frames` items."""
@@ -327,7 +367,3 @@ class BurstTiming:
     def _tell_host(self) -> None:
         if self._served == self._measured:
             self.host.caught_up(self, self._heard, self._sent)
-
-
-def _burst_start(frame: Any) -> int:
-    return int(frame["start"] + frame["learn"] + frame["gap"])

@@ -13,8 +13,10 @@ from ..blocks.status import status_sink
 from ..blocks.transmitter import transmitter as Transmitter
 from ..core.arrays import from_db
 from ..core.estimate.noise import NoiseFloor
+from ..core.frames import Frame
+from ..core.learning.planning import learn_range
 from ..errors import CogbeamError
-from ..sim.baseline_transmitter import baseline_transmitter
+from ..sim.baselines import as_policy
 from ..sim.channel import reciprocal_channel
 from ..sim.lbt_sender import lbt_frames
 from ..sim.log import Log
@@ -47,12 +49,28 @@ def transmitter_arguments(scenario: Scenario) -> dict[str, Any]:
     return given
 
 
+def _of_the_baseline(scenario: Scenario) -> dict[str, Any]:
+    """An oracle has nothing to listen for, so its window is the shortest that there may be."""
+    given = scenario.transmitter
+    arguments: dict[str, Any] = {"policy": as_policy(world_of(scenario)), "check_weights": False}
+    arguments["channel_source"] = "stream"
+    arguments |= {"receive_antennas": scenario.receiver.antennas, "channel_taps": scenario.taps}
+    if given.learn == "auto" or scenario.baseline != "interweave":
+        shape = Frame(given.frame, 0, given.gap, given.guard)
+        arguments["learn"], _ = learn_range(
+            shape, scenario.antennas, given.subbands, given.min_learn
+        )
+    return arguments
+
+
 def build_transmitter(scenario: Scenario, kind: Any = Transmitter, **arguments: Any) -> Any:
     """The scenario's transmitter, of this `kind`; `arguments` replace those that it gives."""
     if scenario.baseline == "lbt":
         raise CogbeamError("baseline lbt has no frame clock, so only simulate and sweep can run it")
     if scenario.baseline:
-        return baseline_transmitter(scenario, transmitter_arguments(scenario) | arguments)
+        return Transmitter(
+            **transmitter_arguments(scenario) | _of_the_baseline(scenario) | arguments
+        )
     transmitter = kind(**transmitter_arguments(scenario) | arguments)
     flaws = scenario.front_end
     if flaws.calibrated and any(flaws.receive_gain_db):

@@ -7,6 +7,7 @@ import typing
 from typing import Annotated, Any, Literal
 
 from ..errors import choice, number, whole
+from .methods import OwnMethod
 
 Samples = Annotated[int, "samples"]
 """A count of samples, which a file or a flag may also give as a time."""
@@ -76,6 +77,8 @@ class Setting:
         """Return `value` in its own type, or raise an error that names the cause."""
         if value is None and type(None) in self.kinds:
             return None
+        if OwnMethod in self.kinds:
+            return OwnMethod.of(value, self.words)
         if self.words and (isinstance(value, str) or self.within is None):
             return choice(self.name, value, self.words)
         if self.kind is bool:

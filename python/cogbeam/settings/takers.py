@@ -19,7 +19,7 @@ def takes(stage: Stage, *, but: Collection[str] = ()) -> Callable[[type[Taker]],
     """Decorate a class whose constructor ends in `**settings`, for the settings of `stage`.
 
     Its signature then lists them, and any other name is refused. Each one that is live gets a
-    method `set_NAME(value)`, which calls the class's own `_change(NAME=value)`.
+    method `set_NAME(value)`, which calls the class's own `configure(NAME=value)`.
     """
     own = [each for each in SETTINGS.values() if each.stage & stage and each.name not in but]
 
@@ -29,7 +29,7 @@ def takes(stage: Stage, *, but: Collection[str] = ()) -> Callable[[type[Taker]],
         for each in own:
             keyword = {"default": each.default, "annotation": each.kind}
             named.setdefault(each.name, _Parameter(each.name, _Parameter.KEYWORD_ONLY, **keyword))
-            if each.live and f"set_{each.name}" not in vars(taker):
+            if each.live and not hasattr(taker, f"set_{each.name}"):
                 setattr(taker, f"set_{each.name}", _setter(each.name))
 
         @functools.wraps(construct)
@@ -54,7 +54,7 @@ def _setter(name: str) -> Callable[..., None]:
     )
 
     def setter(self: Any, *value: Any, **named: Any) -> None:
-        self._change(**{name: signature.bind(self, *value, **named).arguments[name]})
+        self.configure(**{name: signature.bind(self, *value, **named).arguments[name]})
 
     setter.__name__, setter.__doc__ = f"set_{name}", SETTINGS[name].help
     vars(setter)["__signature__"] = signature

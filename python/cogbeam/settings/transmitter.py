@@ -1,12 +1,13 @@
 """The settings of the transmitter. docs/settings.md is made from this file."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
 from ..errors import CogbeamError, whole
 from .declaration import Samples, Stage, at_least, declared, setting
+from .methods import OwnMethod
 
 MOST_ANTENNAS = 64
 MOST_SUBBANDS = 1024
@@ -116,11 +117,16 @@ class Settings:
         False, "Detect Bursts", "Also look for short bursts in each part of the window. It "
         "needs one sub-band.")
 
-    policy: Literal["guarded", "strict", "paper", "audited"] = _protecting(
+    policy: Literal["guarded", "strict", "paper", "audited"] | OwnMethod = _protecting(
         "guarded", "Policy", "audited finds out by itself how the primaries move and pause. "
-        "guarded keeps the limit in air that is as declared, for primaries that are loud enough "
+        "guarded keeps the limit if the channels are as declared and the primaries loud enough "
         "to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no "
-        "promise.", live=True, main=True)
+        "promise. A method of your own is FILE.py:CLASS, or in Python the class or an object.",
+        live=True, main=True)
+    check_weights: bool = _protecting(
+        True, "Check Weights", "Turn the weights of your own method down to the power limit and "
+        "to the bound of audited. Off shows what it does alone, which a real radio refuses.",
+        when="policy == 'own'")
     tx_power_db: float = _protecting(
         0.0, "Power", "The most to send, over all antennas; 0 dB is a sample of magnitude 1.",
         within=_DB, live=True, main=True)
@@ -225,12 +231,10 @@ class Settings:
                 f"channel cannot be given when channel_source is {self.channel_source}"
             )
 
-    def completed(self, segments: bool = False) -> "Settings":
-        """With what the stages of a whole transmitter need from each other."""
-        audited = self.policy == "audited"
-        track_noise = self.track_noise or (audited and self.noise_db is None)
-        given = replace(self, track_noise=track_noise, pieces="all" if audited else "some")
-        return replace(given, segments=MOST_SEGMENTS if segments or given.needs_segments else 1)
+    @property
+    def array(self) -> tuple[int, int]:
+        """The antennas and the sub-bands."""
+        return self.antennas, self.subbands
 
     @property
     def needs_segments(self) -> bool:

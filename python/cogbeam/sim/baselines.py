@@ -5,16 +5,15 @@ Channels here are [bin, receiver antenna, antenna] in units of the receiver's no
 limit of 1.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import optimize
 
-from ..core.arrays import Array, compose, energy, from_db, hermitian
+from ..core.arrays import Array, compose, energy, hermitian
 from ..core.quantiles import mean_power_quantile
-from ..core.steer.beams import Beams, fill, modes, rate_nats, spent
+from ..core.steer.beams import Beams, fill, modes, spent
 from ..core.steer.filters import band_mask, response, smooth_filters
-from ..settings import Settings
+from ..engine.methods import BurstView, Filters
+from ..settings.methods import OwnMethod
 from .rate import is_flat, receiver_whitener
 from .world import Truth, World
 
@@ -82,32 +81,33 @@ def _spending(weights: Array, costs: Array) -> Array:
     return np.einsum("bas,lbac,bcs->l", weights[0].conj(), costs, weights[0]).real / len(weights[0])
 
 
-@dataclass(frozen=True)
-class Burst:
-    """A baseline's [tap, antenna, stream] weights, their power, and the rate in the burst."""
+def as_policy(world: World) -> OwnMethod:
+    """The scenario's baseline, as a value of the setting `policy`."""
+    policy = OwnMethod.of(Oracle(world), ())
+    assert isinstance(policy, OwnMethod)
+    policy.baseline = True
+    return policy
 
-    taps: Array
-    power: float
-    rate_nats: float
 
-
-class Baseline:
-    """Designs the bursts of the scenario's baseline."""
+class Oracle:
+    """The precoder of the scenario's baseline, which is given the true channels."""
 
     def __init__(self, world: World) -> None:
         self._world, self._settings = world, world.scenario.transmitter
+        self.listens = world.scenario.baseline == "interweave"
         self._mask = band_mask(self._settings.subbands, self._settings.occupied)
         self._fine = 1 if is_flat(world) else max(128, world.taps, 2 * self._settings.subbands)
 
-    def design(self, frame: int, burst: int, budget: Settings) -> Burst:
-        """The weights for `burst` samples of `frame`, at the power and limit of `budget`."""
-        scenario, settings, truth = self._world.scenario, self._settings, self._world.truth(frame)
-        power = from_db(budget.tx_power_db)
-        power *= settings.frame / burst if settings.constraint == "average" else 1
+    def precode(self, burst: BurstView) -> Filters | None:
+        """The weights at the power and the limit of `burst`."""
+        if self.listens and burst.interference.any():
+            return None
+        scenario, settings = self._world.scenario, self._settings
+        truth, power = self._world.truth(burst.frame), burst.power
         # The meter sees a finite burst, whose power strays around its mean.
-        risk = budget.risk / len(truth.terminals)
-        limit = from_db(budget.limit_db) / mean_power_quantile(burst, risk)
-
+        limit = burst.limit / mean_power_quantile(
+            burst.samples, settings.risk / len(truth.terminals)
+        )
         beams = self._beams(truth, power, limit)
         used = int(beams.inner.any(axis=(0, 1, 2)).sum())
         taps = beams.weights[0, :, :, :used]
@@ -117,9 +117,7 @@ class Baseline:
         load = spent(spectrum)[0] / power
         if scenario.baseline != "interweave":
             load = _spending(spectrum, self._costs(truth, self._fine) / limit).max(initial=load)
-        scale = 1 / np.sqrt(load) if load > 0 else 0
-        rate = rate_nats(scale * spectrum, _channel(truth, self._fine))[0]
-        return Burst(scale * taps, spent(scale * spectrum)[0], rate)
+        return Filters(taps / np.sqrt(load)) if load > 0 else None
 
     def _beams(self, truth: Truth, power: float, limit: float) -> Beams:
         scenario, bins = self._world.scenario, self._settings.subbands

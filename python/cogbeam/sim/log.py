@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, to_db
-from ..core.audit.tally import AuditTally
+from ..engine.tally import AuditTally
 from .leakage import LeakageReading
 from .rate import RateReading, ideal_rate_bits, perfect_rate_bits
 from .result import Result

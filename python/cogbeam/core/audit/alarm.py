@@ -29,10 +29,10 @@ _ADVICE = {
 }
 
 
-def advice(cause: str, policy: str) -> str:
-    """The likely cause of an `audit_alarm`, and its cure."""
+def advice(cause: str, tracks: bool) -> str:
+    """The likely cause of an `audit_alarm`, and its cure under a policy that `tracks` or not."""
     text = _ADVICE[cause]
-    return text.replace("policy audited", "a lower limit_db") if policy == "audited" else text
+    return text.replace("policy audited", "a lower limit_db") if tracks else text
 
 
 class Alarm:

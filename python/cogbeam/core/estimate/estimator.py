@@ -1,5 +1,6 @@
 """Estimates the effective interference channel from what the array heard."""
 
+import warnings
 from collections import deque
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from ...settings import Settings
 from ..arrays import Array, compose, diagonal, energy, hermitian, joined, mean, taken, to_db
 from ..hear.covariance import subband_covariance, subband_share
-from ..hear.listening import Heard
+from ..hear.listening import Covariances
 from ..hear.pieces import Pieces
 from ..quantiles import noise_edge
 from ..reasons import Reason, silence
@@ -21,6 +22,7 @@ from .subspace import (
     correct_floor,
     count_sources,
     decompose,
+    dependent_inputs,
     infer_floor,
     mdl_sources,
 )
@@ -37,6 +39,7 @@ class Estimator:
         self._past: deque[Array] = deque()
         self._remembered = np.zeros((1, self.subbands, self.antennas, self.antennas), complex)
         self._tracker: NoiseTracker | None = None
+        self._named = False
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -48,7 +51,7 @@ class Estimator:
         elif self._tracker is None:
             self._tracker = NoiseTracker(self.antennas, 1 / settings.oversampling)
 
-    def estimate(self, heard: Heard) -> Estimate:
+    def estimate(self, heard: Covariances) -> Estimate:
         """The estimates of the next frames."""
         if self._tracker is None and not self.settings.memory:
             return self._estimate(heard, self._given)
@@ -65,7 +68,7 @@ class Estimator:
     def _noise(self, floor: NoiseFloor | None) -> Noise | None:
         return None if floor is None else Noise.of(floor, self.antennas, self.subbands)
 
-    def _in_turn(self, heard: Heard) -> Estimate:
+    def _in_turn(self, heard: Covariances) -> Estimate:
         floor = self._given
         if self._tracker is not None:
             count = int(heard.segment_count[0])
@@ -74,7 +77,7 @@ class Estimator:
             floor = self._noise(self._tracker.floor)
         return self._estimate(heard, floor)
 
-    def _estimate(self, heard: Heard, floor: Noise | None) -> Estimate:
+    def _estimate(self, heard: Covariances, floor: Noise | None) -> Estimate:
         reason, samples = self._count_samples(heard, floor)
         if floor is not None and floor.shared is not None:
             lags, segments = heard.lags - floor.shared, heard.segments - floor.shared[0]
@@ -89,7 +92,9 @@ class Estimator:
         white = subband_covariance(lags) / np.sqrt(noise[:, :, None] * noise[:, None, :])
         error = np.full(len(reason), floor.error if floor else 0.0)
 
-        found = decompose(_isolate(white, dead), samples)
+        found = decompose(isolated := _isolate(white, dead), samples)
+        copies = dependent_inputs(isolated, found, samples, floor is not None)
+        copies &= (reason == 0)[:, None]
         level, detected, state = self._find(found, samples, error, floor is not None)
         found = found.scaled(level)
         deaf = _deaf(found, detected, samples, dead)
@@ -98,6 +103,10 @@ class Estimator:
             found = decompose(_isolate(white, dead), samples)
             level, detected, state = self._find(found, samples, error, floor is not None)
             found = found.scaled(level)
+        if copies.any():
+            reason = silence(reason, copies.any(axis=1), Reason.DEPENDENT_INPUTS)
+            dead = dead | copies
+            self._name_once(copies.any(axis=0).nonzero()[0].tolist())
         if floor is None:
             error = (
                 samples * (self.antennas - np.minimum(detected.min(1), self.antennas - 1))
@@ -124,7 +133,17 @@ class Estimator:
             estimate = self._remember(estimate)
         return self._choose_rank(estimate)
 
-    def _count_samples(self, heard: Heard, floor: Noise | None) -> tuple[Array, Array]:
+    def _name_once(self, antennas: list[int]) -> None:
+        if not self._named:
+            self._named = True
+            warnings.warn(
+                f"inputs {', '.join(map(str, antennas))} together hold less than the noise, so "
+                "they do not each come from an antenna of their own, and nothing is sent: check "
+                "their wiring, the driver's channel map, and the noise floor",
+                stacklevel=1,
+            )
+
+    def _count_samples(self, heard: Covariances, floor: Noise | None) -> tuple[Array, Array]:
         efficiency = floor.efficiency if floor else 1 / self.settings.oversampling
         samples = heard.learn * min(efficiency, self._share) / (floor.rise**2 if floor else 1)
         reason = silence(heard.reason, samples < self.antennas + 2, Reason.TOO_FEW_SAMPLES)
@@ -156,7 +175,7 @@ class Estimator:
         level = infer_floor(found, detected)
         return level, detected + (doubtful & (state != Floor.UNKNOWN)[:, None]), state
 
-    def _bursts(self, heard: Heard, estimate: Estimate) -> Array:
+    def _bursts(self, heard: Covariances, estimate: Estimate) -> Array:
         """The covariance of what single segments hold outside the detected directions."""
         count = np.maximum(heard.segment_count, 1)[:, None, None]
         most = min(int(count.max()), heard.segments.shape[1])

@@ -60,6 +60,13 @@ class Estimate:
         return strengths(self.eigenvalues, self.detected)
 
     @property
+    def usable(self) -> Array:
+        """[frame] whether the window shows the primaries, even if the frame must be silent."""
+        reason = self.reason
+        void = (reason == Reason.UNCALIBRATED) | (reason == Reason.DEPENDENT_INPUTS)
+        return (reason == 0) | (reason > Reason.TOO_FEW_SAMPLES) & ~void
+
+    @property
     def reference_noise(self) -> Array:
         """[frame] the noise that a primary is taken to have: our quietest antenna's."""
         return mean(self.noise.min(axis=-1))

@@ -86,6 +86,42 @@ def correct_floor(found: Subspaces, samples: Array, error: Array) -> Array:
     return np.where(wrong, least / least_eigenvalue(antennas, samples, 0.5)[:, None], 1)
 
 
+def dependent_inputs(covariance: Array, found: Subspaces, samples: Array, known: bool) -> Array:
+    """[frame, antenna] the inputs that take part in a direction with less than the noise in it.
+
+    Each receive chain adds noise of its own, so no direction can hold less. One that does is the
+    difference of inputs that carry the same samples. It looks free, and is not. A floor that was
+    set too high lowers all the noise's eigenvalues alike, and is left to `correct_floor`.
+
+    Args:
+        covariance: [frame, subband, antenna, antenna], of which `found` is the decomposition.
+        known: whether it is in units of a known floor.
+    """
+    values, antennas = found.values, found.values.shape[-1]
+    rounding = 2 * ROUNDING * values[..., :1]
+    empty = values <= rounding
+    if known:
+        lowest = least_eigenvalue(antennas, samples, 1e-5)[:, None, None]
+        low = values + rounding < lowest / 2
+        if low.any():
+            spread = 4 * noise_edge(antennas, samples, 1e-5)[:, None, None] / lowest
+            others = np.where(low, values, 0).max(axis=-1, keepdims=True)
+            alike = (low.sum(axis=-1, keepdims=True) > 1) & (others < spread * values[..., -1:])
+            # One low direction is the floor's fault only if nothing else is near the stated floor.
+            near = (~low & (values < spread * lowest)).any(axis=-1, keepdims=True)
+            low &= empty | ~alike & (near | (values < lowest / 10))
+        if (empty & ~low).any():
+            # Rounding hides the noise beside so loud a primary, but an exact copy still shows.
+            exact = np.linalg.eigvalsh(covariance)[..., ::-1]
+            low |= np.abs(exact) < 1e-13 * values[..., :1]
+        empty = low
+    # A receive filter's stop band is empty too, but only at the edges of the band.
+    empty = empty & (empty.any(axis=-1).mean(axis=-1) > 0.5)[:, None, None]
+    if not empty.any():
+        return np.zeros((len(values), antennas), bool)
+    return (np.abs(found.vectors) ** 2 @ empty[..., None])[..., 0].mean(axis=1) > 0.01
+
+
 def mdl_sources(found: Subspaces, samples: Array) -> Array:
     """The MDL rank, [frame, subband]."""
     values = found.for_detection(found.values[..., -1:])

@@ -1,10 +1,13 @@
 """The sums of a listen window as compiled loops, which read each antenna's samples once."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from ..arrays import Array
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from ..arrays import Array, scratch
 from ..compiled import kernel, lanes, transforms
-from .covariance import PROBES, lag_products, run_moments
+from .covariance import PROBES, SHORT, lag_products, moments, run_moments
 
 STREAMS = 16
 """The most antennas that the kernels take. Beyond that, a matrix product is as fast."""
@@ -13,30 +16,37 @@ _BLOCK = 256  # samples that stay in the nearest cache
 
 
 def plain_add_runs(
-    streams: tuple[Array, ...], firsts: Array, length: int, products: Array, totals: Array
-) -> None:
+    streams: Sequence[Array], firsts: Array, length: int, products: Array, totals: Array
+) -> float:
     """Add the `run_moments` of the runs of `length` samples that start at `firsts`.
 
     Args:
-        products, totals: [1, antenna, ...] to sum all runs; else each run has its own place.
+        products, totals: [place, antenna, ...]. The runs go to the places in turn.
+
+    Returns:
+        NaN, for the peak that it does not look for.
     """
-    for index, first in enumerate(firsts.tolist()):
-        found = run_moments([each[first : first + length] for each in streams[: totals.shape[1]]])
-        products[index % len(totals)] += found[0]
-        totals[index % len(totals)] += found[1]
-
-
-def _with_peak(
-    streams: tuple[Array, ...], firsts: Array, length: int, products: Array, totals: Array
-) -> float:
-    plain_add_runs(streams, firsts, length, products, totals)
-    runs = [each[first : first + length] for each in streams for first in firsts]
-    return max(float(np.abs(run.view(np.float32)).max()) for run in runs)
+    streams, places = streams[: totals.shape[1]], len(totals)
+    if length > SHORT:
+        for index, first in enumerate(firsts.tolist()):
+            found = run_moments([each[first : first + length] for each in streams])
+            products[index % places] += found[0]
+            totals[index % places] += found[1]
+        return np.nan
+    runs = scratch("runs", len(firsts), len(streams), length)
+    for antenna, stream in enumerate(streams):
+        step = stream.strides[0]
+        runs[:, antenna] = as_strided(stream, (len(stream) - length + 1, length), (step, step))[
+            firsts
+        ]
+    for sums, found_in_runs in zip((products, totals), moments(runs), strict=True):
+        sums += found_in_runs.reshape(-1, *sums.shape).sum(axis=0)
+    return np.nan
 
 
 @kernel(
     f"f4(UniTuple(Array(c8, 1, 'C', True), {STREAMS}), i8[::1], i8, c16[:, :, ::1], c16[:, ::1])",
-    instead_of=_with_peak,
+    instead_of=plain_add_runs,
 )
 def add_runs(
     streams: tuple[Array, ...], firsts: Array, length: int, products: Array, totals: Array

@@ -1,27 +1,28 @@
-"""Turns listen windows into what the estimator needs: whole ones at once, or one in pieces."""
+"""Measures the sample covariances of listen windows, and gathers those that arrive in parts."""
 
 import itertools
-from collections import deque
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...settings import Settings
-from ..arrays import Array, diagonal, joined
+from ..arrays import Array, diagonal, scratch
+from ..frames import Frame, Frames
 from ..reasons import Reason, silence
 from . import kernels
-from .covariance import covariance_of, in_lanes, lag_covariance, moments, run_length
+from .covariance import covariance_of, in_lanes, lag_covariance, run_length
 from .image import remove_image
-from .pieces import MOST_SAMPLES, Layout, Pieces, from_moments, lay_out, measured
+from .pieces import MOST_SAMPLES, Pieces, from_moments, lay_out, measured
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
+_NO_FRAMES, _NOT_VOID = Frames.of(Frame(0, 0), 0, 0), np.zeros(1, int)
 
 
 @dataclass(frozen=True)
-class Heard:
-    """What a batch of listen windows held.
+class Covariances:
+    """The sample covariances of a batch of listen windows.
 
     Attributes:
         reason: [frame] why the window cannot be used, or 0.
@@ -38,241 +39,242 @@ class Heard:
     segments: Array
 
 
+@dataclass(frozen=True)
+class Moments:
+    """Sums over each segment of a batch of windows.
+
+    Attributes:
+        edges: where the segments start, and where the last one ends.
+        products, totals: [segment, frame, antenna, ...] the sums of x x^H and of x.
+        clipped: [frame] whether a sample reached full scale.
+    """
+
+    edges: list[int]
+    products: Array
+    totals: Array
+    clipped: Array
+
+
+@dataclass(frozen=True)
+class Windows:
+    """A batch of listen windows of one length, where they lie in the antennas' streams.
+
+    Attributes:
+        streams: complex64 samples of each antenna; none for a window that was lost.
+        starts: [frame] the first sample of each window in them.
+        void: [frame or 1] a `Reason` not to use the window, whatever it holds; or 0.
+        gain: the factor that undoes a change in the receivers' power gain.
+        moments: stand in for the samples of a window that was too long to keep.
+    """
+
+    streams: Sequence[Array]
+    starts: Array
+    learn: int
+    frames: Frames = _NO_FRAMES
+    void: Array = field(default_factory=lambda: _NOT_VOID)
+    gain: float = 1.0
+    moments: Moments | None = None
+
+    @classmethod
+    def of(cls, samples: Array) -> "Windows":
+        """From [frame, antenna, time] `samples`."""
+        count, antennas, learn = samples.shape
+        rows = np.ascontiguousarray(samples.swapaxes(0, 1), np.complex64).reshape(antennas, -1)
+        return cls(list(rows), np.arange(count) * learn, learn)
+
+    def copied(self) -> Array:
+        """[frame, antenna, time], in memory that the next call uses again."""
+        samples = scratch("windows", len(self.starts), len(self.streams), self.learn)
+        for window, start in zip(samples, self.starts.tolist(), strict=True):
+            for row, stream in zip(window, self.streams, strict=True):
+                row[:] = stream[start : start + self.learn]
+        return samples
+
+
 class Listener:
     """Measures listen windows. It keeps nothing from one to the next.
 
-    Args:
-        compiled: what `load_kernels` said. The kernels round differently, so the choice is fixed
-            here, and does not follow what else the program has loaded.
+    A window is summed in the same runs wherever it lies and whatever is measured with it, so the
+    rounding is the same too. Beams among equally quiet directions would else follow the rounding.
     """
 
-    def __init__(self, settings: Settings, compiled: bool = False) -> None:
-        self.compiled = compiled
-        self.subbands, self.segments = settings.subbands, settings.segments
-        self.remove_dc, self.full_scale = settings.remove_dc, settings.full_scale
-        self.pieces, self.correct_iq = settings.pieces, settings.correct_iq
+    def __init__(self, settings: Settings) -> None:
+        self.configure(settings)
 
-    def hear(self, windows: Array) -> Heard:
-        """What whole windows held, [frame, antenna, time]."""
-        return self.measure(windows)[0]
+    def configure(self, settings: Settings) -> None:
+        """Use `settings` from the next window on."""
+        self.settings = settings
 
-    def measure(self, windows: Array) -> tuple[Heard, Pieces]:
-        """The same, with their pieces."""
-        antennas, learn = windows.shape[1:]
-        if self.compiled:
-            heard = [Window(self, antennas, learn) for _ in windows]
-            for window, samples in zip(heard, windows, strict=True):
-                window.add(list(samples), 0, learn)
-            return Window.finish(*heard), Window.cut(*heard)
-        edges, layout = self.edges(antennas, learn), self.layout(antennas, learn)
+    def measure(self, windows: Windows) -> tuple[Covariances, Pieces]:
+        """The covariances of whole windows and of their segments, and their short-time ones."""
+        count, learn = len(windows.starts), windows.learn
+        if not (windows.streams or windows.moments):
+            return self._lost(windows), Pieces.none(count)
         with np.errstate(all="ignore"):
-            clips = self.clips(windows)
-            if self.correct_iq:
-                windows = windows.copy()
-                for window in windows:
-                    remove_image(window, self.subbands)
-            parts = [moments(windows[..., a:b]) for a, b in itertools.pairwise(edges)]
-            products, totals = (np.stack(each, axis=1) for each in zip(*parts, strict=True))
-            pieces = self.cut(windows, layout) if layout else Pieces.none(len(windows))
-            return self.report(products, totals, edges, clips, windows), pieces
+            clipped = None
+            if self.settings.correct_iq:
+                clipped, windows = self._clipped(windows), self._corrected(windows)
+            moments = windows.moments or self.no_moments(len(windows.streams), learn, count)
+            if windows.streams:
+                self.add_moments(windows, moments)
+            if clipped is not None:
+                moments = replace(moments, clipped=clipped)
+            samples = windows.copied() if self.settings.subbands > 1 else None
+            found = self._covariances(windows, moments, samples)
+            pieces = self._short_time(windows, samples)
+            if (gain := windows.gain) != 1:
+                found = replace(found, lags=found.lags * gain, segments=found.segments * gain)
+                pieces = replace(pieces, pieces=pieces.pieces * np.float32(gain))
+        return found, pieces
 
-    def layout(self, antennas: int, learn: int) -> Layout | None:
-        """The pieces of windows of this size, if they are cut."""
-        if self.pieces == "none" or antennas * learn > MOST_SAMPLES:
-            return None
-        return lay_out(antennas, learn, self.subbands, self.pieces)
+    def no_moments(self, antennas: int, learn: int, count: int = 1) -> Moments:
+        """Zeros, for `count` windows."""
+        parts = max(1, min(self.settings.segments, learn // (_SEGMENT_SAMPLES * antennas)))
+        edges = [learn * part // parts for part in range(parts + 1)]
+        return Moments(edges, *_zeros(parts, count, antennas), np.zeros(count, bool))
 
-    def cut(self, windows: Array, layout: Layout) -> Pieces:
-        """The pieces of whole [frame, antenna, time] `windows`."""
-        if not (self.compiled and in_lanes(self.subbands) and kernels.piece_products.ready):
-            return measured(layout.parts(windows), self.subbands, layout, self.remove_dc)
-        shape = layout.firsts, layout.snapshots, layout.hop, layout.taper
-        found = [kernels.piece_products(each, *shape, self.remove_dc) for each in windows]
-        return layout.pieces(found[0][None] if len(found) == 1 else np.array(found))
+    def add_moments(self, windows: Windows, moments: Moments, offset: int = 0) -> None:
+        """Add the samples of `windows`, which begin at `offset` of those that `moments` sum."""
+        run, streams, peak = run_length(len(windows.streams)), _ports(windows.streams), 0.0
+        for at, edges in enumerate(itertools.pairwise(moments.edges)):
+            start, stop = max(edges[0] - offset, 0), min(edges[1] - offset, windows.learn)
+            rest, sums = (stop - start) % run, (moments.products[at], moments.totals[at])
+            if start < stop - rest:
+                firsts = (np.arange(start, stop - rest, run)[:, None] + windows.starts).ravel()
+                peak = max(_add_runs(streams, firsts, run, *sums), peak)
+            if start < stop and rest:
+                peak = max(_add_runs(streams, windows.starts + (stop - rest), rest, *sums), peak)
+        full_scale = self.settings.full_scale
+        if full_scale is not None and not (_compiled(windows) and peak < _CLIPPED * full_scale):
+            moments.clipped[:] |= self._clipped(windows)
 
-    def add_runs(self, streams: list[Array], firsts: Array, length: int, *sums: Array) -> bool:
-        """As `kernels.plain_add_runs`; and whether the runs reach full scale."""
-        if self.compiled:
-            padded = (*streams, *[streams[0]] * (kernels.STREAMS - len(streams)))
-            peak = kernels.add_runs(padded, firsts, length, *sums)
-            return self.full_scale is not None and bool(peak >= _CLIPPED * self.full_scale)
-        kernels.plain_add_runs(tuple(streams), firsts, length, *sums)
-        return any(self.clips(each[None, firsts[0] : firsts[-1] + length]) for each in streams)
+    def _clipped(self, windows: Windows) -> Array:
+        """[frame] whether an I or a Q reaches full scale."""
+        if self.settings.full_scale is None:
+            return np.zeros(len(windows.starts), bool)
+        parts = windows.copied().view(np.float32)
+        peak = np.maximum(parts.max(axis=(1, 2)), -parts.min(axis=(1, 2)))
+        return peak >= _CLIPPED * self.settings.full_scale
 
-    def edges(self, antennas: int, learn: int) -> list[int]:
-        """Where the segments of a window start, and where the last one ends."""
-        count = max(1, min(self.segments, learn // (_SEGMENT_SAMPLES * antennas)))
-        return [learn * part // count for part in range(count + 1)]
+    def _corrected(self, windows: Windows) -> Windows:
+        """A copy of `windows` without the receive chains' IQ images."""
+        samples = windows.copied().copy()
+        for window in samples:
+            remove_image(window, self.settings.subbands, _compiled(windows))
+        corrected = Windows.of(samples)
+        return replace(windows, streams=corrected.streams, starts=corrected.starts)
 
-    def clips(self, samples: Array) -> Array | bool:
-        """Whether [..., antenna, time] samples reach full scale, as [...]."""
-        if self.full_scale is None:
-            return False
-        parts = np.ascontiguousarray(samples).view(samples.real.dtype)
-        peak = np.maximum(parts.max(axis=(-2, -1)), -parts.min(axis=(-2, -1)))
-        return peak >= _CLIPPED * self.full_scale
+    def _covariances(
+        self, windows: Windows, moments: Moments, samples: Array | None
+    ) -> Covariances:
+        settings, learn, count = self.settings, windows.learn, len(windows.starts)
+        products, total = moments.products.sum(axis=0), moments.totals.sum(axis=0)
+        segments = lags = covariance_of(products, total, learn, settings.remove_dc)[:, None]
+        if len(moments.edges) > 2:
+            sizes = np.diff(moments.edges)[:, None, None, None]
+            segments = covariance_of(moments.products, moments.totals, sizes, settings.remove_dc)
+            segments = segments.swapaxes(0, 1)
+        if samples is not None:
+            offsets = total / learn if settings.remove_dc else [None] * count
+            summing = kernels.compiled_lag_products if _compiled(windows) else None
+            each = zip(samples, offsets, strict=True)
+            lags = np.array(
+                [lag_covariance(one, settings.subbands, dc, summing) for one, dc in each]
+            )
 
-    def report(
-        self,
-        products: Array,
-        totals: Array,
-        edges: list[int],
-        clips: Array | bool,
-        windows: Iterable[Array],
-    ) -> Heard:
-        """Finish windows from the `moments` of their segments; sub-bands need the samples too."""
-        frames, learn = len(products), edges[-1]
-        total = totals.sum(axis=1)
-        lags = covariance_of(products.sum(axis=1), total, learn, self.remove_dc)[:, None]
-        segments = lags
-        if len(edges) > 2:
-            counts = np.diff(edges)[:, None, None]
-            segments = covariance_of(products, totals, counts, self.remove_dc)
-        if self.subbands > 1:
-            offsets = total / learn if self.remove_dc else [None] * frames
-            summing = kernels.compiled_lag_products if self.compiled else None
-            each = zip(windows, offsets, strict=True)
-            lags = np.array([lag_covariance(one, self.subbands, dc, summing) for one, dc in each])
         reason = np.where(np.isfinite(lags.sum(axis=(1, 2, 3))), 0, int(Reason.NOT_FINITE))
-        if self.full_scale is not None:
-            reason = silence(reason, clips, Reason.CLIPPING)
+        reason = silence(reason, moments.clipped, Reason.CLIPPING)
         # A constant leaves only rounding behind when its mean is taken out.
-        rounding = 1e-13 * diagonal(products).sum(axis=(1, 2)) / learn
+        rounding = 1e-13 * diagonal(products).sum(axis=1) / learn
         reason = silence(reason, diagonal(lags[:, 0]).sum(axis=1) <= rounding, Reason.NO_INPUT)
-        count = np.full(frames, len(edges) - 1)
-        return Heard(reason, np.full(frames, learn), lags, count, segments)
+        if windows.void.any():
+            reason = np.where((reason == 0) | (windows.void == Reason.GAP), windows.void, reason)
+        parts = np.full(count, len(moments.edges) - 1)
+        return Covariances(reason, np.full(count, learn), lags, parts, segments)
+
+    def _short_time(self, windows: Windows, samples: Array | None) -> Pieces:
+        """The covariances of stretches so short that most hold one packet."""
+        settings, antennas, count = self.settings, len(windows.streams), len(windows.starts)
+        if settings.pieces == "none" or not 0 < antennas * windows.learn <= MOST_SAMPLES:
+            return Pieces.none(count)
+        layout = lay_out(antennas, windows.learn, settings.subbands, settings.pieces)
+        if samples is None:
+            sums = _zeros(count, len(layout.firsts), antennas)
+            firsts = (windows.starts[:, None] + layout.firsts).ravel()
+            places = [each.reshape(-1, *each.shape[2:]) for each in sums]
+            _add_runs(_ports(windows.streams), firsts, layout.span, *places)
+            return from_moments(*sums, layout, settings.remove_dc)
+        if _compiled(windows) and in_lanes(settings.subbands) and kernels.piece_products.ready:
+            shape = layout.firsts, layout.snapshots, layout.hop, layout.taper, settings.remove_dc
+            found = [kernels.piece_products(each, *shape) for each in samples]
+            return layout.pieces(found[0][None] if count == 1 else np.array(found))
+        return measured(layout.parts(samples), settings.subbands, layout, settings.remove_dc)
+
+    def _lost(self, windows: Windows) -> Covariances:
+        antennas, subbands = self.settings.array
+        blank = np.zeros((1, subbands, antennas, antennas), complex)
+        return Covariances(windows.void, windows.frames.learn, blank, np.ones(1, int), blank[:, :1])
 
 
-class Window:
-    """One listen window that arrives in pieces. It keeps only the samples that it must.
+class WindowBuffer:
+    """Gathers one listen window that arrives in parts. One that is too long is summed as it comes.
 
-    The runs are those of a whole window however the pieces fall, so the rounding is the same too.
-    Beams among equally quiet directions would else follow the rounding, and so the scheduler.
+    Attributes:
+        filled: the samples of it that have come.
     """
 
-    def __init__(self, listener: Listener, antennas: int, learn: int) -> None:
-        self._listener, self._learn = listener, learn
-        self._edges = listener.edges(antennas, learn)
-        self._products, self._totals = sums = _no_sums(len(self._edges) - 1, antennas)
-        self._runs: deque[_Runs] = deque()
-        run = run_length(antennas)
-        for at, (start, end) in enumerate(itertools.pairwise(self._edges)):
-            own, rest = [each[at : at + 1] for each in sums], (end - start) % run
-            if start < end - rest:
-                self._runs.append(_Runs(listener, np.arange(start, end - rest, run), run, own))
-            if rest:
-                self._runs.append(_Runs(listener, np.array([end - rest]), rest, own))
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+        self._samples = np.empty((0, 0), np.complex64)
+        self.clear()
 
-        self._layout = layout = listener.layout(antennas, learn)
-        self._keeps_all = listener.subbands > 1 or listener.correct_iq
-        self._piece_runs, self._picked = None, np.zeros(0, int)
-        if layout and listener.compiled and listener.subbands == 1:
-            sums = _no_sums(len(layout.firsts), antennas)
-            self._piece_runs = _Runs(listener, layout.firsts, layout.span, sums)
-        elif layout and not self._keeps_all and 2 * len(layout.firsts) * layout.span < learn:
-            self._picked = layout.places
-        elif layout:
-            self._keeps_all = True
-        kept = learn if self._keeps_all else len(self._picked)
-        self._samples = np.empty((1, antennas, kept), np.complex64)
-        self._clips, self._heard = False, 0
+    def clear(self) -> None:
+        """Start on the next window."""
+        self.filled = 0
+        self._moments: Moments | None = None
 
-    def add(self, streams: Sequence[Array], start: int, stop: int) -> None:
-        """Hear samples `start` to `stop` of each antenna's stream."""
-        listener, first, window = self._listener, self._heard, self._samples[0]
-        self._heard += stop - start
-        streams = [stream[start:stop] for stream in streams]
-        if self._keeps_all:
-            for row, stream in zip(window, streams, strict=True):
-                row[first : self._heard] = stream
-            streams = list(window[:, first : self._heard])
-        elif len(self._picked):
-            low, high = self._picked.searchsorted((first, self._heard))
-            places = self._picked[low:high] - first
-            for row, stream in zip(window, streams, strict=True):
-                stream.take(places, out=row[low:high], mode="clip")
-        with np.errstate(all="ignore"):
-            if not listener.correct_iq:
-                self._clips |= self._sum(streams, first)
-            elif first < self._heard == self._learn:
-                self._clips = bool(listener.clips(window))
-                remove_image(window, listener.subbands, listener.compiled)
-                self._sum(list(window), 0)
+    def holds(self, learn: int) -> bool:
+        """Whether a window of this length is kept whole."""
+        settings = self._listener.settings
+        needed = settings.subbands > 1 or settings.correct_iq
+        return needed or settings.antennas * learn <= MOST_SAMPLES
 
-    def _sum(self, streams: list[Array], first: int) -> bool:
-        if self._piece_runs is not None:
-            self._piece_runs.add(streams, first)
-        clips = False
-        while self._runs:
-            clips |= self._runs[0].add(streams, first)
-            if not self._runs[0].finished:
-                break
-            self._runs.popleft()
-        return clips
-
-    def cut(self, *later: "Window") -> Pieces:
-        """The pieces of this window, and of any `later` ones of its length."""
-        with np.errstate(all="ignore"):
-            return joined([each._pieces() for each in (self, *later)])
-
-    def _pieces(self) -> Pieces:
-        listener, layout, samples = self._listener, self._layout, self._samples
-        if layout is None:
-            return Pieces.none(1)
-        if self._piece_runs is not None:
-            products, totals = self._piece_runs.sums
-            return from_moments(products, totals, layout, listener.remove_dc)
-        if self._keeps_all:
-            return listener.cut(samples, layout)
-        parts = samples.reshape(1, -1, len(layout.firsts), layout.span).swapaxes(1, 2)
-        return measured(parts.copy(), 1, layout, listener.remove_dc)
-
-    def finish(self, *later: "Window") -> Heard:
-        """What this window held, and any `later` ones of its length, as a batch."""
-        parts = [(each._products, each._totals, each._clips) for each in (self, *later)]
-        products, totals, clips = map(np.array, zip(*parts, strict=True))
-        samples = [each._samples[0] for each in (self, *later)]
-        with np.errstate(all="ignore"):
-            return self._listener.report(products, totals, self._edges, clips, samples)
+    def add(self, streams: Sequence[Array], learn: int) -> Windows | None:
+        """Take the next samples of a window of `learn`, and return it if they complete it."""
+        size = learn if self.holds(learn) else MOST_SAMPLES // 8 // len(streams)
+        if self._samples.shape != (len(streams), size):
+            self._samples = np.empty((len(streams), size), np.complex64)
+        done, kept = 0, Windows(list(self._samples), np.zeros(1, int), size)
+        while done < len(streams[0]):
+            at = self.filled % size
+            count = min(size - at, len(streams[0]) - done)
+            for row, stream in zip(kept.streams, streams, strict=True):
+                row[at : at + count] = stream[done : done + count]
+            done, self.filled = done + count, self.filled + count
+            if size < learn and (at + count == size or self.filled == learn):
+                self._moments = self._moments or self._listener.no_moments(len(streams), learn)
+                with np.errstate(all="ignore"):
+                    part = replace(kept, learn=at + count)
+                    self._listener.add_moments(part, self._moments, self.filled - part.learn)
+        if self.filled < learn:
+            return None
+        return kept if size == learn else Windows((), kept.starts, learn, moments=self._moments)
 
 
-def _no_sums(count: int, antennas: int) -> tuple[Array, Array]:
-    return np.zeros((count, antennas, antennas), complex), np.zeros((count, antennas), complex)
+def _compiled(windows: Windows) -> bool:
+    return kernels.add_runs.ready and len(windows.streams) <= kernels.STREAMS
 
 
-class _Runs:
-    """Sums runs of one length where they lie. Only one that arrives in parts is copied."""
+def _ports(streams: Sequence[Array]) -> tuple[Array, ...]:
+    """The kernel takes a fixed number of streams."""
+    return (*streams, *[streams[0]] * (kernels.STREAMS - len(streams)))
 
-    def __init__(
-        self, listener: Listener, firsts: Array, length: int, sums: Sequence[Array]
-    ) -> None:
-        self.sums, self.finished = sums, False
-        self._listener, self._firsts, self._length = listener, firsts, length
-        self._done = 0
-        self._held: Array | None = None
 
-    def add(self, streams: list[Array], first: int) -> bool:
-        """Take `streams`, which begin at sample `first` of the window; say whether runs clip."""
-        clips, end = False, first + len(streams[0])
-        if self._held is not None and self._hold(self._held, streams, first):
-            clips, self._held = self._sum(list(self._held), np.zeros(1, int)), None
-        if (whole := int(self._firsts.searchsorted(end - self._length, "right"))) > self._done:
-            clips |= self._sum(streams, self._firsts[self._done : whole] - first)
-        self.finished = self._done == len(self._firsts)
-        if self._held is None and not self.finished and self._firsts[self._done] < end:
-            self._held = np.empty((len(streams), self._length), np.complex64)
-            self._hold(self._held, streams, first)
-        return clips
+def _add_runs(streams: tuple[Array, ...], firsts: Array, length: int, *sums: Array) -> float:
+    add = kernels.add_runs if len(streams) == kernels.STREAMS else kernels.plain_add_runs
+    return float(add(streams, firsts, length, *sums))
 
-    def _hold(self, held: Array, streams: list[Array], first: int) -> bool:
-        """Copy what `streams` have of the next run; say whether that completes it."""
-        begin = int(self._firsts[self._done]) - first
-        low, high = max(begin, 0), min(len(streams[0]), begin + self._length)
-        for row, stream in zip(held, streams, strict=True):
-            row[low - begin : high - begin] = stream[low:high]
-        return high == begin + self._length
 
-    def _sum(self, streams: list[Array], firsts: Array) -> bool:
-        sums = [each[self._done % len(each) :] for each in self.sums]
-        self._done += len(firsts)
-        return self._listener.add_runs(streams, firsts, self._length, *sums)
+def _zeros(rows: int, columns: int, antennas: int) -> tuple[Array, Array]:
+    shape = rows, columns, antennas
+    return np.zeros((*shape, antennas), complex), np.zeros(shape, complex)

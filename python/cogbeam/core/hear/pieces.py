@@ -75,11 +75,6 @@ class Layout:
         hann = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size) ** 2
         return hann / (np.linalg.norm(hann) * np.float32(self.snapshots**0.5))
 
-    @functools.cached_property
-    def places(self) -> Array:
-        """[piece * time] where each of their samples is in the window."""
-        return (self.firsts[:, None] + np.arange(self.span)).ravel()
-
 
 @functools.lru_cache(maxsize=16)
 def lay_out(antennas: int, learn: int, subbands: int, detail: str) -> Layout:
@@ -100,8 +95,6 @@ def measured(parts: Array, subbands: int, layout: Layout, remove_dc: bool) -> Pi
     """The pieces whose samples are the [frame, piece, antenna, time] `parts`, which are spoilt."""
     if remove_dc:
         parts -= parts.mean(axis=(1, 3), keepdims=True, dtype=complex).astype(parts.dtype)
-    if subbands == 1:
-        return layout.pieces((parts @ hermitian(parts) * np.float32(1 / layout.span))[:, :, None])
     blocks = sliding_window_view(parts, subbands, axis=3)[..., :: layout.hop, :]
     tapered = np.multiply(blocks, layout.taper.astype(np.complex64), order="C")
     spectra = np.ascontiguousarray(fft.fft(tapered, overwrite_x=True).transpose(0, 1, 4, 2, 3))
@@ -109,9 +102,9 @@ def measured(parts: Array, subbands: int, layout: Layout, remove_dc: bool) -> Pi
 
 
 def from_moments(products: Array, totals: Array, layout: Layout, remove_dc: bool) -> Pieces:
-    """The flat pieces of one window, from the `moments` of each, [piece, antenna, ...]."""
+    """The flat pieces of some windows, from the `moments` of each, [frame, piece, antenna, ...]."""
     if remove_dc:
-        offset = mean(totals, 0) / layout.span
-        cross = (totals - layout.span / 2 * offset)[:, :, None] * offset.conj()
+        offset = mean(totals, 1)[:, None] / layout.span
+        cross = (totals - layout.span / 2 * offset)[..., None] * offset.conj()[..., None, :]
         products = products - cross - hermitian(cross)
-    return layout.pieces((products * (1 / layout.span)).astype(np.complex64)[None, :, None])
+    return layout.pieces((products * (1 / layout.span)).astype(np.complex64)[:, :, None])

@@ -15,7 +15,7 @@ from ..arrays import Array, hermitian, taken
 from ..estimate.record import Estimate
 from ..frames import MOST_KEPT, Frame, check_frame
 from ..hear.covariance import subband_share
-from ..hear.listening import Heard
+from ..hear.listening import Covariances
 from ..quantiles import least_eigenvalue, noise_edge
 from ..reasons import Reason, silence
 from ..steer.precoding import Precoding
@@ -61,7 +61,7 @@ def is_a_change(earlier_db: Sequence[float], level_db: float) -> bool:
 
 
 def after_learning(estimate: Estimate, learn: Array) -> Estimate:
-    """The estimate to expect of the same air after [frame] `learn` samples.
+    """The estimate to expect of the same channels after [frame] `learn` samples.
 
     The sources stay, and the noise eigenvalues spread as 1 / sqrt(learn). A window too short to
     detect a source that is known to be there is marked silent, so that it is never chosen.
@@ -114,8 +114,8 @@ def best_learn(
             return int(candidates[best])
 
 
-def safe_learn(heard: Heard, wanted: int) -> int:
-    """`wanted`, or more if a window that short could fall between a primary's turns to send.
+def safe_learn(heard: Covariances, wanted: int) -> int:
+    """`wanted`, or more if a window that short could fall between a primary's slots.
 
     A primary that is missed is not nulled, and leaves a higher rate: throughput alone would
     favour it. So a window is shortened only to a length at which every stretch of the latest

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, energy, hermitian
+from ..arrays import Array, compose, energy, hermitian
 from ..eigen import nearest_unitary
 from .beams import Beams
 
@@ -18,6 +18,16 @@ def band_mask(subbands: int, occupied: float) -> Array:
         return np.ones(subbands)
     inside = (occupied / 2 - np.abs(fft.fftfreq(subbands))) * subbands
     return np.sin(np.pi / 2 * np.clip(inside / 3, 0, 1)) ** 2
+
+
+def as_beams(weights: Array) -> Beams:
+    """[frame, subband, antenna, stream] weights in the two factors of their polar decomposition.
+
+    W = (W W^H)^(1/2) U. The first factor holds the nulls, and none of the arbitrary phases.
+    """
+    left, values, right = np.linalg.svd(weights, full_matrices=False)
+    used = values > 1e-9 * values.max()
+    return Beams(compose(left, values), (left * used[..., None, :]) @ right)
 
 
 def smooth_filters(beams: Beams, mask: Array, streams: int) -> Array:

@@ -8,17 +8,17 @@ from scipy import fft
 from ...errors import CogbeamError, number
 from ...settings import Settings
 from ..arrays import Array, energy, from_db
-from ..bound import audible, primary_power
+from ..bound import primary_power
 from ..estimate.record import Estimate
 from ..hear.covariance import lag_spectrum
 from ..reasons import Limit, Reason, silence
 from ..track.outlook import Outlook
-from .beams import rate_nats
+from .beams import Beams, rate_nats
 from .channel import check_channel
 from .filters import band_mask, response, smooth_filters
 from .following import follow
 from .loads import as_shares, excess, weigh, white
-from .problem import Chains, Problem, pose
+from .problem import Chains, Problem, Protection, pose
 from .steering import even_beams, steered_beams
 
 _CREST = 16.0  # Gaussian I or Q exceeds full scale in one sample of 10^8 at this back-off
@@ -65,9 +65,62 @@ class Precoding:
     load_terms: Array
     data_bandwidth: Array
 
+    @classmethod
+    def silent(cls, reason: Array, settings: Settings) -> "Precoding":
+        """Frames that send nothing, each for its `reason`."""
+        count = len(reason)
+        weights = np.zeros((count, settings.subbands, settings.antennas, settings.streams), "c8")
+        none, never, zero = np.zeros(count, int), np.zeros(count, bool), np.zeros(count)
+        return cls(
+            reason=reason,
+            weights=weights,
+            ends=weights[:, None][:, :0],
+            moving=never,
+            streams=none,
+            nulled=zero,
+            power=zero,
+            leakage_bound=zero,
+            filter_leak=zero,
+            limited_by=none,
+            steered=never,
+            rate_nats=zero,
+            loads=np.zeros((count, 0), "c8"),
+            load_shape=np.zeros((count, 2), int),
+            load_terms=np.zeros((count, 0, 3)),
+            data_bandwidth=np.full(count, settings.data_bandwidth),
+        )
+
+
+@dataclass(frozen=True)
+class Steering:
+    """How to steer towards our own receiver.
+
+    Attributes:
+        channel: [frame or 1, tap, receiver antenna, antenna], in place of the setting.
+        hard: never soften the null.
+        follows: the weights may change within the burst.
+        streams: use no more than this many.
+    """
+
+    channel: Array | None = None
+    hard: bool = False
+    follows: bool = True
+    streams: int | None = None
+
+    def of(self, frames: slice) -> "Steering":
+        """That of some of the batch's `frames`."""
+        if self.channel is None or len(self.channel) == 1:
+            return self
+        return replace(self, channel=self.channel[frames])
+
 
 class Precoder:
-    """Designs precoders. It keeps nothing from frame to frame."""
+    """Designs precoders. It keeps nothing from frame to frame.
+
+    Attributes:
+        calibration: the ratio and the error that it was last given.
+        heard_before: the loudest terminal's level at an antenna, by a calibration's listening.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.antennas, self.subbands = settings.antennas, settings.subbands
@@ -76,7 +129,8 @@ class Precoder:
         # Turning our own power up later must not make the primaries seem louder.
         self._assumed_power_db = settings.tx_power_db
         self._ratio: Array | None = None
-        self._ratio_error = 0.0
+        self.calibration: tuple[Array | None, float] = None, 0.0
+        self._ratio_error = self.heard_before = 0.0
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -91,7 +145,7 @@ class Precoder:
         """
         self._ratio_error = number("the calibration's error", error, 0)
         if ratio is None:
-            self._ratio = None
+            self._ratio, self.calibration = None, (None, error)
             return
         ratio = np.atleast_2d(np.asarray(ratio, complex))
         if ratio.shape[1:] != (self.antennas,) or not (np.isfinite(ratio) & (ratio != 0)).all():
@@ -99,10 +153,16 @@ class Precoder:
                 f"a calibration must be [frequency, {self.antennas}] finite numbers, none of them "
                 f"zero; this one is {list(ratio.shape)}"
             )
+        self.calibration = ratio, error
         # Only ratios between antennas matter, and a common delay would use up the filter's taps.
         ratio = ratio / ratio[:, :1]
         ratio *= np.sqrt((1 / energy(ratio)).mean(axis=1, keepdims=True))
         self._ratio = _resampled(ratio, 2 * self.subbands if self.subbands > 1 else 1)
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether it has been given a calibration."""
+        return self._ratio is not None
 
     @property
     def chains(self) -> Array:
@@ -131,51 +191,72 @@ class Precoder:
     def design(
         self,
         estimate: Estimate,
-        frame: Array | int,
+        protection: Protection,
+        age: Array | int,
         burst: Array | int,
-        channel: Array | None = None,
-        *,
-        outlook: Outlook | None = None,
-        hard: bool = False,
-        follows: bool = True,
-        streams: int | None = None,
+        steering: Steering,
     ) -> Precoding:
-        """The precoders of a batch of frames.
+        """The water-filling precoders of a batch of frames, checked against `protection`.
 
         Args:
-            frame: [frame] its length in samples.
-            burst: [frame] the samples of it that are sent.
-            channel: [frame or 1, tap, receiver antenna, antenna] to our own receiver, in place
-                of the setting.
-            outlook: of one frame under `audited`. Without it that policy designs as `guarded`.
-            hard: never soften the null.
-            follows: the weights may change within the burst.
-            streams: use no more than this many.
+            age: [frame] samples from the start of the window to the end of the burst's frame.
+            burst: [frame] the samples that are sent.
         """
+        problem = self.pose(estimate, protection, age, burst, steering)
+        taps, outlook = self.filters(problem, self._beams(problem)), protection.outlook
+        follows = outlook is not None and steering.follows
+        knots = self._follow(taps, outlook, problem) if outlook and follows else taps[:, None]
+        return self.check(problem, knots, estimate)
+
+    def pose(
+        self,
+        estimate: Estimate,
+        protection: Protection,
+        age: Array | int,
+        burst: Array | int,
+        steering: Steering,
+    ) -> Problem:
+        """What any precoder has to solve, for the arguments of `design`."""
         settings, count = self.settings, len(estimate.reason)
-        waiting = settings.require_calibration and self._ratio is None
-        estimate = replace(estimate, reason=silence(estimate.reason, waiting, Reason.UNCALIBRATED))
+        if settings.require_calibration and self._ratio is None:
+            estimate = replace(estimate, reason=silence(estimate.reason, True, Reason.UNCALIBRATED))
         chains = Chains(self.chains, self._ratio_error, self.limit * self.primary_power)
-        timing = np.full(count, frame), np.full(count, burst)
-        problem = pose(estimate, outlook, settings, chains, *timing)
-        mask = self.mask[None]
-        if self.subbands > 1 and settings.policy != "paper":
-            mask = mask * audible(estimate)
-        nulled = self.antennas - problem.free.sum(axis=(1, 2)) / self.subbands
-        free, may_soften = problem.free & (mask > 0)[..., None], problem.may_soften & (not hard)
-        problem = replace(problem, free=free, may_soften=may_soften)
-        reason = problem.reason
+        timing = np.full(count, age), np.full(count, burst)
+        problem = pose(estimate, protection, settings, chains, self.mask[None], *timing)
+        reason, channel = problem.reason, steering.channel
         if channel is None and self._channel is not None:
             channel = self._channel[None]
         if channel is not None:
             channel = np.broadcast_to(channel, (count, *channel.shape[1:]))
-            channel, usable = self._spectrum(channel, estimate, mask > 0)
+            channel, usable = self._spectrum(channel, estimate, problem.mask > 0)
             reason = silence(reason, ~usable, Reason.NO_CHANNEL)
+        return replace(
+            problem,
+            reason=reason,
+            channel=channel,
+            may_soften=problem.may_soften & (not steering.hard),
+            streams=min(steering.streams or self.streams, self.streams),
+        )
 
-        taps = self._taps(problem, channel, mask, min(streams or self.streams, self.streams))
-        knots = self._follow(taps, outlook, problem) if outlook and follows else taps[:, None]
-        power, loads, leak, costs = self._judge(knots, problem, estimate, outlook)
-        scale, limit = self._scale(problem, knots, power, loads)
+    def filters(self, problem: Problem, beams: Beams) -> Array:
+        """[frame, tap, antenna, stream] the filters that give `beams` in each sub-band."""
+        flat = self.subbands == 1
+        taps = beams.weights if flat else smooth_filters(beams, problem.mask, problem.streams)
+        return taps * problem.alive[..., None]
+
+    def check(
+        self, problem: Problem, knots: Array, estimate: Estimate, at_most: float = np.inf
+    ) -> Precoding:
+        """Scale any weights to the most that keeps the power limit and every leakage bound.
+
+        Args:
+            knots: [frame, knot, tap, antenna, stream], with one knot or those of `KNOTS`.
+            at_most: the largest factor on their power.
+        """
+        settings, count, protection = self.settings, len(knots), problem.protection
+        taps, channel, reason = knots[:, knots.shape[1] // 2], problem.channel, problem.reason
+        power, loads, leak, costs = self._judge(knots, problem, estimate)
+        scale, limit = self._scale(problem, knots, power, loads, at_most)
         full = ~problem.free.any(axis=(1, 2))
         reason = silence(reason, full & ~(power > 0), Reason.NO_FREE_DIMENSION)
         scale = np.where(np.isfinite(scale), scale, 0)
@@ -187,7 +268,6 @@ class Precoder:
         weights[..., : taps.shape[-1]] = knots * amplitude[:, None]
         moving = knots.shape[1] > 1
         leakage = (scale[:, None] * loads + problem.floors.sum(axis=2)).max(axis=1)
-        unknown = settings.policy == "paper" and settings.primary_power_db is None
         shares, load_shape, load_terms = self._shares(costs, scale, power, problem)
         return Precoding(
             reason=reason,
@@ -195,9 +275,9 @@ class Precoder:
             ends=weights[:, ::2] if moving else weights[:, :0],
             moving=np.full(count, moving),
             streams=weights.any(axis=(1, 2, 3)).sum(axis=-1),
-            nulled=nulled,
+            nulled=problem.nulled,
             power=scale * power,
-            leakage_bound=leakage / (np.nan if unknown else self.primary_power),
+            leakage_bound=leakage / (self.primary_power if protection.known else np.nan),
             filter_leak=leak,
             limited_by=limit * sending,
             steered=np.full(count, channel is not None),
@@ -212,15 +292,12 @@ class Precoder:
             data_bandwidth=np.full(count, settings.data_bandwidth),
         )
 
-    def _taps(self, problem: Problem, channel: Array | None, mask: Array, streams: int) -> Array:
-        """[frame, tap, antenna, stream] for the middle of the burst, at about the right power."""
-        if channel is None:
-            beams = even_beams(problem, streams if self.subbands == 1 else self.antennas)
-        else:
-            allowance = None if self.settings.policy == "paper" else self.limit * self.primary_power
-            beams = steered_beams(problem, channel, streams, allowance, mask > 0)
-        taps = beams.weights if self.subbands == 1 else smooth_filters(beams, mask, streams)
-        return taps * problem.alive[..., None]
+    def _beams(self, problem: Problem) -> Beams:
+        """For the middle of the burst, at about the right power."""
+        if problem.channel is None:
+            return even_beams(problem, problem.streams if self.subbands == 1 else self.antennas)
+        allowance = self.limit * self.primary_power if problem.protection.enforced else None
+        return steered_beams(problem, problem.channel, problem.streams, allowance, problem.mask > 0)
 
     def _follow(self, taps: Array, outlook: Outlook, problem: Problem) -> Array:
         """[1, knot, tap, antenna, stream], with one knot unless the terminals move enough."""
@@ -252,7 +329,7 @@ class Precoder:
         return channel, usable
 
     def _judge(
-        self, knots: Array, problem: Problem, estimate: Estimate, outlook: Outlook | None
+        self, knots: Array, problem: Problem, estimate: Estimate
     ) -> tuple[Array, Array, Array, Array]:
         """Their [frame] power, each [frame, limit] Tr(S R), `filter_leak`, and the costs."""
         settings = self.settings
@@ -265,9 +342,10 @@ class Precoder:
         in_band = np.abs(fft.fftfreq(points)) <= settings.data_bandwidth / 2
         power = energy(fine[:, :, in_band]).sum(axis=(2, 3, 4)).max(axis=1) / in_band.sum()
         leak = np.zeros(len(knots))
-        if settings.policy != "paper":
+        if problem.protection.enforced:
+            outlook = problem.protection.outlook
             missed, where = self._missed(fine[:, knots.shape[1] // 2], problem, estimate)
-            missed /= settings.primary_duty if outlook is None else outlook.duty
+            missed /= problem.protection.duty
             leak = missed / np.maximum(power, 1e-100)
             missed = np.maximum(missed, power * (outlook.filter_leak if outlook else 0))
             loads += missed[:, None]
@@ -284,7 +362,7 @@ class Precoder:
         rooms[:, 0] = scale * power
         costs = costs * scale[:, None, None, None, None]
         costs[:, 1:] /= self.primary_power
-        kept = slice(1 if self.settings.policy == "paper" else None)
+        kept = slice(None if problem.protection.enforced and not problem.protection.waived else 1)
         bandwidth = self.settings.data_bandwidth
         return as_shares(costs[:, kept], floors[:, kept], rooms[:, kept], bandwidth, self.antennas)
 
@@ -298,26 +376,33 @@ class Precoder:
             fine = fine / self._ratio[..., None]
         quiet = np.arange(self.antennas) >= estimate.detected[..., None]
         fitted = 1 - estimate.detected[..., None] / estimate.samples[:, None, None]
-        model = np.where(quiet & ~problem.strict[:, None, None], fitted, estimate.eigenvalues)
+        model = np.where(
+            quiet & ~problem.protection.strict[:, None, None], fitted, estimate.eigenvalues
+        )
         heard = lag_spectrum(estimate.lags, fine.shape[1])
         missed, where = excess(fine, heard, estimate.covariance(model))
         return np.maximum(missed, 0) / estimate.reference_noise, where
 
     def _scale(
-        self, problem: Problem, knots: Array, power: Array, loads: Array
+        self, problem: Problem, knots: Array, power: Array, loads: Array, at_most: float
     ) -> tuple[Array, Array]:
         """The largest factor on the power that keeps every constraint, and the one that binds."""
         settings, limit = self.settings, problem.capped_by
         antennas = energy(knots).sum(axis=(2, 4)).max(axis=1)
         with np.errstate(all="ignore"):
             scale = problem.power / power
-            if settings.policy != "paper":
+            if problem.protection.waived:
+                scale = np.full(len(power), np.inf)
+            elif problem.protection.enforced:
                 allowance = self.limit * self.primary_power
                 each = (allowance - problem.floors.sum(axis=2)) / np.maximum(loads, 0)
                 safe = each.min(axis=1)
                 culprit = _culprit(problem, each, loads, antennas)
                 limit = np.where(safe < 1.02 * scale, culprit, limit)
                 scale = np.minimum(scale, safe)
+            if at_most < np.inf:
+                limit = np.where(scale > 1.02 * at_most, int(Limit.METHOD), limit)
+                scale = np.minimum(scale, at_most)
             if settings.full_scale is not None:
                 loudest = antennas.max(axis=-1) / settings.data_bandwidth
                 clear = settings.full_scale**2 / (_CREST * loudest)

@@ -1,6 +1,6 @@
 """Poses each frame's problem as the transmit chains see it: conjugated, and calibrated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .. import bound as bounds
 from ..arrays import Array, diagonal, from_db, hermitian
 from ..eigen import eigh
 from ..estimate.rank import neighbours
-from ..estimate.record import Estimate
+from ..estimate.record import Estimate, Floor
 from ..reasons import Limit, Reason, silence
 from ..track.outlook import Outlook
 
@@ -32,6 +32,57 @@ class Chains:
 
 
 @dataclass(frozen=True)
+class Protection:
+    """What a policy asks of a batch of bursts.
+
+    Attributes:
+        bounds: on the terminals' covariances. The leakage must keep the limit under each.
+        strict: [frame] whether the window's bound is the strict one.
+        no_floor: [frame] whether it needs more knowledge of the noise than there is.
+        duty: the least share of the window in which a terminal sent.
+        cap: [frame] the most power, whatever the bounds allow.
+        enforced: the power is turned down until the bounds hold. Otherwise they only estimate.
+        known: whether the primaries' power is, without which a bound gives no INR.
+        waived: the weights go out as they are, so that a method can be studied alone.
+        outlook: the tracker's prediction, of one frame.
+    """
+
+    bounds: list[bounds.Bound]
+    strict: Array
+    no_floor: Array
+    duty: float
+    cap: Array | float = np.inf
+    enforced: bool = True
+    known: bool = True
+    waived: bool = False
+    outlook: Outlook | None = None
+
+
+def window_protection(
+    estimate: Estimate, settings: Settings, strict: Array, duty: float | None = None
+) -> Protection:
+    """The bound on all that each window held: the `strict` one, or else that of `guarded`."""
+    duty = settings.primary_duty if duty is None else duty
+    no_floor = estimate.floor < np.where(strict, int(Floor.KNOWN), int(Floor.INFERRED))
+    return Protection(
+        [bounds.window_bound(estimate, settings, strict, duty)], strict, no_floor, duty
+    )
+
+
+def tracked_protection(estimate: Estimate, outlook: Outlook, settings: Settings) -> Protection:
+    """The bound on each terminal of an `outlook`, and on the window where it asks for that."""
+    found = list(map(bounds.terminal_bound, outlook.paths, outlook.errors))
+    if outlook.rest.any():
+        found.append(bounds.Bound(outlook.rest[None, None], diagonal(outlook.rest)[None]))
+    never = np.zeros(1, bool)
+    if not outlook.policy:
+        return Protection(found, never, never, outlook.duty, outlook=outlook)
+    strict = ~never if outlook.policy == "strict" else bounds.needs_strict(estimate)
+    window = window_protection(estimate, settings, strict, outlook.duty)
+    return replace(window, bounds=found + window.bounds, outlook=outlook)
+
+
+@dataclass(frozen=True)
 class Problem:
     """A batch of frames, for which beams are to be chosen.
 
@@ -48,7 +99,11 @@ class Problem:
         power: [frame] the most that Tr(S) may be.
         capped_by: [frame] the `Limit` that sets `power`.
         may_soften: [frame] whether the null may be a soft one.
-        strict: [frame] whether the window's bound is the strict one.
+        protection: what the policy asked for.
+        channel: [frame, subband, receiver antenna, antenna] in units of the receiver's noise.
+        mask: [frame or 1, subband] amplitudes, which fall to zero outside the band.
+        nulled: [frame] directions that are not free, as a mean over the sub-bands.
+        streams: the most to use.
     """
 
     reason: Array
@@ -62,44 +117,49 @@ class Problem:
     power: Array
     capped_by: Array
     may_soften: Array
-    strict: Array
+    protection: Protection
+    mask: Array
+    nulled: Array
+    streams: int
+    channel: Array | None = None
 
 
 def pose(
     estimate: Estimate,
-    outlook: Outlook | None,
+    protection: Protection,
     settings: Settings,
     chains: Chains,
-    frame: Array,
+    mask: Array,
+    age: Array,
     burst: Array,
 ) -> Problem:
-    """The problem of bursts of `burst` samples in frames of `frame`."""
-    policy = settings.policy if outlook is None else outlook.policy
-    strict = bounds.needs_strict(estimate, policy)
+    """The problem of bursts of `burst` samples, which end `age` after their windows began."""
+    outlook = protection.outlook
     reason = silence(estimate.reason, burst < settings.subbands, Reason.NO_TIME)
-    missing = bounds.floor_is_missing(estimate, settings.policy, strict)
-    reason = silence(reason, missing, Reason.UNKNOWN_NOISE_FLOOR)
-    power, capped_by = _most_power(estimate, outlook, settings, chains, frame, burst)
-
-    found = [] if outlook is None else _followed(outlook)
-    if policy:
-        duty = settings.primary_duty if outlook is None else outlook.duty
-        found.append(_of_the_window(estimate, settings, strict, duty))
-    age_s = (frame - estimate.learn / 2) / (settings.sample_rate_hz or np.inf)
-    charged = [_charged(each, settings, chains, age_s) for each in found]
-    knots = max(each[0].shape[1] for each in charged)
-    limits = [np.broadcast_to(m, (len(m), knots, *m.shape[2:])) for m, _, _ in charged]
-    distortion, floors = (np.stack([each[at] for each in charged], axis=1) for at in (1, 2))
-    reason = silence(reason, floors.sum(axis=2).max(axis=1) >= chains.allowance, Reason.TX_FLAWS)
+    reason = silence(reason, protection.no_floor, Reason.UNKNOWN_NOISE_FLOOR)
+    power, capped_by = _most_power(protection, settings, chains, age, burst)
+    age_s = (age - estimate.learn / 2) / (settings.sample_rate_hz or np.inf)
+    impaired = [
+        _impaired(each, settings, chains, age_s, protection.enforced) for each in protection.bounds
+    ]
+    knots = max(each[0].shape[1] for each in impaired)
+    limits = [np.broadcast_to(m, (len(m), knots, *m.shape[2:])) for m, _, _ in impaired]
+    distortion, floors = (np.stack([each[at] for each in impaired], axis=1) for at in (1, 2))
+    if not protection.waived:
+        spent = floors.sum(axis=2).max(axis=1) >= chains.allowance
+        reason = silence(reason, spent, Reason.TX_FLAWS)
     bound = np.sum([each[:, knots // 2] for each in limits], axis=0)
     if outlook is not None and (outlook.paths or outlook.rest.any()):
         basis, rank = _free_of_all(estimate, outlook, bound, chains.allowance / power[0])
     else:
         basis, rank = _free_of_the_window(estimate, chains), estimate.rank
+    free = np.arange(settings.antennas) < settings.antennas - rank[..., None]
+    if settings.subbands > 1 and protection.enforced:
+        mask = mask * bounds.audible(estimate)
     return Problem(
         reason=reason,
         basis=basis,
-        free=np.arange(settings.antennas) < settings.antennas - rank[..., None],
+        free=free & (mask > 0)[..., None],
         bound=bound,
         limits=np.stack(limits, axis=1),
         distortion=distortion,
@@ -108,61 +168,45 @@ def pose(
         power=power,
         capped_by=capped_by,
         may_soften=~estimate.firm & (reason == 0),
-        strict=strict,
+        protection=protection,
+        mask=mask,
+        nulled=settings.antennas - free.sum(axis=(1, 2)) / settings.subbands,
+        streams=settings.streams,
     )
 
 
 def _most_power(
-    estimate: Estimate,
-    outlook: Outlook | None,
-    settings: Settings,
-    chains: Chains,
-    frame: Array,
-    burst: Array,
+    protection: Protection, settings: Settings, chains: Chains, frame: Array, burst: Array
 ) -> tuple[Array, Array]:
     power = np.full(len(frame), from_db(settings.tx_power_db))
     if settings.constraint == "average":
         power *= frame / np.maximum(burst, 1)
-    cap, why = power, Limit.LEAKAGE
-    if settings.policy == "paper" and (settings.gamma or settings.primary_power_db is not None):
-        cap = (settings.gamma or chains.allowance * settings.primary_duty) * estimate.samples
+    cap, why, outlook = protection.cap, Limit.LEAKAGE, protection.outlook
+    if protection.waived:
+        cap = power
     elif outlook is not None and outlook.caution:
         quiet = np.minimum(_QUIET * power, chains.allowance / max(outlook.unheard, 1e-30))
         cap, why = quiet / outlook.caution, Limit.WARMING_UP
     return np.minimum(power, cap), np.where(cap < power, int(why), int(Limit.POWER))
 
 
-def _of_the_window(
-    estimate: Estimate, settings: Settings, strict: Array, duty: float
-) -> bounds.Bound:
-    if settings.policy != "paper":
-        return bounds.window_bound(estimate, settings, strict, duty)
-    matrix = np.eye(settings.antennas) / (duty * estimate.samples[:, None, None, None])
-    return bounds.Bound(np.broadcast_to(matrix, estimate.vectors.shape)[None], 0 * estimate.noise)
-
-
-def _followed(outlook: Outlook) -> list[bounds.Bound]:
-    found = list(map(bounds.terminal_bound, outlook.paths, outlook.errors))
-    if outlook.rest.any():
-        found.append(bounds.Bound(outlook.rest[None, None], diagonal(outlook.rest)[None]))
-    return found
-
-
-def _charged(
-    bound: bounds.Bound, settings: Settings, chains: Chains, age_s: Array
+def _impaired(
+    bound: bounds.Bound, settings: Settings, chains: Chains, age_s: Array, counted: bool
 ) -> tuple[Array, Array, Array]:
     """One of a `Problem`'s `limits`, with its `distortion` and its `floors`."""
     # The air reverses a channel by transposing it, so we send along the conjugate of what we hear.
     matrix, power = bound.matrix.swapaxes(0, 1).conj(), bound.power
     distortion, floors = np.zeros((len(power), power.shape[2])), np.zeros((len(power), 2))
-    if settings.policy == "paper":
+    if not counted:
         return matrix, distortion, floors
     unit = np.eye(settings.antennas)
     if chains.error or settings.doppler_hz:
         matrix += bounds.drift(power, settings, age_s, chains.error)[:, None, :, :, None] * unit
     matrix /= chains.ratio.conj()[:, :, None] * chains.ratio[:, None, :]
     if {settings.tx_evm_db, settings.tx_carrier_db, settings.tx_noise_db} != {None}:
-        distortion, *each = bounds.flaws(power * bound.rise / np.abs(chains.ratio) ** 2, settings)
+        distortion, *each = bounds.impairments(
+            power * bound.rise / np.abs(chains.ratio) ** 2, settings
+        )
         matrix += distortion[:, None, None, :, None] * unit
         floors = np.stack(each, axis=1)
     return matrix, distortion, floors
@@ -177,12 +221,12 @@ def _free_of_the_window(estimate: Estimate, chains: Chains) -> Array:
 def _free_of_all(
     estimate: Estimate, outlook: Outlook, bound: Array, affordable: float
 ) -> tuple[Array, Array]:
-    """The cheapest directions first, and how many are too dear for a hard null to use."""
+    """The cheapest directions first, and how many are too costly for a hard null to use."""
     antennas, dead = bound.shape[-1], estimate.dead[0]
     costs, basis = eigh(bound + np.diag(dead) * 2 * diagonal(bound).sum(axis=-1).max())
     signal = outlook.rest + sum(path[1] @ hermitian(path[1]) for path in outlook.paths)
-    dear = eigh(signal)[0] > np.maximum(costs[0, :, :1], affordable / 2)
-    rank = neighbours(dear.sum(axis=-1), 1).max(axis=-1) + dead.sum()
+    costly = eigh(signal)[0] > np.maximum(costs[0, :, :1], affordable / 2)
+    rank = neighbours(costly.sum(axis=-1), 1).max(axis=-1) + dead.sum()
     if outlook.policy:
         rank = np.maximum(rank, estimate.detected[0])
     rank = rank + estimate.firm[0] * (estimate.rank[0] - estimate.detected[0])

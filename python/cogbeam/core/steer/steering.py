@@ -1,5 +1,7 @@
 """Chooses each frame's beams: even over the free directions, or towards our own receiver."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array, hermitian, taken
@@ -45,7 +47,8 @@ def steered_beams(
     frames = (problem.may_soften & (~fits | room | idle)).nonzero()[0]
     if not len(frames):
         return beams
-    part, channel = taken(problem, frames), channel[frames]
+    part = replace(problem, bound=problem.bound[frames], power=problem.power[frames])
+    channel = channel[frames]
     soft = soft_null(channel, part.bound, part.power, allowance, beams.inner.shape[-1])
     needed = _rate_within(taken(beams, frames), part, channel, allowance)
     needed *= np.where(fits[frames], _WORTH_SOFTENING, 1)

@@ -8,6 +8,7 @@ from typing import Any
 from ...core.estimate.noise import given_floor
 from ...core.frames import Frame, check_array, check_frame
 from ...core.steer.channel import check_channel
+from ...engine.policies import policy_type
 from ...errors import CogbeamError, whole
 from ...recordings import Recording
 from ...settings import Settings
@@ -54,7 +55,7 @@ class Setup:
     @property
     def audited(self) -> bool:
         """Whether the policy is the one that follows terminals, and starts quietly."""
-        return self.budget.policy == "audited"
+        return policy_type(self.budget.policy).tracks
 
     @property
     def primary_power_db(self) -> float:
@@ -81,7 +82,7 @@ def prepare(
     _assume_budget(settings, assume)
     if settings.get("subbands") == "auto":
         del settings["subbands"]
-    elif settings["policy"] == "paper":
+    elif not policy_type(settings["policy"]).promises:
         assume("subbands", 1, "the paper's model is flat")
     if settings.get("detect_bursts"):
         assume("subbands", 1, "bursts are looked for across the whole band")
@@ -116,7 +117,7 @@ def _assume_frame(recording: Recording, settings: dict[str, Any], assume: Assume
     cells = recording.antennas * (1 if subbands == "auto" else check_array(2, subbands)[1])
     usual = max(_FRAME, _SAMPLES_A_CELL * cells, 2 * learn)
     recorded = recording.framing if recording.framing and learn < recording.framing[0] else None
-    if settings.get("policy") == "audited":
+    if policy_type(settings.get("policy", Settings.policy)).tracks:
         pauses = sum(whole(name, settings.get(name, 0)) for name in ("gap", "guard"))
         least = max(_SHORTEST_FRAME, _SAMPLES_A_CELL * cells, 2 * learn) + 2 * pauses
         if short := _shortened(recorded[0] if recorded else usual, least, recording.length):
@@ -150,10 +151,12 @@ def _assume_budget(settings: dict[str, Any], assume: Assume) -> None:
         assume("tx_power_db", settings["primary_power_db"], "the same as a primary's")
     assume("tx_power_db", _TX_POWER_DB, "clear of a full scale of 1")
     assume("primary_power_db", None, "a primary is taken to send as strongly as we may")
-    whom = "a primary too faint to follow" if settings["policy"] == "audited" else "a primary"
+    whom = (
+        "a primary too faint to follow" if policy_type(settings["policy"]).tracks else "a primary"
+    )
     assume("primary_duty", defaults.primary_duty, f"the least share of time that {whom} sends")
     assume("limit_db", defaults.limit_db, "over a primary's noise, which is taken to equal ours")
-    if settings["policy"] != "paper":
+    if policy_type(settings["policy"]).promises:
         assume("risk", defaults.risk, "the share of frames that may exceed the limit")
 
 
@@ -188,7 +191,7 @@ def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) ->
             f"rule {settings['rule']} needs a noise floor, and the recording shows none: give "
             "--noise-db or --noise-recording"
         )
-    if settings["policy"] == "audited":
+    if policy_type(settings["policy"]).tracks:
         assume(
             "noise_db", None, "the recording shows no floor, so the transmitter tries to track one"
         )
@@ -196,7 +199,7 @@ def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) ->
     if settings["noise_db"] is None and site.floor.efficiency < 1 and settings["subbands"] == 1:
         assume("oversampling", round(1 / site.floor.efficiency, 1), "the noise is not white")
     # With a known floor, the budget still pays for whatever is heard in the other directions.
-    charged = settings["policy"] != "paper" and settings["noise_db"] is not None
+    charged = policy_type(settings["policy"]).promises and settings["noise_db"] is not None
     resolved = settings["subbands"] >= site.subbands
     if charged and resolved and site.crowded and "rule" not in settings:
         assume(

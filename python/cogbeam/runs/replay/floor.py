@@ -11,7 +11,7 @@ from ...core.estimate.noise_tracker import NoiseTracker
 from ...core.estimate.rank import mdl_rank, tail_means
 from ...core.frames import Frame
 from ...core.hear.covariance import subband_covariance, subband_share
-from ...core.hear.listening import Listener
+from ...core.hear.listening import Listener, Windows
 from ...core.quantiles import least_eigenvalue, mean_power_quantile
 from ...errors import CogbeamError
 from ...recordings import Recording
@@ -113,7 +113,7 @@ def _tracked(windows: list[Array], efficiency: float) -> NoiseFloor | None:
     listener = Listener(Settings(segments=MOST_SEGMENTS))
     for window in windows:
         for piece in np.array_split(window, -(-window.shape[1] // (_PIECE * antennas)), axis=1):
-            heard = listener.hear(piece[None])
+            heard = listener.measure(Windows.of(piece[None]))[0]
             if not heard.reason[0]:
                 tracker.update(heard.segments[0], piece.shape[1] / heard.segment_count[0])
     return tracker.floor

@@ -11,7 +11,7 @@ from ...blocks.base import Block
 from ...blocks.status import status_sink
 from ...blocks.transmitter import transmitter
 from ...core.arrays import Array
-from ...core.audit.tally import AuditTally
+from ...engine.tally import AuditTally
 from ...recordings import RecordingWriter
 from ...recordings.source import recording_source
 from ...sim.sources import data_source

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, from_db, to_db
-from ...core.audit.tally import AuditTally
 from ...core.bound import primary_power
+from ...engine.tally import AuditTally
 from .choices import Setup
 from .floor import WEAKEST
 from .nulls import NullGauge

@@ -10,10 +10,10 @@ from gnuradio import analog, gr
 from ...blocks.status import status_sink
 from ...blocks.transmitter import transmitter
 from ...core.arrays import from_db, to_db
-from ...core.audit.tally import AuditTally
 from ...core.calibration.models import model_of
 from ...core.estimate.noise import NoiseFloor
 from ...core.frames import Frame
+from ...engine.tally import AuditTally
 from ...errors import CogbeamError, choice
 from ...radio.calibrator import calibrator
 from ...radio.control_link import control_link

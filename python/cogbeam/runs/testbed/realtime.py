@@ -43,9 +43,11 @@ class RealtimeTestbed(Testbed):
         live = replace(before.settings, transmit=True, calibration=calibration)
         driver = _Driver(replace(live, duration_s=duration_s), self.playback)
         super().__init__(driver.settings, driver, ["transmitter"], floor=before.floor)
-        precoder, calibrated = self.transmitter.precoder, before.transmitter.precoder
-        precoder.designer = precoder.planner.precoder = calibrated.designer
-        precoder.planner.heard_before = calibrated.planner.heard_before
+        engine, calibrated = self.transmitter.engine, before.transmitter.engine
+        levels = ("tx_evm_db", "tx_carrier_db", "tx_noise_db")
+        engine.configure(**{name: getattr(calibrated.settings, name) for name in levels})
+        engine.calibrate(*calibrated.precoder.calibration)
+        engine.precoder.heard_before = calibrated.precoder.heard_before
         self.timing.take_image(before.timing.image)
         self.timing.permit.grant(0, 2 * self.playback.end + frame)
         self._sent: set[int] = set()

@@ -5,15 +5,16 @@ flowgraph's points are measured from the samples that reach the primaries, on th
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.arrays import Array, energy, from_db
 from ...core.bound import lemma_bound
-from ...core.estimate.estimator import Estimator
-from ...core.hear.listening import Listener
-from ...core.steer.precoding import Precoder
+from ...core.frames import Frame, Frames
+from ...core.hear.listening import Windows
+from ...engine.engine import Engine
 from ...settings import Settings
 from ...sim.scenario import Scenario
 from ...sim.world import World
@@ -62,14 +63,15 @@ def _mean_leakage(scenario: Scenario) -> Array:
         policy="paper",
         tx_power_db=settings.tx_power_db,
     )
-    listener, estimator, precoder = Listener(papers), Estimator(papers), Precoder(papers)
+    engine = Engine(papers, clocked=False)
     total = np.zeros((len(_LEARN), 2))
     for frames, heard in heard_frames(world):
         own = np.array([world.truth(frame).to_receiver[0] for frame in frames])
         crossing = np.array([world.truth(frame).to_primaries[0] for frame in frames])
         for index, learn in enumerate(_LEARN):
-            estimate = estimator.estimate(listener.hear(heard[..., :learn]))
-            weights = precoder.design(estimate, settings.frame, settings.frame - learn, own).weights
+            headers = Frames.of(Frame(settings.frame, learn), 0, 0, len(frames))
+            windows = replace(Windows.of(heard[..., :learn]), frames=headers)
+            weights = engine.plan(windows, own).precoding.weights
             total[index] += energy(crossing @ weights).sum(axis=(0, 1, 3))
     return total / scenario.frames
 

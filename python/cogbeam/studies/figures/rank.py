@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.estimate.estimator import Estimator
-from ...core.hear.listening import Listener
+from ...core.hear.listening import Listener, Windows
 from ...settings import Settings
 from ...sim.world import World
 from ..output import Row, panels
@@ -30,7 +30,9 @@ def measure(seed: int, draws: int) -> list[Row]:
         ranks: dict[tuple[str, int], list[int]] = {(r, n): [] for r in _RULES for n in _LEARN}
         for _, samples in heard_frames(World(scenario)):
             for learn in _LEARN:
-                heard = Listener(Settings(remove_dc=False)).hear(samples[..., :learn])
+                heard = Listener(Settings(remove_dc=False)).measure(
+                    Windows.of(samples[..., :learn])
+                )[0]
                 for rule, (_, settings) in _RULES.items():
                     estimator = Estimator(Settings(antennas=scenario.antennas, **settings))
                     estimate = estimator.estimate(heard)

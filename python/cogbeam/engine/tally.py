@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .alarm import advice
+from ..core.audit.alarm import advice
+from .policies import policy_type
 
 
 class AuditTally:
@@ -40,5 +41,5 @@ class AuditTally:
             "audit_db": levels_db[middle] if count else math.nan,
             "audits_over_limit": self._over / count if count else math.nan,
             "audit_alarm": alarm,
-            "audit_advice": alarm and advice(alarm, self._policy),
+            "audit_advice": alarm and advice(alarm, policy_type(self._policy).tracks),
         }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..items import burst_length, knot_span
+from ..frames import Frames
 from ..steer.following import between
 from .convolution import Convolver
 from .limiter import Limiter, peak
@@ -14,26 +14,25 @@ from .limiter import Limiter, peak
 _STEPS = 16  # in which a burst follows moving channels
 
 
-class Burst:
-    """Makes the burst of one precoder item, whole or in pieces of any size.
+class Synthesiser:
+    """Filters one burst's data through its weights, whole or in parts of any size.
 
     Args:
+        weights: [tap, antenna, stream].
+        ends: [2, tap, antenna, stream] the weights at the first and the last knot, if they move.
+        frame: the burst's.
         full_scale: no I or Q exceeds this.
-
-    Attributes:
-        tail: the samples that follow the last data, as the filter rings out.
     """
 
-    def __init__(self, item: Any, full_scale: float | None = None) -> None:
-        weights = item["weights"][:, :, : item["streams"]]
-        self._convolver, self._antennas = Convolver(weights), weights.shape[1]
+    def __init__(
+        self, weights: Array, ends: Array | None, frame: Frames, full_scale: float | None
+    ) -> None:
+        self._convolver = Convolver(weights)
         self._limiter = Limiter(full_scale) if full_scale else None
-        self.tail = self._convolver.tail
         self._knots: Array | None = None
-        if item["moving"]:
-            first, last = item["ends"][..., : item["streams"]]
-            self._knots, self._span = np.stack([first, weights, last]), knot_span(item["frame"])
-            self._step = -(-int(burst_length(item["frame"])) // _STEPS)
+        if ends is not None:
+            self._knots, self._span = np.stack([ends[0], weights, ends[1]]), frame.knot_span
+            self._step = -(-frame.burst // _STEPS)
         self._made = 0
         self._peaks: list[Any] = []
 
@@ -61,18 +60,6 @@ class Burst:
             wanted = min(wanted, self._step - self._made % self._step)
             self._made += wanted
         return wanted
-
-    def fill(self, data: Sequence[Array], outputs: Sequence[Array]) -> None:
-        """Make the whole burst in `outputs`, which are longer than `data` by the tail."""
-        count = len(data[0])
-        self.add(data, [row[:count] for row in outputs])
-        self.add(None, [row[count:] for row in outputs])
-
-    def whole(self, data: Array) -> Array:
-        """[antenna, time + tail] from [stream, time] complex64 `data`."""
-        samples = np.empty((self._antennas, data.shape[1] + self.tail), np.complex64)
-        self.fill(list(data), list(samples))
-        return samples
 
     def peak(self, samples: Sequence[Array]) -> float:
         """The largest I or Q in the `samples` that were made without a `full_scale`, or NaN."""

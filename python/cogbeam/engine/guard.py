@@ -4,15 +4,16 @@ import cmath
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import fft
 from scipy.linalg import blas
 
-from ..arrays import Array, diagonal, scratch, to_db
-from ..reasons import Limit, Reason
-from . import kernels
+from ..core.arrays import Array, diagonal, scratch, to_db
+from ..core.reasons import Limit, Reason
+from ..core.send import kernels
+from ..core.steer.precoding import Precoding
+from .burst import Burst
 
 _RUN = 1 << 15  # samples that are measured at a time: they stay in cache, and sums stay exact
 _FINER = 4  # frequencies measured in each sub-band
@@ -34,37 +35,38 @@ class DataGuard:
         self._always = always
         self._told: set[str] = set()
 
-    def scale(self, item: Any, data: Sequence[Array] | Array) -> float:
-        """The factor on [stream, time] `data`, which the precoder `item` is changed to show.
+    def scale(self, burst: Burst, data: Sequence[Array] | Array) -> float:
+        """The factor on [stream, time] `data`, which `burst` is changed to show.
 
         It is 0 if the data is not finite.
         """
-        count, columns = item["load_shape"].tolist()
-        length, subbands = len(data[0]), len(item["weights"])
+        precoding, at = burst.plan.precoding, burst.at
+        count, columns = precoding.load_shape[at].tolist()
+        length, subbands = len(data[0]), len(burst.weights)
         if not (count and length):
             return 1.0
-        used = data[: item["streams"]]
-        loads = item["loads"][: count * subbands * columns**2].reshape(count, -1)
+        used = data[: burst.streams]
+        loads = precoding.loads[at, : count * subbands * columns**2].reshape(count, -1)
         moments = _moments(used, columns) if subbands == 1 else _spectra(used, subbands, columns)
         if moments is None:
-            item["reason"] = Reason.NOT_FINITE
+            burst.reason = Reason.NOT_FINITE
             self._warn("a burst is withheld", "holds NaN or Inf", "mend the block that makes it")
             return 0.0
         shares = loads.dot(moments.ravel()).real.tolist()
         if subbands > 1:
-            narrowness = max(1 - 2 * _filled(moments) / item["data_bandwidth"], 0)
+            narrowness = max(1 - 2 * _filled(moments) / precoding.data_bandwidth[at], 0)
             shares[1:] = [share * (1 + (_TONE - 1) * narrowness) for share in shares[1:]]
         if max(shares) <= _SLACK or not (count > 1 or self._always):
             return 1.0
-        terms = item["load_terms"][:count]
+        terms = precoding.load_terms[at, :count]
         if (shares <= _allowed(terms, length)).all():
             return 1.0
         gain = 1 / max(shares)
         spent = terms[:, 1] + terms[:, 2] * shares * gain
-        item["power"], item["limited_by"] = spent[0], Limit.DATA
-        item["data_scale_db"] = min(item["data_scale_db"], to_db(gain))
+        burst.power, burst.limited_by = float(spent[0]), Limit.DATA
+        burst.data_scale_db = min(burst.data_scale_db, float(to_db(gain)))
         if count > 1:
-            item["leakage_bound"] = spent[1:].max()
+            burst.leakage_bound = float(spent[1:].max())
         self._warn(f"a burst is turned down by {-to_db(gain):.1f} dB", *_fault(moments, len(used)))
         return math.sqrt(gain)
 
@@ -74,20 +76,20 @@ class DataGuard:
             warnings.warn(f"{what}, since the data {fault}: {cure}", stacklevel=4)
 
 
-def untouched(items: Array, data: Array) -> bool:
-    """Whether `DataGuard` would give 1 to each of some flat `items` of one `load_shape`.
+def untouched(precoding: Precoding, data: Array) -> bool:
+    """Whether `DataGuard` would give 1 to each flat frame of `precoding`, all of one `load_shape`.
 
     Args:
         data: [frame, stream, time].
     """
-    (count, columns), (_, streams, length) = items["load_shape"][0], data.shape
+    (count, columns), (_, streams, length) = precoding.load_shape[0], data.shape
     if not count:
         return True
-    loads = items["loads"][:, : count * columns**2].reshape(len(items), count, columns, columns)
+    loads = precoding.loads[:, : count * columns**2].reshape(len(data), count, columns, columns)
     with np.errstate(all="ignore"):
         moments = np.conjugate(data, out=scratch("measured", *data.shape)) @ data.swapaxes(1, 2)
         shares = np.einsum("flij,fij->fl", loads[:, :, :streams, :streams], moments).real / length
-    allowed = _allowed(items["load_terms"][:, :count], length)
+    allowed = _allowed(precoding.load_terms[:, :count], length)
     return bool(np.isfinite(moments).all() and (shares <= allowed).all())
 
 

@@ -1,0 +1,99 @@
+"""What each stage hands to the next. Every array in them has a leading frame axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.estimate.record import Estimate
+from ..core.frames import Frames
+from ..core.hear.listening import Covariances
+from ..core.hear.pieces import Pieces
+from ..core.steer.precoding import Precoding
+
+LISTED_TERMINALS = 16
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What a batch of listen windows held."""
+
+    frames: Frames
+    covariances: Covariances
+    pieces: Pieces
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """What the estimator made of them."""
+
+    frames: Frames
+    estimate: Estimate
+    pieces: Pieces
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The part of an estimate that a status shows, as means over the sub-bands.
+
+    Attributes:
+        rank: [frame] directions nulled.
+        noise: [frame] its power; NaN in a frame that heard nothing usable.
+        eigenvalues: [frame, antenna] as powers.
+        dead: [frame, antenna] the antennas that are left out.
+    """
+
+    rank: Array
+    noise: Array
+    eigenvalues: Array
+    dead: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Overview":
+        """That of `estimate`."""
+        return cls(*estimate.overview(), estimate.dead.copy())
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What each window showed of the burst before it, and of the terminals.
+
+    Attributes:
+        leakage: [frame] the INR at the worst terminal; NaN where there is no audit.
+        alarm: [frame] a `Cause`.
+        listed: [frame] how many terminals there are in
+        terminals: [frame, terminal, 4] the level, share, age and Doppler of each.
+    """
+
+    leakage: Array
+    alarm: Array
+    listed: Array
+    terminals: Array
+
+    @classmethod
+    def blank(cls, count: int) -> "Audit":
+        """For `count` frames, to be filled in."""
+        terminals = np.zeros((count, LISTED_TERMINALS, 4))
+        return cls(np.full(count, np.nan), np.zeros(count, int), np.zeros(count, int), terminals)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to send in a batch of frames, and what to say of them."""
+
+    frames: Frames
+    precoding: Precoding
+    overview: Overview
+    audit: Audit
+
+    def __len__(self) -> int:
+        return len(self.frames.index)
+
+
+@dataclass(frozen=True)
+class ChannelFeedback:
+    """A measured [tap, receiver antenna, antenna] channel, its frame, and the most streams."""
+
+    channel: Array
+    frame: int | None
+    streams: int | None
