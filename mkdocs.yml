@@ -39,6 +39,7 @@ nav:
   - How-to guides:
       - install.md
       - numpy.md
+      - extending.md
       - own_modulator.md
       - own_recording.md
       - first_radios.md

@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import buffer_items
-from gnuradio.cogbeam.blocks.items import item_type
+from gnuradio.cogbeam.blocks.items import item_type, pack
 from gnuradio.cogbeam.core import compiled
+from gnuradio.cogbeam.core.arrays import taken
 from gnuradio.cogbeam.runs.receiver_speed import measure_receiver
 from gnuradio.cogbeam.runs.speed import (
     band_signals,
@@ -67,7 +68,7 @@ def whole(antennas, frame=FRAME, subbands=1, policy="guarded"):
     def job(samples):
         block = busy_transmitter(antennas, frame, frame // 10, subbands, policy)
         rate = sample_rate(block, band_signals(antennas), antennas, samples)
-        assert not block.precoder.latest["reason"], "a silent transmitter would be a quick one"
+        assert not block.precoder.latest.reason, "a silent transmitter would be a quick one"
         return rate
 
     return job
@@ -105,9 +106,9 @@ def precoding(args):
         # A real design, so that the gate also checks the data against its bound.
         whole_one = busy_transmitter(antennas, FRAME, LEARN)
         sample_rate(whole_one, band_signals(antennas), antennas, 2 * FRAME)
-        item = np.array([whole_one.precoder.latest], item_type("precoder", antennas))
-        item["frame"]["learn"] = 0
-        weights = item["weights"][0, 0, :, :2]
+        burst, item = whole_one.precoder.latest, np.zeros(1, item_type("precoder", antennas))
+        pack(taken(burst.plan, [burst.at]), item, (antennas, 1))
+        item["frames"]["learn"], weights = 0, burst.weights[0]
 
         def ours(samples, data=data, item=item, antennas=antennas):
             graph = gr.top_block()

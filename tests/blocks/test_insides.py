@@ -16,9 +16,9 @@ import pickle, numpy as np
 from functools import partial
 from unittest.mock import patch
 from air import gaussian, heard, transmit
-from gnuradio.cogbeam import transmit_gate
 from gnuradio.cogbeam.blocks.insides import ACTIVE
 from gnuradio.cogbeam.blocks.secondary import channel_message
+from gnuradio.cogbeam.blocks.whole import WholeTransmitter
 from gnuradio.cogbeam.link.phy.convolutional import Code, quantise
 
 rng = np.random.default_rng(3)
@@ -36,7 +36,7 @@ found["coded"] = coded = code.encode(words)
 assert code.decode(quantise(4.0 * coded - 2 + rng.standard_normal(coded.shape))) == words
 
 for method in ("general_work", "forecast"):
-    with patch.object(transmit_gate, method, lambda *_: 1 / 0):
+    with patch.object(WholeTransmitter, method, lambda *_: 1 / 0):
         try:
             send(2000, 1000)
         except ZeroDivisionError:
