@@ -1,13 +1,14 @@
+import contextlib
 import gc
 import json
 import os
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from gnuradio.cogbeam.core import compiled
+from warm_start import WarmStart
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -52,16 +53,14 @@ def application():
 class Command:
     """Runs `cogbeam` as a user would, in a scratch folder."""
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, starter):
+        self.folder, self._starter = folder, starter
 
     def line(self, *args):
         return [sys.executable, "-m", "gnuradio.cogbeam", *map(str, args)]
 
     def __call__(self, *args, timeout=150):
-        return subprocess.run(
-            self.line(*args), cwd=self.folder, capture_output=True, text=True, timeout=timeout
-        )
+        return self._starter.run(self.line(*args), self.folder, timeout)
 
     def json(self, *args):
         done = self(*args, "--json")
@@ -77,6 +76,12 @@ class Command:
         return done.stderr
 
 
+@pytest.fixture(scope="session")
+def _starter(_interruptible):
+    with contextlib.closing(WarmStart()) as starter:
+        yield starter
+
+
 @pytest.fixture
-def cli(tmp_path):
-    return Command(tmp_path)
+def cli(tmp_path, _starter):
+    return Command(tmp_path, _starter)

@@ -24,10 +24,10 @@ def test_the_transmitter_counts_frames_and_windows_that_come_from_times():
 def test_a_link_and_a_bench_take_them_too():
     link = cogbeam.link_transmitter(4, under(20_000), under(3000), gap=under(300), guard=under(70))
     assert link.quiet == 3370
-    canceller = cogbeam.canceller(under(3), under(20_000), under(3370), taps=under(7))
+    canceller = cogbeam.canceller(3, under(20_000), under(3370), taps=under(7))
     assert canceller.input_signature().max_streams() == 3
-    bench = cogbeam.VirtualBench(1e6, under(4), under(10_000))
-    cogbeam.tdd_primary(1e6, under(3000), host=bench.radio("primary"))
+    bench = cogbeam.VirtualBench(1e6, 4, under(10_000))
+    cogbeam.tdd_primary(1e6, under(30_000), host=bench.radio("primary"))
     assert (
         cogbeam.Scenario.load(None, {"transmitter.learn": 10e6 * 300e-6}).transmitter.learn == 3000
     )

@@ -30,9 +30,9 @@ class canceller(Block):
     ) -> None:
         self._arguments = antennas, frame, quiet, taps, start
         self._cancelling = InterferenceCanceller(*self._arguments)
-        super().__init__("canceller", [np.complex64] * round(antennas), [np.complex64])
-        self.buffer_inputs(buffer_items(round(antennas)) // 4)
-        self.buffer_outputs(buffer_items(round(antennas)) // 4)
+        super().__init__("canceller", [np.complex64] * int(antennas), [np.complex64])
+        self.buffer_inputs(buffer_items(int(antennas)) // 4)
+        self.buffer_outputs(buffer_items(int(antennas)) // 4)
         self.message_port_register_out(STATUS)
         self._ready: deque[Array] = deque()
 

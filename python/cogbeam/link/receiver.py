@@ -50,7 +50,7 @@ class link_receiver(Block):
     ) -> None:
         form = OfdmFormat(subcarriers, prefix, bandwidth)
         self._recipient = MacReceiver(form, antennas, quiet, link_id)
-        super().__init__("link_receiver", [np.complex64] * round(antennas), [])
+        super().__init__("link_receiver", [np.complex64] * int(antennas), [])
         for port in (_PDUS, _FEEDBACK, STATUS):
             self.message_port_register_out(port)
         self.listeners: list[Callable[[bytes], object]] = []
