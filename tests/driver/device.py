@@ -18,6 +18,10 @@ BOARDS = {"lime": "LimeSDR-USB", "blade": "bladerf2"}
 NOTHING = (TIMEOUT, 0, 0, 0)
 
 
+def members(mask):
+    return [channel for channel in range(mask.bit_length()) if mask >> channel & 1]
+
+
 class Device:
     """A USRP, unless `quirks` make it like other makers' boards, as their drivers' source shows.
 
@@ -36,6 +40,7 @@ class Device:
 
     Attributes:
         bursts: the time, or None, and the length of each burst that was given to it.
+        other_bursts: likewise for a second sink.
         complaints: what a real radio would have taken badly.
     """
 
@@ -46,14 +51,15 @@ class Device:
         self.sides, self.receiving = {}, False
         self.bursts, self.complaints, self.events = [], [], deque()
         self.agc = set(range(self.radio.channels)) if "ports" in quirks else set()
+        self.senders, self.other_bursts = {}, []
         self.has_rate = False
         self.frozen = "frozen" in quirks
         self.fed, self.skew = None, 0
 
     def collect_events(self):
-        sender, now = self.radio.sender, self.radio.time
-        self.events += [event for event in sender.events if event.time <= now]
-        sender.events = [event for event in sender.events if event.time > now]
+        for sender in self.radio.senders:
+            self.events += [event for event in sender.events if event.time <= self.radio.time]
+            sender.events = [event for event in sender.events if event.time > self.radio.time]
 
     def has_news(self):
         """Whether samples or reports wait for the host."""
@@ -80,6 +86,8 @@ class Device:
 
     def setup(self, way, mask, meta):
         self.frozen |= "blade" in self.quirks and mask == 3 and meta != "meta"
+        if way == TX and mask not in self.senders:
+            self.senders[mask] = self.radio.sender_for(members(mask))
 
     def open(self, clock_hz):
         address, channels = f"master_clock_rate={clock_hz:.0f}", self.radio.channels
@@ -176,8 +184,9 @@ class Device:
         return [samples.shape[1], flags, when, samples.tobytes()]
 
     def write(self, mask, flags, ns, data):
-        radio, sender, channels = self.radio, self.radio.sender, mask.bit_count()
-        given = np.frombuffer(data, np.complex64).reshape(channels, -1)
+        radio, sender = self.radio, self.senders[mask]
+        bursts = self.bursts if mask & 1 else self.other_bursts
+        given = np.frombuffer(data, np.complex64).reshape(mask.bit_count(), -1)
         start = self.position(ns) if flags & HAS_TIME else None
         if "broken" in self.quirks:
             return [STREAM_ERROR]
@@ -194,12 +203,14 @@ class Device:
             if empty and start < radio.time:
                 self.events.append(Event(radio.time, "time_error", 0))
                 return [given.shape[1]]
-            self.bursts.append([start, 0])
+            bursts.append([start, 0])
             sender.begin(radio.arrival if start is None else start)
-        elif start not in (None, (self.bursts[-1][0] or 0) + self.bursts[-1][1]):
-            self.complaints.append(f"the burst {self.bursts[-1]} goes on at {start}")
-        self.bursts[-1][1] += given.shape[1]
-        sender.add(np.pad(given, [(0, radio.channels - channels), (0, 0)]))
+        elif start not in (None, (bursts[-1][0] or 0) + bursts[-1][1]):
+            self.complaints.append(f"the burst {bursts[-1]} goes on at {start}")
+        bursts[-1][1] += given.shape[1]
+        samples = np.zeros((radio.channels, given.shape[1]), np.complex64)
+        samples[members(mask)] = given
+        sender.add(samples)
         if flags & END_BURST:
             sender.finish(radio.arrival)
         return [given.shape[1]]
@@ -208,10 +219,11 @@ class Device:
         """The next report of a burst, or None to make the caller wait."""
         if "mute" in self.quirks:
             return [NOT_SUPPORTED, 0, 0, 0]
-        if not self.events:
+        ours = members(mask) if self.other_bursts else range(self.radio.channels)
+        if (event := next((each for each in self.events if each.channel in ours), None)) is None:
             return None
-        event = self.events.popleft()
+        self.events.remove(event)
         if "blade" in self.quirks and event.code != "burst_ack":
             return NOTHING
         flags = HAS_TIME | END_BURST * (event.code == "burst_ack")
-        return [EVENTS[event.code], flags, self.ns(event.time), 1 << event.channel]
+        return [EVENTS[event.code], flags, self.ns(event.time), 1 << ours.index(event.channel)]

@@ -144,6 +144,8 @@ class Room:
                 self.restart(kind)
             elif kind == "overflow":
                 radio.overflow()
+            elif kind == "jump":
+                radio.tx.turn(1, 2.0)
             else:
                 radio.sender.hold_up = self.devices["array"].frame // 2
 
@@ -197,6 +199,7 @@ class Room:
         ]
         radios = {
             name: {"bursts": each.bursts, "complaints": each.complaints}
+            | {"other_bursts": each.other_bursts}
             | {"clock_hz": each.radio.clock_hz, "open": each.radio.sender.open}
             for name, each in self.devices.items()
         }

@@ -1,6 +1,7 @@
 """`cogbeam testbed` through the real gr-uhd, and through SoapySDR, judged at the primaries."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,6 +69,34 @@ def test_calibrated_bursts_keep_their_time_and_their_null_through_faults(
     ]
     assert len(depths_db) >= 10 and np.min(depths_db) > 30
     assert np.max([each["leakage_db"][heard] for each in found.frames]) < -10
+
+
+def test_an_array_calibrates_itself_on_gr_uhd_through_a_jump_and_a_retune(room, address, tmp_path):
+    config = {
+        "sample_rate_hz": 1e6,
+        "frame": {"length_s": 0.02, "learn_s": 0.002, "gap_s": 0.007, "settle_s": 0.02},
+        "array": {"device": address("uhd", "array"), "noise_db": -80, "primary_power_db": 3},
+        "transmitter": {"subbands": 8, "policy": "guarded", "occupied": 0.8},
+        "calibration": {"method": "internal"},
+        "virtual.flaws.of_model": True,
+    }
+    lab = {key: value for key, value in config.items() if "." not in key}
+    (tmp_path / "lab.yml").write_text(yaml.safe_dump({"version": 3} | lab))
+    program = {"array": [Path(__file__).with_name("retuning.py")]}
+    until = {"bursts": 40, "full_burst": FULL_BURST, "faults": [(12, "jump")]}
+    found = room(tmp_path, program, config, {"array": {}}, **until)
+    assert found.statuses == {"array": 0}, found.err
+    said, array = json.loads(found.out["array"].splitlines()[-1]), found.radios["array"]
+    assert (said["count"], said["jumps"], said["tuned_hz"]) == (3, 1, [2.412e9] * 4)
+    assert not array["complaints"]
+    data = [[b for b in array[k] if b[1] >= FULL_BURST][:40] for k in ("bursts", "other_bursts")]
+    assert data[0] == data[1] and len(data[0]) == 40
+    # Checks lie in the gap: until the jump, every frame has its burst.
+    assert set(np.diff([start for start, _ in data[0][:12]])) == {FRAME}
+    over = [max(each["leakage_db"]) > -10 for each in found.frames]
+    assert 1 <= sum(over) <= 5 and np.ptp(np.flatnonzero(over)) < 5
+    full = [min(each["null_depth_db"]) for each in found.frames if each["length"] >= FULL_BURST]
+    assert np.median(full) > 25
 
 
 def test_a_file_crosses_between_two_processes_though_each_crashes_once(room, address, tmp_path):

@@ -95,14 +95,15 @@ def measure(halves: Sequence[Array], rx_image: Array) -> Paths:
         spectrum, quiet = _mean_spectrum(rows)
         table = tones(period, len(senders))
         heard, owned = spectrum * table.sum(axis=1, keepdims=True).conj(), table != 0
-        paths, _ = _smooth(heard, owned)
-        # A sender's image lands on the mirrored tones, and takes that sender's path from there.
-        images = paths * mirrored(table)[:, None]
-        left = heard - (paths * owned[:, None]).sum(axis=2)
-        weight = np.maximum(energy(images).sum(axis=(0, 1)), 1e-30)
-        factor = np.einsum("kls,kl->s", images.conj(), left) / weight
-        heard, left = heard - images @ factor, left - images @ factor
-        image.factor[senders] = factor
+        for _ in range(2):  # The first fit takes up about a fifth of the images.
+            paths, _ = _smooth(heard, owned)
+            # A sender's image lands on the mirrored tones, and takes that sender's path from there.
+            images = paths * mirrored(table)[:, None]
+            left = heard - (paths * owned[:, None]).sum(axis=2)
+            weight = np.maximum(energy(images).sum(axis=(0, 1)), 1e-30)
+            factor = np.einsum("kls,kl->s", images.conj(), left) / weight
+            heard, left = heard - images @ factor, left - images @ factor
+            image.factor[senders] += factor
         image.variance[senders] = energy(left[owned.any(axis=1)]).mean(axis=0).max() / weight
         pairs = np.ix_(listeners, senders)
         response[(slice(None), *pairs)], variance[pairs] = _smooth(heard, owned)
