@@ -36,6 +36,8 @@ _HOMES = {
     "reciprocal_channel": "sim.channel",
     "leakage_meter": "sim.meters",
     "rate_meter": "sim.meters",
+    "ChannelModel": "sim.models",
+    "ChannelLink": "sim.models",
     "Medium": "sim.medium",
     "medium_source": "sim.medium_blocks",
     "medium_sink": "sim.medium_blocks",

@@ -39,6 +39,8 @@ from .sim.medium_blocks import medium_sink as medium_sink
 from .sim.medium_blocks import medium_source as medium_source
 from .sim.meters import leakage_meter as leakage_meter
 from .sim.meters import rate_meter as rate_meter
+from .sim.models import ChannelLink as ChannelLink
+from .sim.models import ChannelModel as ChannelModel
 from .sim.scenario import Scenario as Scenario
 from .sim.sources import channel_feedback as channel_feedback
 from .sim.sources import data_source as data_source

@@ -16,6 +16,7 @@ from gnuradio.cogbeam import CogbeamError
 from gnuradio.cogbeam.studies.grid import grid, parse_axes
 from gnuradio.cogbeam.studies.journal import open_journal
 from gnuradio.cogbeam.studies.output import write_csv
+from gnuradio.cogbeam.studies.sweep import check_metric
 from gnuradio.cogbeam.studies.workers import dask_client
 from scipy import stats
 
@@ -131,6 +132,30 @@ def test_malformed_address_is_refused_without_a_connection():
     for address in ("", "foo://127.0.0.1:99999", "127.0.0.1:port", "127.0.0.1:99999"):
         with pytest.raises(CogbeamError, match="address such as"), dask_client(address):
             pass
+
+
+def test_any_metric_of_an_own_policy_is_plotted_and_an_edit_of_its_file_runs_again(cli, tmp_path):
+    method = "class Beam:\n  def precode(self, burst):\n    return burst.null_space[..., :1] * {}"
+    words = ["sweep", "default", "--frames", "6", "--repeats", "1", "--workers", "1", "--steady"]
+    words += ["--policy", "beam.py:Beam", "--vary", "baseline=none,psvd", "--out", "x.pdf"]
+    words += ["--set", "warmup=2", "--set", "transmitter.check_weights=false"]
+    words += ["--metric", "tx_power_db,frames"]
+    levels_db = []
+    for amplitude, resumed in ((1, 0), (0.1, 1)):
+        (tmp_path / "beam.py").write_text(method.format(amplitude))
+        document = cli.json(*words)
+        means = {(row["method"], row["metric"]): row["mean"] for row in document["rows"]}
+        assert document["resumed"] == resumed
+        assert means["psvd", "steady.frames"] == 4
+        levels_db.append(means["beam.py:Beam", "steady.tx_power_db"])
+    assert levels_db[0] - levels_db[1] == pytest.approx(20, abs=0.1)
+    assert (tmp_path / "x.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_metric_that_no_summary_has_is_refused_with_the_nearest():
+    assert check_metric("steady.primaries.1.leakage_db") and check_metric("primary_delay_s")
+    with pytest.raises(CogbeamError, match="nearest are primary_throughput_share"):
+        check_metric("throughput_share")
 
 
 def test_unknown_key_is_refused_with_a_hint_and_nothing_is_written(cli, tmp_path):

@@ -8,6 +8,7 @@ best_throughput  against the SNR
 best_learn       the best learning time against the SNR
 rank             how often each rule over- and under-estimates it (not in the paper)
 baselines        this method against four others (not in the paper)
+coexistence      every method beside Wi-Fi (not in the paper; takes minutes, so only by name)
 """
 
 import argparse
@@ -22,7 +23,7 @@ EXAMPLES = """\
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("names", nargs="*", metavar="NAME", help="the figures to make (all)")
+    add("names", nargs="*", metavar="NAME", help="the figures to make (all but coexistence)")
     add("--out", default="figures", metavar="DIR", help="the folder to write in (figures)")
     add("--format", default="png", metavar="png|pdf|svg", help="of the pictures (png)")
     add("--seed", default="0", metavar="N", help="another gives other channels (0)")
@@ -42,6 +43,7 @@ def run(args: argparse.Namespace) -> Report:
             draws=read_flag(int, "--draws", args.draws),
             kind=args.format,
             progress=bar.update,
+            run_done=lambda done, total: bar.set_postfix_str(f"run {done} of {total}"),
         )
     files = {
         name: {png.suffix[1:]: str(png), "csv": str(csv)} for name, (png, csv) in paths.items()

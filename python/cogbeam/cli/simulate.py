@@ -27,6 +27,7 @@ EXAMPLES = """\
   cogbeam simulate line_of_sight --gui
   cogbeam simulate wideband --plot wideband.png
   cogbeam simulate my.yml --policy strict --set primaries.array_gain_db=-25
+  cogbeam simulate --policy examples/slnr.py:Slnr
   cogbeam simulate --frames 20 --record heard"""
 
 _SETTINGS = ("policy", "learn", "subbands", "tx_power_db", "limit_db")
@@ -74,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Report:
     from ..config import to_mapping
+    from ..engine.policies import policy_type
     from ..resources import locate
     from ..sim.assumptions import explain_harm
 
@@ -92,7 +94,7 @@ def run(args: argparse.Namespace) -> Report:
     if scenario.transmitter.learn == "auto":
         rows.insert(1, ("learning", f"{shown(result.summary['learn'], 'samples', 0)} on average"))
     if (
-        scenario.transmitter.policy == "audited"
+        policy_type(scenario.transmitter.policy).tracks
         and not scenario.baseline
         and scenario.channel.redrawn
     ):
@@ -183,7 +185,7 @@ def _run_in_window(flowgraph: "Simulation", array: str) -> bool:
 def _heading(scenario: "Scenario") -> str:
     settings = scenario.transmitter
     method = f"baseline {scenario.baseline}" if scenario.baseline else None
-    listens = scenario.baseline in (None, "interweave")
+    listens = scenario.baseline in (None, "interweave", "power_control")
     count = sum(link.count for link in scenario.primaries)
     parts = [
         f"{scenario.antennas} antennas beside {count} {'primary' if count == 1 else 'primaries'}",

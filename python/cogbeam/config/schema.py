@@ -18,13 +18,14 @@ from typing import Any, Literal, TypeVar
 from ..errors import CogbeamError, rounded_off
 from ..files import PathLike
 from ..settings import Samples
-from ..settings.methods import METHODS, OwnMethod
+from ..settings.methods import OwnChannel, OwnMethod
 from . import document
 from .document import key_name
 from .quantities import describe, quantity, unit_of
 
 Config = TypeVar("Config")
 
+_METHODS = (*OwnMethod.METHODS, *OwnChannel.METHODS)
 _COMMA = "write a decimal comma as a point, thousands without a comma, and a list as [A, B]"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -93,7 +94,8 @@ def read_flag(kind: Any, flag: str, text: str, sample_rate_hz: float | None = No
 def to_mapping(config: Any) -> Any:
     """`config` as dicts, lists and scalars, from which `build` makes it again."""
     kind: Any = type(config)
-    if dataclasses.is_dataclass(config) and not any(hasattr(config, name) for name in METHODS):
+    code = any(callable(getattr(config, name, None)) for name in _METHODS)
+    if dataclasses.is_dataclass(config) and not code:
         return {name: to_mapping(getattr(config, name)) for name in _fields(kind)}
     if isinstance(config, tuple | list):
         return [to_mapping(item) for item in config]
@@ -223,7 +225,7 @@ def _convert(kind: Any, value: Any, place: _Place) -> Any:
     if origin in (typing.Union, types.UnionType):
         if type(None) in members and (value is None or word == "none"):
             return None
-        if OwnMethod in members:
+        if OwnMethod in members or OwnChannel in members:
             return _method(members, value, place)
         return _either([member for member in members if member is not type(None)], value, place)
     if origin is tuple:
@@ -272,18 +274,20 @@ def _number(whole: bool, value: Any, place: _Place) -> int | float:
 
 def _method(members: tuple[Any, ...], value: Any, place: _Place) -> Any:
     words = [word for member in members for word in typing.get_args(member)]
+    kind = OwnMethod if OwnMethod in members else OwnChannel
     try:
-        return OwnMethod.of(value.strip() if type(value) is str else value, words)
+        return kind.of(value.strip() if type(value) is str else value, words)
     except CogbeamError as error:
-        raise CogbeamError(place.key + str(error).removeprefix("policy")) from None
+        raise CogbeamError(place.key + str(error).removeprefix(kind.SETTING)) from None
 
 
 def _refuse_code(node: Any) -> None:
     """A file that somebody sent must be safe to run."""
-    if isinstance(node, Mapping) and OwnMethod.names_a_file(
-        named := str(node.get("policy")).strip()
-    ):
-        raise CogbeamError(f"a file cannot run code: if you trust it, give --policy {named}")
+    for key, option in (("policy", "--policy "), ("model", "--set channel.model=")):
+        if isinstance(node, Mapping) and OwnMethod.names_a_file(
+            named := str(node.get(key)).strip()
+        ):
+            raise CogbeamError(f"a file cannot run code: if you trust it, give {option}{named}")
     for child in node.values() if isinstance(node, Mapping) else ():
         _refuse_code(child)
 

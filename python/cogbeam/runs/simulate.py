@@ -16,7 +16,7 @@ from ..core.estimate.noise import NoiseFloor
 from ..core.frames import Frame
 from ..core.learning.planning import learn_range
 from ..errors import CogbeamError
-from ..sim.baselines import as_policy
+from ..sim.baselines import PowerControl, as_policy
 from ..sim.channel import reciprocal_channel
 from ..sim.lbt_sender import lbt_frames
 from ..sim.log import Log
@@ -67,7 +67,9 @@ def build_transmitter(scenario: Scenario, kind: Any = Transmitter, **arguments: 
     """The scenario's transmitter, of this `kind`; `arguments` replace those that it gives."""
     if scenario.baseline == "lbt":
         raise CogbeamError("baseline lbt has no frame clock, so only simulate and sweep can run it")
-    if scenario.baseline:
+    if scenario.baseline == "power_control":
+        arguments = {"policy": PowerControl, "check_weights": True} | arguments
+    elif scenario.baseline:
         return Transmitter(
             **transmitter_arguments(scenario) | _of_the_baseline(scenario) | arguments
         )

@@ -10,9 +10,6 @@ from typing import Any
 
 from ..errors import CogbeamError
 
-ENTRY_POINTS = "cogbeam.policies"
-METHODS = ("estimate", "bound", "precode")
-
 _FILE = re.compile(r"(?P<path>.+\.py):(?P<name>\w+)", re.IGNORECASE | re.DOTALL)
 
 
@@ -23,6 +20,9 @@ class OwnMethod(str):
         source: the text of the file that it was named by, or None.
         baseline: it is one of the simulator's, which nothing checks.
     """
+
+    SETTING, ENTRY_POINTS = "policy", "cogbeam.policies"
+    METHODS: tuple[str, ...] = ("estimate", "bound", "precode")
 
     source: bytes | None = None
     baseline = False
@@ -35,8 +35,8 @@ class OwnMethod(str):
             return value
         if not isinstance(value, str):
             kind = value if isinstance(value, type) else type(value)
-            if not any(hasattr(value, name) for name in METHODS):
-                raise CogbeamError(_wanted(value, words))
+            if not any(hasattr(value, name) for name in cls.METHODS):
+                raise CogbeamError(cls._wanted(value, words))
             method = cls(kind.__name__)
             method._given = value
         elif value.lower() in words:
@@ -47,12 +47,12 @@ class OwnMethod(str):
                 method.source = Path(named["path"]).expanduser().read_bytes()
             except OSError as error:
                 raise CogbeamError(
-                    f"policy {named['path']} cannot be read: {error.strerror}"
+                    f"{cls.SETTING} {named['path']} cannot be read: {error.strerror}"
                 ) from None
-        elif value in _installed().names:
+        elif value in cls._installed().names:
             method = cls(value)
         else:
-            raise CogbeamError(_wanted(value, words))
+            raise CogbeamError(cls._wanted(value, words))
         return method
 
     @staticmethod
@@ -84,16 +84,17 @@ class OwnMethod(str):
         except CogbeamError:
             raise
         except (Exception, SystemExit) as error:
-            raise CogbeamError(f"policy {self}: {type(error).__name__}: {error}") from None
-        if not any(callable(getattr(found, name, None)) for name in METHODS):
-            raise CogbeamError(f"policy {self} has none of the methods {', '.join(METHODS)}")
+            raise CogbeamError(f"{self.SETTING} {self}: {type(error).__name__}: {error}") from None
+        if not any(callable(getattr(found, name, None)) for name in self.METHODS):
+            names = ", ".join(self.METHODS)
+            raise CogbeamError(f"{self.SETTING} {self} has none of the methods {names}")
         return found
 
     def _found(self) -> Any:
         if self._given is not None:
             return self._given
         if self.source is None:
-            return _installed()[self].load()
+            return self._installed()[self].load()
         path, _, name = self.rpartition(":")
         key = f"cogbeam_method_{self.digest}"
         if key not in sys.modules:
@@ -105,19 +106,25 @@ class OwnMethod(str):
                 del sys.modules[key]
                 raise
         if not hasattr(sys.modules[key], name):
-            raise CogbeamError(f"policy {self}: the file has no class {name}")
+            raise CogbeamError(f"{self.SETTING} {self}: the file has no class {name}")
         return getattr(sys.modules[key], name)
 
+    @classmethod
+    def _installed(cls) -> Any:
+        from importlib import metadata
 
-def _installed() -> Any:
-    from importlib import metadata
+        return metadata.entry_points(group=cls.ENTRY_POINTS)
 
-    return metadata.entry_points(group=ENTRY_POINTS)
+    @classmethod
+    def _wanted(cls, value: object, words: Collection[str]) -> str:
+        names = ", ".join([*words, *sorted(cls._installed().names)]) or "those installed"
+        return (
+            f"{cls.SETTING} must be one of {names}, not {value!r:.60}. One of your own is "
+            f"FILE.py:CLASS, or an object with one of the methods {', '.join(cls.METHODS)}"
+        )
 
 
-def _wanted(value: object, words: Collection[str]) -> str:
-    names = ", ".join([*words, *sorted(_installed().names)])
-    return (
-        f"policy must be one of {names}, not {value!r:.60}. One of your own is FILE.py:CLASS, or "
-        f"an object with one of the methods {', '.join(METHODS)}"
-    )
+class OwnChannel(OwnMethod):
+    """The same for a channel model, as the value of a scenario's `channel.model`."""
+
+    SETTING, ENTRY_POINTS, METHODS = "model", "cogbeam.channels", ("paths",)

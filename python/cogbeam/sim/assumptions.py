@@ -1,9 +1,11 @@
-"""Explains a run that broke the limit, by what the scenario does that the promise rules out."""
+"""Explains a run that broke the limit, by what the scenario does that the guarantee rules out."""
 
 import math
 from collections.abc import Iterator
 
+from ..engine.policies import policy_type
 from ..settings import Settings
+from ..settings.methods import OwnMethod
 from .primary import PrimaryLink
 from .result import Result
 from .scenario import Scenario
@@ -13,17 +15,19 @@ _FINDS_OUT = "policy audited finds that out by itself"
 
 def explain_harm(scenario: Scenario, result: Result) -> list[str]:
     """The likely causes, if more frames were over the limit than the risk allows."""
-    settings = scenario.transmitter
+    settings, policy = scenario.transmitter, policy_type(scenario.transmitter.policy)
     if scenario.baseline or result.summary["frames_over_limit"] <= (settings.risk or Settings.risk):
         return []
     if not scenario.nulls:
         return ["the nulls are off"]
-    if settings.policy == "paper":
-        return ["policy paper makes no promise; audited, guarded and strict do"]
+    if not policy.promises:
+        return [f"policy {settings.policy} makes no promise; audited, guarded and strict do"]
+    if settings.check_weights is False and isinstance(settings.policy, OwnMethod):
+        return ["transmitter.check_weights is off, so nothing turns the method's weights down"]
     causes = list(_of_the_array(scenario))
     for index, link in enumerate(scenario.primaries):
         causes += [f"primaries.{index} {cause}" for cause in _of_a_link(scenario, link, result)]
-    if not causes and settings.policy == "audited":
+    if not causes and policy.tracks:
         return ["audited learns from its own errors, so a sudden change costs a frame or two"]
     if not causes and settings.policy == "guarded":
         return ["guarded cannot protect a primary that is too faint to detect; strict can"]
@@ -32,7 +36,8 @@ def explain_harm(scenario: Scenario, result: Result) -> list[str]:
 
 def _of_the_array(scenario: Scenario) -> Iterator[str]:
     settings, flaws = scenario.transmitter, scenario.front_end
-    if settings.policy != "audited" and scenario.channel.doppler_hz > (settings.doppler_hz or 0):
+    fades = scenario.channel.doppler_hz > (settings.doppler_hz or 0)
+    if fades and not policy_type(settings.policy).tracks:
         yield f"the channel fades faster than transmitter.doppler_hz says; {_FINDS_OUT}"
     if not flaws.calibrated and any(flaws.receive_gain_db):
         yield "the array is not calibrated"
@@ -61,7 +66,7 @@ def _of_a_link(scenario: Scenario, link: PrimaryLink, result: Result) -> Iterato
         yield "has stations that doze, and cannot be followed while they send nothing"
     if any(change.frame and (change.active or change.move) for change in link.changes):
         yield "arrives or jumps, and cannot be protected there before it is first heard"
-    if settings.policy != "audited":
+    if not policy_type(settings.policy).tracks:
         yield from _undeclared(scenario, link, result)
 
 

@@ -1,4 +1,4 @@
-"""The methods that cognitive beamforming is compared with. They may read the simulator's truth.
+"""The methods that cognitive beamforming is compared with. The oracles read the simulator's truth.
 
 Channels here are [bin, receiver antenna, antenna] in units of the receiver's noise. A cost is
 [bin, antenna, antenna]: the mean over the bins of Tr(S cost) is what a covariance S spends of a
@@ -79,6 +79,18 @@ def optimal(channel: Array, costs: Array, power: float, streams: int) -> Beams:
 def _spending(weights: Array, costs: Array) -> Array:
     """[limit] what [1, bin, antenna, stream] weights spend of each limit."""
     return np.einsum("bas,lbac,bcs->l", weights[0].conj(), costs, weights[0]).real / len(weights[0])
+
+
+class PowerControl:
+    """The baseline `power_control`: the best beams for its own link, with no null.
+
+    It is blind. The engine checks it as it does a user's method, and so turns it down by the path
+    loss that it has measured to each terminal.
+    """
+
+    def precode(self, burst: BurstView) -> Array:
+        """Water-filling at full power."""
+        return unconstrained(burst.channel, burst.power, burst.streams).weights[0]
 
 
 def as_policy(world: World) -> OwnMethod:

@@ -26,6 +26,7 @@ def knots(scenario: Scenario) -> int:
     """The instants, from a frame's start to its end, at which its moving channels are given."""
     links, frame_s = scenario.primaries, scenario.frame / scenario.sample_rate_hz
     fastest_hz = max([scenario.channel.doppler_hz, *[f for p in links for f in p.dopplers_hz]])
+    fastest_hz = max(fastest_hz, scenario.model.doppler_hz if scenario.model else 0)
     measurements = max([0, *[frame_s / path.interval_s for path in scenario.files]])
     # Rounding in a file's times must not add a knot, which would move the rest off those times.
     measured = min(0.999 * _KNOTS_TO_A_MEASUREMENT * measurements, _MOST_MEASURED_KNOTS)

@@ -14,7 +14,7 @@ from .lbt import ChannelAccess, Lbt
 from .medium import Medium
 from .scenario import Scenario
 
-_SLOTS_AHEAD = 64
+_SLOTS_AHEAD = 32
 """How far it previews at once. It uses only the samples before its burst."""
 
 
@@ -29,11 +29,11 @@ def lbt_frames(medium: Medium) -> Iterator[dict[str, Any]]:
     access = ChannelAccess(settings, scenario.sample_rate_hz, _noise(scenario), rng)
     data = Tape(scenario.streams, scenario.seed, Purpose.DATA)
     for frame in range(scenario.frames):
+        taps = _precoder(scenario, medium.own_channel())
         while medium.position < (frame + 1) * scenario.frame:
             observed, clear = access.sense(medium.preview(_SLOTS_AHEAD * access.slot))
             medium.wait(observed)
             if clear:
-                taps = _precoder(scenario, medium.own_channel())
                 symbols = data.read(medium.position, max(1, access.occupancy - len(taps) + 1))
                 medium.send(convolve(taps, symbols), settings.preamble)
         yield {"frame": frame, "learn": 0, "reason": "channel_busy"}

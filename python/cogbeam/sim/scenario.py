@@ -12,9 +12,11 @@ from ..errors import CogbeamError, decibels, number, whole
 from ..files import PathLike
 from ..resources import locate
 from ..settings import SETTINGS, Section, section
+from ..settings.methods import OwnChannel
 from .filters import delay_profile, delay_taps
 from .lbt import Lbt
 from .measured import Measured, impulse_responses
+from .models import Model, model_of
 from .primary import PrimaryLink
 from .tdl import tdl_paths
 from .wifi import phy
@@ -75,8 +77,11 @@ class Propagation:
     delay_spread_s: float = 0.0
     antenna_delays: tuple[float, ...] = ()
     profile: Literal["exponential", "tdl_a", "tdl_b", "tdl_c", "tdl_d", "tdl_e"] = "exponential"
+    model: OwnChannel | None = None
 
     def __post_init__(self) -> None:
+        if self.model is not None:
+            vars(self)["model"] = OwnChannel.of(self.model, ())
         decibels("k_factor_db", self.k_factor_db or 0)
         number("delay_spread_s", self.delay_spread_s, 0)
         for delay in self.antenna_delays:
@@ -143,7 +148,9 @@ class Scenario:
     front_end: FrontEnd = field(default_factory=FrontEnd)
     primaries: tuple[PrimaryLink, ...] = (PrimaryLink(),)
     nulls: bool = True
-    baseline: Literal["psvd", "interweave", "underlay", "optimal", "lbt"] | None = None
+    baseline: (
+        Literal["psvd", "interweave", "underlay", "optimal", "lbt", "power_control"] | None
+    ) = None
     lbt: Lbt | None = None
     warmup: int | None = None
 
@@ -166,6 +173,9 @@ class Scenario:
         if self.receiver.measured:
             files = (self.receiver.measured,)
             self._check_files("receiver.measured", files, [(self.receiver.antennas, self.antennas)])
+        if self.model:
+            most_hz = self.sample_rate_hz / self.frame
+            number("channel.model: doppler_hz", self.model.doppler_hz, 0, most_hz)
         self._check_array()
 
     def _check_link(self, link: PrimaryLink) -> None:
@@ -256,6 +266,11 @@ class Scenario:
         return [*files, self.receiver.measured] if self.receiver.measured else files
 
     @property
+    def model(self) -> Model | None:
+        """The user's own channel model, if there is one."""
+        return model_of(self.channel.model, self.sample_rate_hz) if self.channel.model else None
+
+    @property
     def reacts(self) -> bool:
         """Whether a primary reacts to the secondary, so that a `Medium` has to close the loop."""
         return any(link.wifi for link in self.primaries)
@@ -274,7 +289,7 @@ class Scenario:
         else:
             drawn = len(tdl_paths(self.channel.profile, self.delay_spread)[1])
         measured = [impulse_responses(path, self.sample_rate_hz)[1].shape[1] for path in self.files]
-        return max([drawn, *measured]) + len(cables) - 1
+        return max([drawn, *measured, self.model.taps if self.model else 1]) + len(cables) - 1
 
     def frame_turn(self, doppler_hz: float) -> float:
         """Radians by which a path with this Doppler turns in one frame."""

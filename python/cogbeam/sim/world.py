@@ -17,10 +17,17 @@ from .chance import Purpose, pieces
 from .fading import Fading, knots
 from .filters import delay_taps
 from .measured import Measured, MeasuredPath
+from .models import ChannelLink, ModelPath
 from .scenario import Scenario
 from .waveform import Waveform
 
 _CACHE_VALUES = 1 << 23
+_KINDS: dict[int, Any] = {
+    Purpose.ARRAY_CHANNEL: "array_to_primary",
+    Purpose.SECONDARY_CHANNEL: "array_to_receiver",
+    Purpose.RECEIVER_CHANNEL: "primary_to_receiver",
+    Purpose.OWN_CHANNEL: "primary_to_primary",
+}
 
 
 @dataclass(frozen=True)
@@ -190,10 +197,18 @@ def _channel(
     outputs: int,
     inputs: int,
     **options: Any,
-) -> Fading | MeasuredPath:
-    """One link's channel: from its `file`, or else drawn with the `options` of `Fading`."""
+) -> Fading | MeasuredPath | ModelPath:
+    """One link's channel: from its `file`, the user's model, or else drawn with these `options`."""
     if file:
         return MeasuredPath(file, scenario.sample_rate_hz, scenario.frame, knots(scenario))
+    if model := scenario.model:
+        # The key of a link's first own channel leaves its terminal out.
+        primary, terminal = (*key[1:], 1)[:2] if key[1:] else (None, None)
+        link = ChannelLink(
+            _KINDS[key[0]], primary, terminal, inputs, outputs, (scenario.seed, *key)
+        )
+        if model.response(link, np.zeros(1)) is not None:
+            return ModelPath(model, link, scenario.frame / scenario.sample_rate_hz, knots(scenario))
     return Fading(scenario, key, outputs, inputs, **options)
 
 

@@ -6,6 +6,7 @@ import fcntl
 import hashlib
 import json
 import os
+import pickle
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import IO, Any
 
 from .. import config
 from ..errors import CogbeamError
+from ..settings.methods import OwnMethod
 from ..sim.scenario import Scenario
 
 FORMAT = "cogbeam-sweep"
@@ -47,6 +49,12 @@ def run_key(scenario: Scenario) -> str:
 def _essentials(part: Any) -> Any:
     if isinstance(part, tuple):
         return [_essentials(item) for item in part]
+    if isinstance(part, OwnMethod):
+        # It carries its file's text or its object, so an edit to either makes a new run.
+        return [
+            part,
+            part.digest if part.source else hashlib.sha256(pickle.dumps(part)).hexdigest(),
+        ]
     if not dataclasses.is_dataclass(part):
         return config.to_mapping(part)
     first = re.search(rf"^{type(part).__name__}:([^.]*)", _FIRST_KEYS, re.MULTILINE)

@@ -1,4 +1,4 @@
-"""The paper's results, and two that it lacks.
+"""The paper's results, and three that it lacks.
 
 Each module has `measure(seed, draws)`, which gives the rows of its CSV, and `draw(rows)`.
 """
@@ -25,6 +25,10 @@ NAMES = (
     "rank",
     "baselines",
 )
+"""The figures that are made unless some are named."""
+
+SWEEPS = ("coexistence",)
+"""Those that take minutes. Each has `resume`, which keeps its runs in a journal."""
 
 
 def measure(name: str, seed: int = 0, draws: int = 2000) -> list[Row]:
@@ -40,6 +44,7 @@ def write_figures(
     draws: int = 2000,
     kind: str = "png",
     progress: Callable[[], object] = lambda: None,
+    run_done: Callable[[int, int], object] = lambda done, total: None,
 ) -> dict[str, tuple[Path, Path]]:
     """Write NAME.`kind` and NAME.csv in the folder `out`, on all cores, and return their paths."""
     modules = {name.lower(): _module(name) for name in names}
@@ -50,6 +55,12 @@ def write_figures(
         name: (check_output(folder / f"{name}.{kind}"), check_output(folder / f"{name}.csv"))
         for name in modules
     }
+    for name in [name for name in modules if name in SWEEPS]:
+        module, journal = modules.pop(name), check_output(folder / f"{name}.runs.jsonl")
+        rows = module.resume(*settings, journal, progress=run_done)
+        write_csv(paths[name][1], rows)
+        write_picture(paths[name][0], module.draw(rows))
+        progress()
     # Two figures may show one measurement.
     measures = list(dict.fromkeys(module.measure for module in modules.values()))
     tasks = [functools.partial(each, *settings) for each in measures]
@@ -78,4 +89,4 @@ def _call(task: Callable[[], list[Row]]) -> list[Row]:
 
 
 def _module(name: str) -> Any:
-    return import_module("." + choice("a figure", name, NAMES), __name__)
+    return import_module("." + choice("a figure", name, NAMES + SWEEPS), __name__)
