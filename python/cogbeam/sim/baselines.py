@@ -13,6 +13,7 @@ from ..core.quantiles import mean_power_quantile
 from ..core.steer.beams import Beams, fill, modes, spent
 from ..core.steer.filters import band_mask, response, smooth_filters
 from ..engine.methods import BurstView, Filters
+from ..settings import Settings
 from ..settings.methods import OwnMethod
 from .rate import is_flat, receiver_whitener
 from .world import Truth, World
@@ -89,8 +90,10 @@ class PowerControl:
     """
 
     def precode(self, burst: BurstView) -> Array:
-        """Water-filling at full power."""
-        return unconstrained(burst.channel, burst.power, burst.streams).weights[0]
+        """The beams that are best at about the power that it will get, raised to full power."""
+        costs = burst.bound[None] / burst.limit
+        weights = underlay(burst.channel, costs, burst.power, burst.streams).weights
+        return weights[0] * np.sqrt(burst.power / max(spent(weights)[0], 1e-30))
 
 
 def as_policy(world: World) -> OwnMethod:
@@ -118,7 +121,7 @@ class Oracle:
         truth, power = self._world.truth(burst.frame), burst.power
         # The meter sees a finite burst, whose power strays around its mean.
         limit = burst.limit / mean_power_quantile(
-            burst.samples, settings.risk / len(truth.terminals)
+            burst.samples, (settings.risk or Settings.risk) / len(truth.terminals)
         )
         beams = self._beams(truth, power, limit)
         used = int(beams.inner.any(axis=(0, 1, 2)).sum())

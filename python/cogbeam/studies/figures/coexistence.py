@@ -105,7 +105,13 @@ def draw(rows: Sequence[Row]) -> Figure:
     top = 1.1 * max(row["rate_bits"] for row in rows) + 0.1
     for load, rates, delays in zip(loads, axes, axes[len(loads) :], strict=False):
         for method, (label, colour, marker) in (_BLIND | _ORACLES).items():
-            style = {"fmt": f"{marker}-", "color": colour, "ms": 7, "elinewidth": 0.6, "label": label}
+            style = {
+                "fmt": f"{marker}-",
+                "color": colour,
+                "ms": 7,
+                "elinewidth": 0.6,
+                "label": label,
+            }
             share, rate, delay = (
                 _with_bars(rows, name, scale, method=method, load_mbps=load)
                 for name, scale in _AXES.items()
