@@ -21,6 +21,11 @@ parameters:
   dtype: raw
   default: None
   hide: none
+- id: packet_power_db
+  label: Packet Power (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if packet_power_db is not None else 'part' }
 - id: subbands
   label: Sub-bands
   dtype: int
@@ -54,6 +59,7 @@ outputs:
 asserts:
 - ${ 2 <= antennas <= 64 }
 - ${ 1 <= streams <= 64 }
+- ${ packet_power_db is None or -200 <= packet_power_db <= 200 }
 - ${ 1 <= subbands <= 1024 }
 - ${ full_scale is None or full_scale >= 1e-12 }
 - ${ subbands * antennas**2 <= 262144 }
@@ -66,6 +72,7 @@ templates:
         antennas=${antennas},
         streams=${streams},
         length_tag=${length_tag},
+        packet_power_db=${packet_power_db},
         subbands=${subbands},
         full_scale=${full_scale},
     )
@@ -80,6 +87,7 @@ documentation: |-
   Antennas: Antennas in the array.
   Streams: The most data streams to send.
   Length Tag: The tag that gives each packet's length in samples, such as 'packet_len'. A burst then carries only whole packets, with their tags.
+  Packet Power (dB): With a length tag or in the link, packets wait while a burst would have less power than this. None holds them only through a quiet start.
   Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
   Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
 

@@ -46,6 +46,11 @@ parameters:
   dtype: raw
   default: None
   hide: none
+- id: packet_power_db
+  label: Packet Power (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if packet_power_db is not None else 'part' }
 - id: subbands
   label: Sub-bands
   dtype: int
@@ -402,6 +407,7 @@ asserts:
 - ${ replan_every >= 1 }
 - ${ plan_delay >= 0 }
 - ${ 1 <= streams <= 64 }
+- ${ packet_power_db is None or -200 <= packet_power_db <= 200 }
 - ${ 1 <= subbands <= 1024 }
 - ${ gap >= 0 }
 - ${ guard >= 0 }
@@ -454,6 +460,7 @@ templates:
         plan_delay=${plan_delay},
         streams=${streams},
         length_tag=${length_tag},
+        packet_power_db=${packet_power_db},
         subbands=${subbands},
         gap=${gap},
         guard=${guard},
@@ -537,6 +544,7 @@ documentation: |-
   Plan Delay: From this frame on, wait for each frame's plan, so that the scheduler has no say in when one takes effect. 0 never waits, and nor does a real radio.
   Streams: The most data streams to send.
   Length Tag: The tag that gives each packet's length in samples, such as 'packet_len'. A burst then carries only whole packets, with their tags.
+  Packet Power (dB): With a length tag or in the link, packets wait while a burst would have less power than this. None holds them only through a quiet start.
   Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
   Gap: Samples between the listen window and the burst.
   Guard: Samples between the burst and the next frame.

@@ -163,6 +163,7 @@ class transmit_gate(_transmit_gate):
         timing: Any = None,
         streams: int = 1,
         length_tag: str | None = None,
+        packet_power_db: float | None = None,
         subbands: int = 1,
         full_scale: float | None = None,
     ) -> None: ...
@@ -181,6 +182,7 @@ class transmitter(_transmitter):
         plan_delay: int = 2,
         streams: int = 1,
         length_tag: str | None = None,
+        packet_power_db: float | None = None,
         subbands: int = 1,
         gap: int = 0,
         guard: int = 0,
@@ -338,6 +340,7 @@ class link_transmitter(_link_transmitter):
         min_learn: int | None = None,
         replan_every: int = 8,
         plan_delay: int = 2,
+        packet_power_db: float | None = None,
         remove_dc: bool = True,
         correct_iq: bool = False,
         full_scale: float | None = None,

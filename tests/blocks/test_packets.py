@@ -93,6 +93,26 @@ def test_packets_leave_whole_in_order_and_tagged_and_wait_out_silent_frames(subb
     assert null_depth_db(channel, run.sent).min() > 25
 
 
+def test_packets_wait_through_a_quiet_start():
+    rng = np.random.default_rng(3)
+    samples, packets = heard(rng, gaussian(rng, 4, 2), 40 * FRAME), qpsk(rng, [1000] * 6)
+    run = Sender(samples, [source(packets)], 6, policy="audited")
+    assert run.statuses[0]["reason"] == "warming_up"
+    assert "warming_up" not in {status["limited_by"] for status in run.statuses}
+
+
+def test_packets_wait_for_the_power_that_they_need():
+    rng = np.random.default_rng(3)
+    samples = heard(rng, gaussian(rng, 4, 2), 2 * FRAME)
+    loud = {"tx_power_db": 70, "primary_power_db": 20, "limit_db": -10}
+    free = Sender(samples, [source(qpsk(rng, [BURST] * 2))], 2, **loud).statuses
+    low, high = sorted(s["tx_power_db"] for s in free if s["packets"])
+    loud["packet_power_db"] = least = (low + high) / 2
+    run = Sender(samples, [source(qpsk(rng, [BURST] * 3))], 3, **loud)
+    assert "no_power" in {status["reason"] for status in run.statuses}
+    assert min(s["tx_power_db"] for s in run.statuses if s["packets"]) > least
+
+
 def test_a_source_that_stays_idle_holds_nothing_up():
     rng = np.random.default_rng(2)
     idle = pdu.pdu_to_tagged_stream(gr.types.complex_t, "len")

@@ -57,12 +57,27 @@ def test_pdus_arrive_and_what_is_no_pdu_or_finds_no_room_is_counted():
     for message in [pmt.intern("text"), floats, make_pdu(bytes(65536)), *map(make_pdu, packets)]:
         flowgraph.transmitter.transmitter.post_message("pdus", message)
     flowgraph.msg_connect(flowgraph.receiver, "pdus", out, "store")
-    cogbeam.run(flowgraph, timeout_s=120)
+    with pytest.warns(UserWarning, match="dropped") as told:
+        cogbeam.run(flowgraph, timeout_s=120)
+    for cause, warning in zip(("not a PDU", "65535", r"queue_packets (4)"), told, strict=True):
+        assert cause in str(warning.message)
     arrived = [out.get_message(index) for index in range(out.num_messages())]
     numbered = {pmt.to_python(pmt.car(pdu))["packet"]: read_pdu(pdu) for pdu in arrived}
     assert numbered == dict(enumerate(packets[:4]))
     counts = flowgraph.transmitter.counts
     assert (counts["packets_malformed"], counts["packets_overflowed"]) == (3, 1)
+
+
+def test_packets_wait_through_the_quiet_start():
+    flowgraph = link(50, SHORT | {"transmitter.policy": "audited"}, retries=0, rate="qpsk-1/2")
+    flowgraph.transmitter.send_all([bytes(300)] * 60)
+    cogbeam.run(flowgraph, timeout_s=120)
+    assert flowgraph.receiver.counts["packets_delivered"] == 60
+
+
+def test_packets_wait_for_the_power_that_the_user_asks():
+    summary = saturated(link(3, packet_power_db=25))
+    assert (summary["transmitter"]["bursts_too_weak"], summary["goodput_bits"]) == (3, 0)
 
 
 def test_the_default_link_carries_40_percent_of_shannon_and_spares_the_primaries():

@@ -102,3 +102,13 @@ def test_mistakes_are_refused(cli, link, options, cause):
     assert (status, said.out) == (2, "")
     assert cause in said.err
     assert names(cli) == ["sent"]
+
+
+def test_a_file_crosses_virtual_radios_in_both_bursts_of_an_early_start(cli, capfd, monkeypatch):
+    monkeypatch.chdir(cli.folder)
+    data, early = write(cli, 60_000), ["--set", "frame.early_start=true"]
+    assert main(["testbed", "testbed_link", "--virtual", *FILES, *early, "--json"]) == 0
+    summary = json.loads(capfd.readouterr().out)["summary"]
+    assert (cli.folder / "copy").read_bytes() == data
+    assert summary["link"]["receiver"]["bursts_received"] > 1.2 * summary["frames_sent"]
+    assert summary["link"]["transmitter"]["bursts_unanswered"] == 0

@@ -206,3 +206,11 @@ def test_the_first_burst_is_found_when_the_primaries_have_just_changed(rng):
     sent, bodies = bursts(rng, ["qpsk-1/2"])
     heard = received(rng, sent, multipath(rng, 3, 1), 20) + primaries(rng, 3, sent.shape[1], 40)
     assert cells(demodulate(np.hstack([primaries(rng, 3, 8192, 40), heard]))) == bodies
+
+
+def test_a_second_burst_needs_no_quiet_time_of_its_own(rng):
+    one, bodies = bursts(rng, ["16qam-1/2"], symbols=10)
+    first, last = np.flatnonzero(one[0])[[0, -1]]
+    sent = np.hstack([one[:, : last + 200], one[:, first:]] * 2)
+    heard = received(rng, sent, multipath(rng, 3, 1), 25) + primaries(rng, 3, sent.shape[1], 40)
+    assert cells(demodulate(heard)) == bodies * 4

@@ -277,3 +277,13 @@ def test_a_packet_that_runs_out_of_retries_is_told_of_once():
     with pytest.warns(UserWarning, match="dropped after its retries") as told:
         link.step(blocked=True), link.step(), link.step()
     assert len(told) == 1
+
+
+def test_a_burst_that_is_withheld_spends_nothing():
+    link = Link(retries=0, rate="qpsk-1/2")
+    packets, before = link.load(3, 300), link.sender.counts.copy()
+    link.sender.burst(0, link.weights, ROOM)
+    link.sender.withdraw()
+    assert link.sender.counts == before
+    link.step()
+    assert link.delivered == packets

@@ -16,7 +16,7 @@ from ..engine.supply import StreamSupply, Supply
 from ..errors import CogbeamError, whole
 from ..settings import Settings
 from .base import Block, guarded
-from .packets import Packets
+from .packets import PacketSupply
 from .secondary import read_channel
 from .status import STATUS, status_message
 
@@ -127,7 +127,7 @@ class Adapter(Block):
         settings, timing = self.settings, self.timing
         scheduler = timing.scheduler(self, settings.full_scale or 1.0) if timing else None
         if supply is None and settings.length_tag is not None:
-            supply = Packets(self, first_data, settings, timing is not None)
+            supply = PacketSupply(self, first_data, settings, timing is not None)
         elif supply is None:
             waits = timing is not None and timing.simulated
             supply = StreamSupply(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..core.arrays import Array
+from ..core.arrays import Array, from_db
 from ..core.reasons import Limit, Reason
 from ..engine.burst import Burst
 from ..engine.supply import Supply
@@ -24,31 +24,36 @@ _FOR_THE_RADIO = ("tx_time", "tx_sob", "tx_eob", "tx_freq", "tx_command", "burst
 
 
 @dataclass
-class _Packet:
+class _TaggedPacket:
     samples: Array
     tags: list[tuple[int, Any]] = field(default_factory=list)
 
 
 @dataclass
 class _Port:
-    whole: deque[_Packet] = field(default_factory=deque)
+    whole: deque[_TaggedPacket] = field(default_factory=deque)
     held: int = 0  # samples in those
     loaded: int = 0  # how many of them are in the burst that is being made
-    arriving: _Packet | None = None
+    arriving: _TaggedPacket | None = None
     left: int = 0  # samples to come of that one, or of one that is passed over
 
 
-class Packets(Supply):
+def least_packet_power(settings: Settings) -> float:
+    """The power below which a burst leaves packets waiting."""
+    return 0.0 if settings.packet_power_db is None else float(from_db(settings.packet_power_db))
+
+
+class PacketSupply(Supply):
     """A queue of packets for each data port of `block`, which are those from `first` on.
 
     It holds about a burst of them, and leaves the rest to the source, so none is lost to a rush.
-
     """
 
     def __init__(self, block: Any, first: int, settings: Settings, timed: bool) -> None:
         length_tag, streams = settings.length_tag, settings.streams
         self._block, self._first = block, first
         self._inputs: list[Array] = []
+        self._least_power = least_packet_power(settings)
         if not (isinstance(length_tag, str) and length_tag):
             raise CogbeamError(
                 f"length_tag must be a tag's name, such as 'packet_len', not {length_tag!r}"
@@ -96,6 +101,8 @@ class Packets(Supply):
         room = self._measure(burst)
         if not burst.reason and burst.limited_by == Limit.WARMING_UP:
             burst.reason = Reason.WARMING_UP  # Such a burst is too faint to carry a packet.
+        elif not burst.reason and burst.power < self._least_power:
+            burst.reason = Reason.NO_POWER
         for port in self._ports:
             while port.whole and len(port.whole[0].samples) > self._longest:
                 port.held -= (length := len(port.whole.popleft().samples))
@@ -186,7 +193,7 @@ class Packets(Supply):
         if length > self._longest:
             self._too_long(length)
         else:
-            port.arriving = _Packet(np.empty(length, np.complex64))
+            port.arriving = _TaggedPacket(np.empty(length, np.complex64))
 
     def _close(self, port: _Port) -> None:
         packet, port.arriving = port.arriving, None

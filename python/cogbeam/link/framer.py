@@ -7,9 +7,11 @@ import numpy as np
 
 from ..blocks.adapter import Timing
 from ..blocks.base import guarded
+from ..blocks.packets import least_packet_power
 from ..blocks.pdus import read_pdu
 from ..blocks.whole import WholeTransmitter
 from ..core.arrays import scratch
+from ..core.reasons import Limit
 from ..engine.burst import Burst
 from ..engine.engine import Engine
 from ..engine.records import ChannelFeedback
@@ -25,21 +27,29 @@ class Framer(Supply):
         backlog: packets to take whenever the queue has room.
     """
 
-    def __init__(self, mac: MacTransmitter) -> None:
-        self.mac = mac
+    def __init__(self, mac: MacTransmitter, least_power: float) -> None:
+        self._mac, self._least_power, self._built = mac, least_power, False
         self.backlog: Iterator[bytes] = iter(())
 
     def take(self, burst: Burst, count: int) -> Data:
+        mac, warming_up = self._mac, burst.limited_by == Limit.WARMING_UP
         if burst.reason:
             return ()
-        while not self.mac.queue.full and (packet := next(self.backlog, None)) is not None:
-            self.mac.send(packet)
-        built = self.mac.burst(burst.frame.index, burst.weights, count)
-        data = scratch("link", burst.streams, count)
-        data.view(np.uint8).fill(0)
-        for row, stream in zip(data, built[1] if built else (), strict=False):
-            row[: len(stream)] = stream
+        while not mac.queue.full and (packet := next(self.backlog, None)) is not None:
+            mac.send(packet)
+        hold = burst.power < self._least_power
+        built = mac.burst(burst.frame.index, burst.weights, count, warming_up, hold)
+        data, length = scratch("link", burst.streams, count), 0
+        if built:
+            self._built, length = True, built[1].shape[1]
+            data[:, :length] = built[1]
+        data[:, length:] = 0
         return data
+
+    def finished(self, burst: Burst, offset: int) -> None:
+        if self._built and burst.reason:
+            self._mac.withdraw()
+        self._built = False
 
 
 class LinkEngine(WholeTransmitter):
@@ -50,7 +60,7 @@ class LinkEngine(WholeTransmitter):
     """
 
     def __init__(self, engine: Engine, timing: Timing | None, mac: MacTransmitter) -> None:
-        self.framer, self._mac = Framer(mac), mac
+        self.framer, self._mac = Framer(mac, least_packet_power(engine.settings)), mac
         super().__init__(engine, timing, self.framer)
         self.on_message("pdus", self._on_pdu)
         self.on_message("feedback", self._on_feedback)
@@ -58,11 +68,7 @@ class LinkEngine(WholeTransmitter):
 
     @guarded
     def _on_pdu(self, message: Any) -> None:
-        packet = read_pdu(message)
-        if packet is None:
-            self._mac.counts["packets_malformed"] += 1
-        else:
-            self._mac.send(packet)
+        self._mac.send(read_pdu(message))
 
     @guarded
     def _on_feedback(self, message: Any) -> None:

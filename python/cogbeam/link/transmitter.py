@@ -13,6 +13,7 @@ from ..blocks.transmitter import make_engine
 from ..core.frames import Frame, check_array, check_frame
 from ..core.learning.planning import learn_range
 from ..errors import CogbeamError, whole
+from ..radio.timing import LEAST_GUARD
 from ..settings import Stage, takes
 from .framer import LinkEngine
 from .lockstep import Lockstep
@@ -25,13 +26,16 @@ _LEAST_QUIET = 20
 """With `learn="auto"`, one part in so many of the frame is the least window, unless given."""
 
 
-def least_frame(frame: Frame, antennas: int, subbands: int, min_learn: int | None) -> Frame:
-    """`frame`, checked, with its shortest window: the receiver cannot tell when it is longer."""
+def least_frame(
+    frame: Frame, antennas: int, subbands: int, min_learn: int | None, early_start: bool = False
+) -> Frame:
+    """`frame`, checked, with its shortest quiet time, which is all that a receiver can trust."""
     if cast(object, frame.learn) == "auto":
         if min_learn is None:
             min_learn = max(learn_range(frame, antennas, subbands)[0], frame.length // _LEAST_QUIET)
         frame = replace(frame, learn=learn_range(frame, antennas, subbands, min_learn)[0])
-    return check_frame(frame, antennas, subbands)
+    frame = check_frame(frame, antennas, subbands)
+    return replace(frame, gap=min(frame.gap, LEAST_GUARD)) if early_start else frame
 
 
 @takes(Stage.ALL, but=_FIXED + _OWN)
@@ -86,7 +90,8 @@ class link_transmitter(Hierarchy, Calibrated):
     ) -> None:
         antennas, subbands = check_array(antennas, subbands)
         asked = Frame(frame, cast(int, learn), gap, guard)
-        shape = least_frame(asked, antennas, subbands, settings.get("min_learn"))
+        early = bool(timing and timing.early_start)
+        shape = least_frame(asked, antennas, subbands, settings.get("min_learn"), early)
         if learn == "auto":
             settings["min_learn"] = shape.learn
         self.quiet = shape.length - shape.burst

@@ -59,6 +59,10 @@ class Settings:
         None, "Length Tag", "The tag that gives each packet's length in samples, such as "
         "'packet_len'. A burst then carries only whole packets, with their tags.",
         stage=Stage.GATE, wiring=True, main=True)
+    packet_power_db: float | None = setting(
+        None, "Packet Power", "With a length tag or in the link, packets wait while a burst "
+        "would have less power than this. None holds them only through a quiet start.",
+        stage=Stage.GATE, within=_DB, wiring=True)
     subbands: int = setting(
         1, "Sub-bands", "1 for a flat channel. With more, each slice of the band has a null of "
         "its own, and the precoder is a filter.",

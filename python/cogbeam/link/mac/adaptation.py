@@ -32,7 +32,7 @@ _TARGET_LOSS = 1e-3
 _RECOVERY = 0.01
 
 _STALE_DB = 3.0
-"""More margin when feedback is twice as old as the last burst's: half of what Doppler may cost."""
+"""More margin when feedback is twice as old as usual: half of what Doppler may cost."""
 
 _HOPELESS_DB = -3.0
 """So far under a rate's need, hardly a cell arrives."""
@@ -75,7 +75,7 @@ class LinkAdaptation:
         self.gram: Array | None = None
         self.choices: tuple[Rate, ...] = RATES
         self.backoff_db = 0.0
-        self._root, self._age = np.zeros(0), 0
+        self._root: Array = np.zeros(0)
 
     def response(self, weights: Array) -> Array:
         """[band, antenna, stream] of the precoder's filter [tap, antenna, stream]."""
@@ -121,18 +121,15 @@ class LinkAdaptation:
         least = _BOLDEST_DB if self.choices[0].ldpc else 0
         self.backoff_db = min(max(self.backoff_db + change, least), _MOST_BACKOFF_DB)
 
-    def choose(self, response: Array, age: int) -> Choice:
-        """What carries most through this `response`, by feedback that is `age` frames old."""
+    def choose(self, response: Array, staleness: float) -> Choice:
+        """What carries most through `response`, by feedback `staleness` times as old as usual."""
         choices = self.choices
         if self.gram is None:
             # A link without feedback has only the user's word: a fixed rate, on so many streams.
             used = self._streams if len(choices) == 1 else 1
             rates = tuple(choices[0] if s < used else None for s in range(response.shape[-1]))
             return Choice(rates)
-        # The margin has been learnt for feedback of the usual age.
-        age = max(age, 1)
-        margin_db = self.backoff_db + _STALE_DB * max(math.log2(age / (self._age or age)), 0)
-        self._age = age
+        margin_db = self.backoff_db + _STALE_DB * math.log2(max(staleness, 1))
         gram = hermitian(response) @ self.gram @ response
         plain = self._best(gram, margin_db)
         if choices[-1] in plain.rates and min(self._streams, len(plain.rates)) > 1:

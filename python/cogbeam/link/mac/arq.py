@@ -83,14 +83,18 @@ class ArqQueue:
     def take(self, count: int) -> list[Cell]:
         """The next `count` cells to send; fillers make up the number."""
         cells = [self._cells.popleft() for _ in range(min(count, len(self._cells)))]
-        self._counts["cells_sent"] += len(cells)
         for cell in cells:
-            self._counts["cells_resent"] += cell.attempts > 0
-            if cell.first and not cell.attempts:
-                self._unsent -= 1
-                self._counts["packets_sent"] += 1
+            self._count(cell, 1)
             cell.attempts += 1
         return cells + [Cell(_FILLER)] * (count - len(cells))
+
+    def put_back(self, cells: Sequence[Cell]) -> None:
+        """Undo the `take` of cells that did not go out after all."""
+        for cell in reversed(cells):
+            if cell.packet is not None:
+                cell.attempts -= 1
+                self._count(cell, -1)
+                self._cells.appendleft(cell)
 
     def settle(self, cells: Sequence[Cell], arrived: Sequence[bool]) -> None:
         """Learn the fate of cells from `take`. Lost ones go to the front of the queue."""
@@ -110,6 +114,14 @@ class ArqQueue:
             if not packet.unconfirmed:
                 self._counts["packets_abandoned" if packet.abandoned else "packets_confirmed"] += 1
         self._cells.extendleft(reversed(again))
+
+    def _count(self, cell: Cell, step: int) -> None:
+        self._counts["cells_sent"] += step
+        if cell.attempts:
+            self._counts["cells_resent"] += step
+        elif cell.first:
+            self._unsent -= step
+            self._counts["packets_sent"] += step
 
 
 class Reassembler:

@@ -1,7 +1,8 @@
 """The sending end of the link, without GNU Radio's runtime: packets and feedback in, bursts out."""
 
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass
+from statistics import median_high
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class _Flight:
     response: Array
     frame: int
     sounding: bool
+    stale: bool
 
 
 class MacTransmitter:
@@ -81,6 +83,7 @@ class MacTransmitter:
         self.measured_frame, self._warn = 0, WarnOnce()
         self._modulator = Modulator(waveform)
         self._flights: OrderedDict[int, _Flight] = OrderedDict()
+        self._ages: deque[int] = deque(maxlen=8)
         self._rng = np.random.default_rng(self._session)
         self._frame = self._sounded_frame = 0
         self._sounding, self._power = True, 1.0
@@ -110,7 +113,7 @@ class MacTransmitter:
         )
 
     def burst(
-        self, frame: int, weights: Array, room: int, warming_up: bool = False
+        self, frame: int, weights: Array, room: int, warming_up: bool = False, hold: bool = False
     ) -> tuple[Header, Array] | None:
         """The header and [stream, time] samples of a burst, if one fits in `room` samples.
 
@@ -120,6 +123,7 @@ class MacTransmitter:
         Args:
             weights: [tap, antenna, stream] that it will be precoded with.
             warming_up: the power is still rising, so data goes only if feedback vouches for it.
+            hold: no data goes.
         """
         fitting = min(self._form.data_symbols(room), MAX_SYMBOLS)
         if fitting < 0:
@@ -133,20 +137,27 @@ class MacTransmitter:
         self._frame, self._power = frame, float(energy(response).sum()) / len(response)
         if self._sounding:
             self._sounded_frame = frame
-        chosen = self.adaptation.choose(response, frame - self.measured_frame)
+        self._ages.append(age := max(frame - self.measured_frame, 1))
+        staleness = age / median_high(self._ages)
+        chosen = self.adaptation.choose(response, staleness)
         rates, mix = chosen.rates, chosen.mix
-        weak = chosen.hopeless or (warming_up and not chosen.speed)
+        weak = hold or chosen.hopeless or (warming_up and not chosen.speed)
         response = response if mix is None else response @ mix
         number = self.counts["bursts_sent"] % 2**32
         symbols = 0 if weak else self._symbols(rates, fitting)
         header = Header(self._link_id, self._session, number, symbols, rates)
         cells = self.queue.take(sum(header.cells(len(self._form.data))))
-        self._flights[number] = _Flight(cells, response, frame, self._sounding)
+        self._flights[number] = _Flight(cells, response, frame, self._sounding, staleness > 2)
         self.counts["bursts_sent"] += 1
         if self.queue.waiting and not cells:
             self.counts["bursts_too_weak" if weak else "bursts_too_short"] += 1
         samples = self._modulator.burst(header, [cell.word for cell in cells])
         return header, samples if mix is None else mix @ samples
+
+    def withdraw(self) -> None:
+        """The last `burst` was withheld: its cells wait again, and have spent no retry."""
+        self.queue.put_back(self._flights.popitem()[1].cells)
+        self.counts["bursts_sent"] -= 1
 
     def on_feedback(self, message: bytes) -> bool:
         """Use a feedback message. False means that it was ignored; `counts` says why."""
@@ -167,7 +178,8 @@ class MacTransmitter:
             gain = max(self.adaptation.gain_over(earlier, self._power), 1e-6)
             change = np.clip(np.sqrt(_WORTH_SOUNDING / gain), 0.5, 1.25)
             self._sounding_frames = np.clip(self._sounding_frames * change, *_SOUNDING_FRAMES)
-        self.adaptation.count(feedback.arrived)
+        if not flight.stale:  # The margin is that for feedback of the usual age.
+            self.adaptation.count(feedback.arrived)
         self.measured_frame = flight.frame
         self.counts["feedback_used"] += 1
         if self.counts["packets_abandoned"]:

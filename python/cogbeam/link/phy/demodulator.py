@@ -31,7 +31,8 @@ class Demodulator:
 
     Args:
         antennas: receive antennas.
-        quiet: samples before each burst in which our transmitter is silent.
+        quiet: samples before each burst in which our transmitter is silent. One more burst may
+            follow sooner.
 
     Attributes:
         bad_headers: preambles that no valid header followed.
@@ -63,7 +64,8 @@ class Demodulator:
         self._candidate: tuple[int, float] | None = None
         self._lock: Lock | None = None
         self._whitener: Whitener | None = None
-        self._age = _KEPT_STEPS
+        self._first_filter: Whitener | None = None
+        self._age, self._last_end = _KEPT_STEPS, -self._history
         self.bad_headers = self._found = 0
 
     def feed(self, samples: Sequence[Array] | Array) -> list[Reception]:
@@ -84,8 +86,8 @@ class Demodulator:
                 white = self._white(
                     lock.whitener, lock.start, end, self._found % (MOST_WAITING + 1)
                 )
-                # No burst begins in the quiet time after this one, so it need not be searched.
-                self._position, self._lock = end + max(self._quiet - 2 * PREAMBLE, 0), None
+                self._position = self._last_end = end
+                self._lock = None
                 yield functools.partial(self._decoder.data, white, lock)
             elif self._candidate:
                 if self._candidate[0] + form.samples(0) + form.subcarriers > self._end:
@@ -107,7 +109,8 @@ class Demodulator:
             white = self._white(self._whitener, start, end)
             found = preamble.find(white)
             fits = self._age % _REFIT_STEPS != 0 and self._whitener.fits(heard, white)
-        if not (found or fits):
+        # Within the quiet time after a burst, only that burst's filter would be of use.
+        if not (found or fits or start + _SEARCH < self._last_end + self._quiet - 2 * PREAMBLE):
             # The last burst's filter lets ours stand out, so it is kept for a while. If the
             # primaries have changed, one fitted to these very samples brings them to our level.
             fresh = self._learn(start, end, end)
@@ -123,8 +126,10 @@ class Demodulator:
     def _acquire(self, start: int, frequency: float) -> Lock | None:
         """Learn the interference before the preamble at `start`, and read the header after it."""
         form = self._form
+        # With an early start, a frame's second burst has no quiet time of its own.
+        second = start < self._last_end + self._quiet - self._margin and self._first_filter
         first = start - self._quiet + form.prefix
-        whitener = self._learn(first, start - self._margin, start + PREAMBLE)
+        whitener = second or self._learn(first, start - self._margin, start + PREAMBLE)
         slack, length = form.subcarriers // 2, form.head_symbols * form.symbol
         start += PREAMBLE - form.prefix // 2
         white = self._white(whitener, start - slack, start + length + slack)
@@ -134,6 +139,7 @@ class Demodulator:
             self.bad_headers += 1
             return None
         self._whitener, self._age = whitener, 0
+        self._first_filter = None if second else whitener
         return Lock(header, start + delay, frequency, whitener, channel[..., : len(header.rates)])
 
     def _learn(self, start: int, end: int, heard_until: int) -> Whitener:

@@ -81,7 +81,9 @@ class Payload:
     ) -> None:
         """Decode what the reference's antennas hear of bursts in such a `frame`."""
         own = settings.transmitter
-        frame = least_frame(frame, settings.array.antennas, own.subbands, own.min_learn)
+        frame = least_frame(
+            frame, settings.array.antennas, own.subbands, own.min_learn, settings.frame.early_start
+        )
         self._frame, self._linger = frame.length, settings.samples(_LINGER_S)
         quiet = frame.length - frame.burst
         self.receiver = link_receiver(
