@@ -6,41 +6,46 @@ category: '[Cognitive Beamforming]/Transmitter'
 flags: [python]
 
 parameters:
+- id: from_scenario
+  label: Scenario
+  dtype: raw
+  default: None
+  hide: ${ 'none' if from_scenario else 'part' }
 - id: antennas
   label: Antennas
   dtype: int
   default: '4'
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: frame
   label: Frame
   dtype: real
   default: '5000'
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: learn
   label: Learn
   dtype: raw
   default: '1000'
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: min_learn
   label: Least Learn
   dtype: raw
   default: None
-  hide: ${ ('none') if learn == 'auto' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none') if learn == 'auto' else 'all' }
 - id: replan_every
   label: Replan Every
   dtype: int
   default: '8'
-  hide: ${ ('none' if replan_every != 8 else 'part') if learn == 'auto' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none' if replan_every != 8 else 'part') if learn == 'auto' else 'all' }
 - id: plan_delay
   label: Plan Delay
   dtype: int
   default: '2'
-  hide: ${ ('none' if plan_delay != 2 else 'part') if learn == 'auto' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none' if plan_delay != 2 else 'part') if learn == 'auto' else 'all' }
 - id: streams
   label: Streams
   dtype: int
   default: '1'
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: length_tag
   label: Length Tag
   dtype: raw
@@ -50,22 +55,22 @@ parameters:
   label: Packet Power (dB)
   dtype: raw
   default: None
-  hide: ${ 'none' if packet_power_db is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if packet_power_db is not None else 'part' }
 - id: subbands
   label: Sub-bands
   dtype: int
   default: '1'
-  hide: ${ 'none' if subbands != 1 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if subbands != 1 else 'part' }
 - id: gap
   label: Gap
   dtype: real
   default: '0'
-  hide: ${ 'none' if gap != 0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if gap != 0 else 'part' }
 - id: guard
   label: Guard
   dtype: real
   default: '0'
-  hide: ${ 'none' if guard != 0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if guard != 0 else 'part' }
 - id: remove_dc
   label: Remove DC
   dtype: bool
@@ -76,7 +81,7 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-  hide: ${ 'none' if remove_dc != True else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if remove_dc != True else 'part' }
 - id: correct_iq
   label: Correct IQ
   dtype: bool
@@ -87,18 +92,18 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-  hide: ${ 'none' if correct_iq != False else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if correct_iq != False else 'part' }
 - id: full_scale
   label: Full Scale
   dtype: raw
   default: None
-  hide: ${ 'none' if full_scale is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if full_scale is not None else 'part' }
 - id: noise_db
   label: Noise Floor (dB)
   category: Estimator
   dtype: raw
   default: None
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: rule
   label: Rank Rule
   category: Estimator
@@ -110,37 +115,37 @@ parameters:
   - mdl
   - depth
   - literal
-  hide: ${ 'none' if rule != 'auto' else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if rule != 'auto' else 'part' }
 - id: depth_db
   label: Null Depth (dB)
   category: Estimator
   dtype: real
   default: '30'
-  hide: ${ ('none') if rule == 'depth' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none') if rule == 'depth' else 'all' }
 - id: rank
   label: Fixed Rank
   category: Estimator
   dtype: raw
   default: None
-  hide: ${ 'none' if rank is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if rank is not None else 'part' }
 - id: extra_dims
   label: Extra Dimensions
   category: Estimator
   dtype: int
   default: '0'
-  hide: ${ 'none' if extra_dims != 0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if extra_dims != 0 else 'part' }
 - id: false_alarm
   label: False Alarm
   category: Estimator
   dtype: real
   default: '0.001'
-  hide: ${ 'none' if false_alarm != 0.001 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if false_alarm != 0.001 else 'part' }
 - id: oversampling
   label: Oversampling
   category: Estimator
   dtype: real
   default: '1'
-  hide: ${ 'none' if oversampling != 1.0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if oversampling != 1.0 else 'part' }
 - id: track_noise
   label: Track Noise
   category: Estimator
@@ -152,13 +157,13 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-  hide: ${ 'none' if track_noise != False else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if track_noise != False else 'part' }
 - id: memory
   label: Memory
   category: Estimator
   dtype: int
   default: '0'
-  hide: ${ 'none' if memory != 0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if memory != 0 else 'part' }
 - id: detect_bursts
   label: Detect Bursts
   category: Estimator
@@ -170,7 +175,7 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-  hide: ${ 'none' if detect_bursts != False else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if detect_bursts != False else 'part' }
 - id: policy
   label: Policy
   category: Protection
@@ -182,7 +187,7 @@ parameters:
   - paper
   - audited
   - own
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: own_method
   label: Own Method
   dtype: raw
@@ -200,13 +205,13 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-  hide: ${ ('none' if check_weights != True else 'part') if policy == 'own' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none' if check_weights != True else 'part') if policy == 'own' else 'all' }
 - id: tx_power_db
   label: Power (dB)
   category: Protection
   dtype: real
   default: '0'
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: constraint
   label: Constraint
   category: Protection
@@ -215,73 +220,73 @@ parameters:
   options:
   - peak
   - average
-  hide: ${ 'none' if constraint != 'peak' else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if constraint != 'peak' else 'part' }
 - id: limit_db
   label: Leakage Limit (dB)
   category: Protection
   dtype: real
   default: '-10'
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: risk
   label: Risk
   category: Protection
   dtype: real
   default: '0.01'
-  hide: ${ 'none' if risk != 0.01 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if risk != 0.01 else 'part' }
 - id: primary_power_db
   label: Primary Power (dB)
   category: Protection
   dtype: raw
   default: None
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: primary_duty
   label: Primary Duty
   category: Protection
   dtype: real
   default: '0.1'
-  hide: none
+  hide: ${ 'all' if from_scenario else 'none' }
 - id: primary_noise_db
   label: Primary Noise (dB)
   category: Protection
   dtype: real
   default: '0'
-  hide: ${ 'none' if primary_noise_db != 0.0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if primary_noise_db != 0.0 else 'part' }
 - id: gamma
   label: Gamma
   category: Protection
   dtype: raw
   default: None
-  hide: ${ ('none' if gamma is not None else 'part') if policy == 'paper' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none' if gamma is not None else 'part') if policy == 'paper' else 'all' }
 - id: doppler_hz
   label: Doppler (Hz)
   category: Protection
   dtype: real
   default: '0'
-  hide: ${ 'none' if doppler_hz != 0.0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if doppler_hz != 0.0 else 'part' }
 - id: tx_evm_db
   label: Transmit EVM (dB)
   category: Protection
   dtype: raw
   default: None
-  hide: ${ 'none' if tx_evm_db is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if tx_evm_db is not None else 'part' }
 - id: tx_carrier_db
   label: Carrier Leakage (dB)
   category: Protection
   dtype: raw
   default: None
-  hide: ${ 'none' if tx_carrier_db is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if tx_carrier_db is not None else 'part' }
 - id: tx_noise_db
   label: Transmit Noise (dB)
   category: Protection
   dtype: raw
   default: None
-  hide: ${ 'none' if tx_noise_db is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if tx_noise_db is not None else 'part' }
 - id: sample_rate_hz
   label: Sample Rate (Hz)
   category: Protection
   dtype: raw
   default: None
-  hide: ${ 'none' if sample_rate_hz is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if sample_rate_hz is not None else 'part' }
 - id: require_calibration
   label: Require Calibration
   category: Protection
@@ -293,7 +298,7 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
-  hide: ${ 'none' if require_calibration != False else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if require_calibration != False else 'part' }
 - id: channel_source
   label: Channel Source
   category: Own Link
@@ -315,37 +320,37 @@ parameters:
   category: Own Link
   dtype: int
   default: '1'
-  hide: ${ ('none' if receive_antennas != 1 else 'part') if channel_source == 'stream' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none' if receive_antennas != 1 else 'part') if channel_source == 'stream' else 'all' }
 - id: channel_taps
   label: Channel Taps
   category: Own Link
   dtype: int
   default: '1'
-  hide: ${ ('none' if channel_taps != 1 else 'part') if channel_source == 'stream' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none' if channel_taps != 1 else 'part') if channel_source == 'stream' else 'all' }
 - id: channel_age
   label: Channel Age
   category: Own Link
   dtype: int
   default: '8'
-  hide: ${ ('none' if channel_age != 8 else 'part') if channel_source == 'message' else 'all' }
+  hide: ${ 'all' if from_scenario else ('none' if channel_age != 8 else 'part') if channel_source == 'message' else 'all' }
 - id: receiver_noise_db
   label: Receiver Noise (dB)
   category: Own Link
   dtype: raw
   default: None
-  hide: ${ 'none' if receiver_noise_db is not None else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if receiver_noise_db is not None else 'part' }
 - id: occupied
   label: Occupied Band
   category: Own Link
   dtype: real
   default: '1'
-  hide: ${ 'none' if occupied != 1.0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if occupied != 1.0 else 'part' }
 - id: data_bandwidth
   label: Data Bandwidth
   category: Own Link
   dtype: real
   default: '1'
-  hide: ${ 'none' if data_bandwidth != 1.0 else 'part' }
+  hide: ${ 'all' if from_scenario else 'none' if data_bandwidth != 1.0 else 'part' }
 - id: timing
   label: Burst Timing
   dtype: raw
@@ -363,15 +368,15 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ from_scenario.antennas if from_scenario else antennas }
 - label: data
   domain: stream
   dtype: complex
-  multiplicity: ${ streams }
+  multiplicity: ${ from_scenario.streams if from_scenario else streams }
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ channel_taps * receive_antennas * antennas }
+  vlen: ${ from_scenario.taps * from_scenario.receiver.antennas * from_scenario.antennas if from_scenario else channel_taps * receive_antennas * antennas }
   hide: ${ channel_source != 'stream' }
 - domain: message
   id: channel
@@ -389,11 +394,11 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ from_scenario.antennas if from_scenario else antennas }
 - label: weights
   domain: stream
   dtype: byte
-  vlen: ${ cogbeam.item_bytes('precoder', antennas, subbands) }
+  vlen: ${ cogbeam.item_bytes('precoder', *((from_scenario.antennas, from_scenario.transmitter.subbands) if from_scenario else (antennas, subbands))) }
   hide: ${ not weights_port }
 - domain: message
   id: status
@@ -436,6 +441,7 @@ asserts:
 - ${ receiver_noise_db is None or -200 <= receiver_noise_db <= 200 }
 - ${ 0.01 <= occupied <= 1 }
 - ${ 0.01 <= data_bandwidth <= 1 }
+- ${ from_scenario is None or isinstance(from_scenario, cogbeam.Scenario) and not from_scenario.baseline }
 - ${ learn == 'auto' or learn >= antennas * subbands }
 - ${ min_learn is None or 0 < min_learn < frame }
 - ${ 1 <= streams <= antennas }
@@ -451,6 +457,15 @@ asserts:
 templates:
   imports: from gnuradio import cogbeam
   make: |-
+    % if from_scenario():
+    cogbeam.scenario_transmitter(
+        ${from_scenario},
+        channel_source='${channel_source}',
+        channel=${channel if channel_source == 'fixed' else None},
+        receive_antennas=${from_scenario}.receiver.antennas,
+        channel_taps=${from_scenario}.taps,
+        length_tag=${length_tag},
+    % else:
     cogbeam.transmitter(
         antennas=${antennas},
         frame=${frame},
@@ -501,29 +516,30 @@ templates:
         receiver_noise_db=${receiver_noise_db},
         occupied=${occupied},
         data_bandwidth=${data_bandwidth},
+    % endif
         timing=${timing},
         weights_port=${weights_port},
     )
   callbacks:
-  - cogbeam.try_set(self.${id}.set_frame, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(frame))}, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(learn))})
-  - cogbeam.try_set(self.${id}.set_min_learn, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(min_learn))})
-  - cogbeam.try_set(self.${id}.set_replan_every, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(replan_every))})
-  - cogbeam.try_set(self.${id}.set_noise_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(noise_db))})
-  - cogbeam.try_set(self.${id}.set_depth_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(depth_db))})
-  - cogbeam.try_set(self.${id}.set_rank, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(rank))})
-  - cogbeam.try_set(self.${id}.set_extra_dims, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(extra_dims))})
-  - cogbeam.try_set(self.${id}.set_false_alarm, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(false_alarm))})
-  - cogbeam.try_set(self.${id}.set_memory, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(memory))})
-  - cogbeam.try_set(self.${id}.set_tx_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_power_db))})
-  - cogbeam.try_set(self.${id}.set_limit_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(limit_db))})
-  - cogbeam.try_set(self.${id}.set_risk, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(risk))})
-  - cogbeam.try_set(self.${id}.set_primary_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_power_db))})
-  - cogbeam.try_set(self.${id}.set_primary_duty, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_duty))})
-  - cogbeam.try_set(self.${id}.set_gamma, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(gamma))})
-  - cogbeam.try_set(self.${id}.set_doppler_hz, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(doppler_hz))})
-  - cogbeam.try_set(self.${id}.set_tx_evm_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_evm_db))})
-  - cogbeam.try_set(self.${id}.set_tx_carrier_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_carrier_db))})
-  - cogbeam.try_set(self.${id}.set_tx_noise_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_noise_db))})
+  - cogbeam.try_set(self.${id}.set_frame, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(frame))}, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(learn))})
+  - cogbeam.try_set(self.${id}.set_min_learn, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(min_learn))})
+  - cogbeam.try_set(self.${id}.set_replan_every, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(replan_every))})
+  - cogbeam.try_set(self.${id}.set_noise_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(noise_db))})
+  - cogbeam.try_set(self.${id}.set_depth_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(depth_db))})
+  - cogbeam.try_set(self.${id}.set_rank, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(rank))})
+  - cogbeam.try_set(self.${id}.set_extra_dims, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(extra_dims))})
+  - cogbeam.try_set(self.${id}.set_false_alarm, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(false_alarm))})
+  - cogbeam.try_set(self.${id}.set_memory, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(memory))})
+  - cogbeam.try_set(self.${id}.set_tx_power_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_power_db))})
+  - cogbeam.try_set(self.${id}.set_limit_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(limit_db))})
+  - cogbeam.try_set(self.${id}.set_risk, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(risk))})
+  - cogbeam.try_set(self.${id}.set_primary_power_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_power_db))})
+  - cogbeam.try_set(self.${id}.set_primary_duty, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_duty))})
+  - cogbeam.try_set(self.${id}.set_gamma, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(gamma))})
+  - cogbeam.try_set(self.${id}.set_doppler_hz, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(doppler_hz))})
+  - cogbeam.try_set(self.${id}.set_tx_evm_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_evm_db))})
+  - cogbeam.try_set(self.${id}.set_tx_carrier_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_carrier_db))})
+  - cogbeam.try_set(self.${id}.set_tx_noise_db, ${None if from_scenario() else __import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_noise_db))})
   - cogbeam.try_set(self.${id}.set_channel, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(channel if channel_source == 'fixed' else None))})
 
 documentation: |-
@@ -534,6 +550,7 @@ documentation: |-
   Message plan: a dict of learn and length, with the index of the frame from which they hold.
   Message status: a dict for each frame, with state, reason, rank, eigenvalues, noise_db, streams, tx_power_db, leakage_bound_db and more.
 
+  Scenario: the ID of a Scenario variable. The block then takes its settings from that scenario's section transmitter, and hides its own, except those that say how it is connected. Without one it ignores any scenario in the flowgraph.
   Burst Timing: on a USRP, the ID of a Burst Timing variable. The outputs then hold only timed bursts; connect the sink's async_msgs to ours.
   Weights Output: add an output with the precoder's items.
   Antennas: Antennas in the array.

@@ -21,6 +21,7 @@ NOTE = "Made by tools/generate.py from python/cogbeam/settings/transmitter.py"
 STARTS: dict[str, Any] = {"antennas": 4, "frame": 5000, "learn": 1000}
 STARTS |= {"policy": "audited", "pieces": "all"}
 LINK_STARTS = {"frame": 60000, "learn": 10000, "subbands": 64}
+BESIDE_A_SCENARIO = ("channel_source", "channel", "length_tag")  # the fields that then still count
 # The link takes the rest through its parameter Other Settings, as saved flowgraphs do.
 LINK_SETTINGS = (
     "antennas frame learn subbands gap guard noise_db policy tx_power_db limit_db "
@@ -52,11 +53,18 @@ def grc_entry(template: Path) -> str:
     live = [each for each in own if each.live and not is_enum(each)]
     live = [each for each in live if hasattr(getattr(cogbeam, name), f"set_{each.name}")]
     tabs = len({each.tab for each in own}) > 2 or name == "link_transmitter"
+    scenario = "id: from_scenario" in text
     # Frame and learn must fit each other, so they change together.
     calls = {each.name: [SPACED % grc_value(each)[2:-1]] for each in live if each.name != "learn"}
     if "frame" in calls:
         calls["frame"] = [SPACED % "frame", SPACED % "learn"]
-    parameters = [grc_parameter(each, starts, tabs) for each in own]
+    if scenario:  # A hidden field must not replace the scenario's value later either.
+        unless = "${None if from_scenario() else "
+        calls = {
+            k: v if k in BESIDE_A_SCENARIO else [unless + x[2:] for x in v]
+            for k, v in calls.items()
+        }
+    parameters = [grc_parameter(each, starts, tabs, scenario) for each in own]
     for at in [at for at, each in enumerate(own) if OwnMethod in each.kinds]:
         tab = {key: value for key, value in parameters[at].items() if key == "category"}
         parameters.insert(at + 1, OWN_METHOD | tab)
@@ -93,7 +101,9 @@ def applies(setting: Setting, starts: dict[str, Any]) -> str:
     return setting.when if subject in starts and (subject != "learn" or "policy" in starts) else ""
 
 
-def grc_parameter(setting: Setting, starts: dict[str, Any], tabs: bool) -> dict[str, Any]:
+def grc_parameter(
+    setting: Setting, starts: dict[str, Any], tabs: bool, scenario: bool
+) -> dict[str, Any]:
     name, start = setting.name, starts[setting.name]
     entry: dict[str, Any] = {"id": name, "label": label(setting)}
     if tabs and setting.tab:
@@ -111,6 +121,8 @@ def grc_parameter(setting: Setting, starts: dict[str, Any], tabs: bool) -> dict[
     shown = "'none'" if setting.main else f"'none' if {changed} else 'part'"
     if when := applies(setting, starts):
         shown = f"({shown}) if {when} else 'all'"
+    if scenario and name not in BESIDE_A_SCENARIO:
+        shown = f"'all' if from_scenario else {shown}"
     return entry | {"hide": "none" if shown == "'none'" else f"${{ {shown} }}"}
 
 

@@ -30,6 +30,7 @@ _HOMES = {
     "learning_controller": "blocks.controller",
     "Scenario": "sim.scenario",
     "simulate": "runs.simulate",
+    "scenario_transmitter": "runs.simulate",
     "primary_links": "sim.sources",
     "data_source": "sim.sources",
     "channel_feedback": "sim.sources",

@@ -32,6 +32,7 @@ from .radio.reference import calibration_reference as calibration_reference
 from .radio.timing import BurstTiming as BurstTiming
 from .recordings.sink import recording_sink as recording_sink
 from .recordings.source import recording_source as recording_source
+from .runs.simulate import scenario_transmitter as scenario_transmitter
 from .runs.simulate import simulate as simulate
 from .sim.channel import reciprocal_channel as reciprocal_channel
 from .sim.medium import Medium as Medium

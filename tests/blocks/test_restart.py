@@ -1,6 +1,7 @@
 """Every block goes on with its job after a lock, a reconnection, and a stop and a start."""
 
 import importlib
+import os
 import pkgutil
 import time
 from fractions import Fraction
@@ -11,7 +12,7 @@ import pmt
 import pytest
 from air import gaussian, heard, null_depth_db
 from gnuradio import blocks, cogbeam, gr
-from gnuradio.cogbeam.blocks.base import Block, connected
+from gnuradio.cogbeam.blocks.base import Block, Hierarchy, connected
 from gnuradio.cogbeam.blocks.pdus import make_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
 from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
@@ -413,6 +414,29 @@ def test_it_works_after_each_kind_of_restart(kind, built):
     finally:
         graph.stop()
         graph.wait()
+
+
+@pytest.mark.filterwarnings("ignore:.*Max Output Buffer")
+@pytest.mark.parametrize("kind", RIGS)
+def test_it_works_with_grcs_standard_fields(kind, built, monkeypatch):
+    """Alias, Core Affinity, and Min and Max Output Buffer, called as GRC's Python calls them."""
+    outer, make = [], Hierarchy.__init__
+    monkeypatch.setattr(
+        Hierarchy, "__init__", lambda *given: (make(*given), outer.append(given[0]))[0]
+    )
+    rig, own = built(kind)
+    inner = [part for block in outer for part in block._blocks]
+    core = [min(os.sched_getaffinity(0))]
+    for index, block in enumerate([*outer, *(each for each in own if each not in inner)]):
+        block.set_block_alias(f"{kind.__name__} block {index}")
+        block.set_processor_affinity(core)
+        if block.output_signature().max_streams():
+            block.set_min_output_buffer(64)
+            block.set_max_output_buffer(1024)
+    rig.mark()
+    assert cogbeam.run(rig.graph, timeout_s=60, poll=lambda: bool(rig.works()))
+    assert all(list(block.processor_affinity()) == core for block in own)
+    assert {*own} <= {*rig.graph._cogbeam_blocks}  # so that `run` would raise their errors
 
 
 def test_a_stop_does_not_end_the_other_virtual_sources():

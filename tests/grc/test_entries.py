@@ -177,6 +177,7 @@ def test_every_live_setting_takes_an_expression_with_dots(platform, root):
         for line in yaml.safe_load(path.read_text())["templates"].get("callbacks", ()):
             block = platform.make_flow_graph().new_block(path.name.removesuffix(".block.yml"))
             names = dict.fromkeys(block.params, text) | {"id": "it", "channel_source": "fixed"}
+            names["from_scenario"] = lambda: None
             call = Template(line).render(**names)
             call = expr_replace(call, {"box": "self.box", "backoff": "self.backoff"})
             owner, seen = SimpleNamespace(box=box, backoff=2, it=Mock()), Mock()
@@ -198,3 +199,27 @@ def test_a_count_may_be_a_rate_times_a_time(entry, name):
     block = entry(name, **{key: COUNTS[key] for key in COUNTS.keys() & entry(name).params})
     assert complaints(block) == []
     make(block)
+
+
+@pytest.mark.parametrize("source", ["fixed", "stream"])
+def test_the_transmitter_takes_its_settings_and_ports_from_a_scenario(platform, source):
+    graph = platform.make_flow_graph()
+    changes = {"transmitter": {"antennas": 6, "limit_db": -13}, "receiver.antennas": 2}
+    fields = {
+        "cogbeam_scenario": {"id": "room", "file": "default", "changes": changes},
+        "cogbeam_transmitter": {"id": "it", "from_scenario": "room", "channel_source": source},
+    }
+    for name, parameters in fields.items():
+        block = graph.new_block(name)
+        for key, value in parameters.items():
+            block.params[key].set_value(str(value))
+    graph.rewrite()
+    graph.validate()
+    assert complaints(block) == [] and block.params["tx_power_db"].hide == "all"
+    assert not any("tx_power_db, 0" in line for line in block.get_callbacks())
+    room = cogbeam.Scenario.load("default", changes)
+    made = eval(block.templates.render("make"), {"cogbeam": cogbeam, "room": room})
+    sizes = [port.item_size for port in block.active_sinks if port.domain == "stream"]
+    assert sizes == [8] * 8 + [8 * 12] * (source == "stream")
+    assert sizes == list(made.input_signature().sizeof_stream_items())
+    assert (made.engine.settings.tx_power_db, made.engine.settings.limit_db) == (20, -13)

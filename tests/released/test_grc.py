@@ -78,6 +78,12 @@ def test_a_stored_script_finds_its_imports_and_arguments(script):
         inspect.signature(getattr(cogbeam, name)).bind(*call.args, **keywords)
 
 
+def test_the_virtual_radios_keep_the_setter_that_stored_scripts_call():
+    assert callable(cogbeam.virtual_usrp_source.set_all) and callable(
+        cogbeam.virtual_usrp_sink.set_all
+    )
+
+
 def stored_flowgraph(release, name):
     return runpy.run_path(str(release.scripts / f"{name}.py"))[name]
 

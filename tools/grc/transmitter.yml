@@ -4,6 +4,11 @@ category: '[Cognitive Beamforming]/Transmitter'
 flags: [python]
 
 parameters:
+- id: from_scenario
+  label: Scenario
+  dtype: raw
+  default: None
+  hide: ${ 'none' if from_scenario else 'part' }
 @parameters@
 - id: timing
   label: Burst Timing
@@ -22,15 +27,15 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ from_scenario.antennas if from_scenario else antennas }
 - label: data
   domain: stream
   dtype: complex
-  multiplicity: ${ streams }
+  multiplicity: ${ from_scenario.streams if from_scenario else streams }
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ channel_taps * receive_antennas * antennas }
+  vlen: ${ from_scenario.taps * from_scenario.receiver.antennas * from_scenario.antennas if from_scenario else channel_taps * receive_antennas * antennas }
   hide: ${ channel_source != 'stream' }
 - domain: message
   id: channel
@@ -48,11 +53,11 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
-  multiplicity: ${ antennas }
+  multiplicity: ${ from_scenario.antennas if from_scenario else antennas }
 - label: weights
   domain: stream
   dtype: byte
-  vlen: ${ cogbeam.item_bytes('precoder', antennas, subbands) }
+  vlen: ${ cogbeam.item_bytes('precoder', *((from_scenario.antennas, from_scenario.transmitter.subbands) if from_scenario else (antennas, subbands))) }
   hide: ${ not weights_port }
 - domain: message
   id: status
@@ -60,6 +65,7 @@ outputs:
 
 asserts:
 @asserts@
+- ${ from_scenario is None or isinstance(from_scenario, cogbeam.Scenario) and not from_scenario.baseline }
 - ${ learn == 'auto' or learn >= antennas * subbands }
 - ${ min_learn is None or 0 < min_learn < frame }
 - ${ 1 <= streams <= antennas }
@@ -75,8 +81,18 @@ asserts:
 templates:
   imports: from gnuradio import cogbeam
   make: |-
+    % if from_scenario():
+    cogbeam.scenario_transmitter(
+        ${from_scenario},
+        channel_source='${channel_source}',
+        channel=${channel if channel_source == 'fixed' else None},
+        receive_antennas=${from_scenario}.receiver.antennas,
+        channel_taps=${from_scenario}.taps,
+        length_tag=${length_tag},
+    % else:
     cogbeam.transmitter(
         @arguments@
+    % endif
         timing=${timing},
         weights_port=${weights_port},
     )
@@ -91,6 +107,7 @@ documentation: |-
   Message plan: a dict of learn and length, with the index of the frame from which they hold.
   Message status: a dict for each frame, with state, reason, rank, eigenvalues, noise_db, streams, tx_power_db, leakage_bound_db and more.
 
+  Scenario: the ID of a Scenario variable. The block then takes its settings from that scenario's section transmitter, and hides its own, except those that say how it is connected. Without one it ignores any scenario in the flowgraph.
   Burst Timing: on a USRP, the ID of a Burst Timing variable. The outputs then hold only timed bursts; connect the sink's async_msgs to ours.
   Weights Output: add an output with the precoder's items.
   @settings@

@@ -6,6 +6,7 @@ connected block goes. `Block` guards against both.
 
 import functools
 import traceback
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -70,7 +71,7 @@ class Block(Gateway):
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         super().__init__(name, inputs, outputs)
         self.error: BaseException | None = None
-        self.starts = 0
+        self.starts = self._needed_buffer = 0
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
     def to_basic_block(self) -> Any:
@@ -98,11 +99,27 @@ class Block(Gateway):
         GNU Radio does that at `unlock` too. No block works before all have been told.
         """
 
-    def buffer_outputs(self, items: int) -> None:
-        """Ask for buffers of `items` on every output."""
+    def buffer_outputs(self, items: int, needed: bool = False) -> None:
+        """Ask for buffers of `items` on every output. Users cannot shrink `needed` ones."""
+        self._needed_buffer = items * needed
         # The form without a port logs a line on each call.
         for port in range(len(self._output_types)):
             self.set_min_output_buffer(port, items)
+
+    def set_min_output_buffer(self, *port_and_items: int) -> None:
+        *port, items = port_and_items
+        self.gateway.set_min_output_buffer(*port, max(items, self._needed_buffer))
+
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        *port, items = port_and_items
+        if 0 < items < self._needed_buffer:
+            warnings.warn(
+                f"{self.alias()} needs buffers of {self._needed_buffer} items to keep its bursts "
+                f"in time, so a Max Output Buffer of {items} is ignored",
+                stacklevel=2,
+            )
+        else:
+            self.gateway.set_max_output_buffer(*port, items)
 
     def buffer_inputs(self, items: int) -> None:
         """Make the blocks that feed this one, stock blocks too, give it buffers of `items`.

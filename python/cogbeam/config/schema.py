@@ -138,7 +138,7 @@ def takes_text(kind: Any, key: str) -> bool:
             kinds = [_fields(each)[step] for each in sections if step in _fields(each)]
     unions = (typing.Union, types.UnionType)
     members = [typing.get_args(k) if typing.get_origin(k) in unions else (k,) for k in kinds]
-    return any(member in (str, Path) for each in members for member in each)
+    return any(member in (str, Path, OwnMethod) for each in members for member in each)
 
 
 def _sections(kind: Any) -> list[Any]:

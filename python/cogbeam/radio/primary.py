@@ -74,7 +74,7 @@ class tdd_primary(Block):
         self._report_at = self._report
         self._recent, self._overall = np.zeros(2), np.zeros(2)  # energy and degrees of freedom
         self.buffer_inputs(buffer_items(1))
-        self.buffer_outputs(4 * (self._lead + self._cycle))
+        self.buffer_outputs(4 * (self._lead + self._cycle), needed=True)
         self.message_port_register_out(pmt.intern("reading"))
         self._host.join(self)
 

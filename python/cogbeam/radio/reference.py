@@ -72,7 +72,7 @@ class calibration_reference(Party):
         self._seen: deque[object] = deque(maxlen=_REMEMBERED)
         self.set_tx_carrier_db(tx_carrier_db)
         self.buffer_inputs(buffer_items(1))
-        self.buffer_outputs(2 * MOST_PILOT_SAMPLES)
+        self.buffer_outputs(2 * MOST_PILOT_SAMPLES, needed=True)
 
     def set_tx_carrier_db(self, level_db: float | None) -> None:
         """Leave room for this carrier in the pilots' power."""

@@ -81,6 +81,15 @@ def build_transmitter(scenario: Scenario, kind: Any = Transmitter, **arguments: 
     return transmitter
 
 
+def scenario_transmitter(scenario: Scenario, **settings: Any) -> Any:
+    """The `transmitter` that the section `transmitter:` of `scenario` describes.
+
+    With `knows_channel` its last input takes `channel_feedback`, unless `settings`, which replace
+    the scenario's, give another `channel_source`.
+    """
+    return build_transmitter(scenario, **settings)
+
+
 class Simulation(gr.top_block):
     """primary_links > channel > transmitter > channels > meters, for one scenario.
 
