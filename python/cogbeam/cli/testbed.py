@@ -124,7 +124,7 @@ def run(args: argparse.Namespace) -> Report:
         settings = dataclasses.replace(settings, duration_s=1.0)
     with payload_of(args, roles(args)) as payload:
         if args.realtime:
-            testbed: Any = RealtimeTestbed(settings)
+            testbed: Any = RealtimeTestbed(settings, payload)
         else:
             testbed = build(args, settings, listen=args.listen, payload=payload)
         completed = _run(testbed, args)
@@ -148,9 +148,9 @@ def run(args: argparse.Namespace) -> Report:
 def _check_realtime(args: argparse.Namespace) -> None:
     if not args.virtual:
         raise CogbeamError("--realtime needs --virtual: real radios always run in real time")
-    for name in ("listen", "role", "send", "receive", "tun"):
+    for name in ("listen", "role", "tun"):
         if getattr(args, name):
-            raise CogbeamError(f"--realtime runs only the array with test data, so not --{name}")
+            raise CogbeamError(f"--realtime runs only the transmitter's computer, so not --{name}")
 
 
 def heading(testbed: "Testbed") -> str:

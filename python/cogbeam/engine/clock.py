@@ -1,5 +1,6 @@
 """Cuts the antennas' streams into frames, and finds their listen windows."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from ..core.frames import Frame, Frames, check_frame
 from ..core.hear.listening import Listener, WindowBuffer, Windows
 from ..core.reasons import Reason
 
+_LEAST_GAP = 256  # samples that are worth a second look by the tracker
 _BATCH = 1 << 19  # samples of all antennas in the windows that are measured together
 
 
@@ -36,11 +38,12 @@ class FrameClock:
         self._listener, self._buffer = listener, WindowBuffer(listener)
         self._scheduled: dict[int, dict[str, int]] = {}
         self._void = Reason.OK
+        self._gap, self._gap_buffer = range(0), WindowBuffer(listener)
 
     def restart(self) -> None:
         """The next frame starts with the first new sample, as the sender's outputs do."""
         self.drop_window()
-        self.origin, self._begun = self.start, False
+        self.origin, self._begun, self._gap = self.start, False, range(0)
         self._awaited_from = self.index + self.plan_delay
 
     def drop_window(self) -> None:
@@ -102,6 +105,21 @@ class FrameClock:
                 whole = buffer.add([stream[at - first : stop - first] for stream in streams], learn)
                 windows, at = whole and self._next(1, whole, self._void), stop
         return min(max(at, self.start), end) - first, windows
+
+    def listen_in_gap(self, samples: range) -> None:
+        """Gather these `samples` too, which lie between the last window and its burst."""
+        enough = len(samples) >= max(_LEAST_GAP, 2 * math.prod(self._listener.settings.array))
+        self._gap = samples if enough and self._gap_buffer.holds(len(samples)) else range(0)
+        self._gap_buffer.clear()
+
+    def cut_gap(self, streams: Sequence[Array], first: int) -> Windows | None:
+        """Read what `streams` hold of those, and return them once all have come."""
+        gap, buffer = self._gap, self._gap_buffer
+        if not 0 <= (at := gap.start + buffer.filled - first) < gap.stop - first:
+            self._gap = range(0)  # They have all come, or some were lost.
+            return None
+        whole = buffer.add([stream[at : gap.stop - first] for stream in streams], len(gap))
+        return whole and replace(whole, frames=Frames.of(Frame(0, len(gap)), 0, gap.start))
 
     def _whole(self, available: int, most: int) -> int:
         """How many windows, all of the present shape, can be measured where they lie."""

@@ -85,6 +85,13 @@ class Engine:
         with self._lock:
             return self.clock.cut(streams, first, most, gaps)
 
+    def listen_in_gap(self, streams: Sequence[Array], first: int, gain: float) -> None:
+        """Give the tracker what a radio hears while it waits for the host, for the next burst."""
+        with self._lock:
+            gap = self.clock.cut_gap(streams, first)
+            if gap and (pieces := self.listener.measure_gap(replace(gap, gain=gain))):
+                self.policy.update_from_gap(self.estimator.fitted(pieces), gap.frames.start.item())
+
     def measure(self, windows: Windows) -> Measurement:
         """The sample covariances of `windows`."""
         with self._lock:

@@ -190,6 +190,8 @@ class BurstTiming:
         if stretch.lost:
             engine.clock.drop_window()
         streams = [stream[: stretch.count] for stream in streams]
+        gain = from_db(-self.rx_rise_db)
+        engine.listen_in_gap(streams, stretch.start, gain)
         used, windows = engine.listen(streams, stretch.start, most)
         if windows is None:
             if not self.simulated and used == stretch.count:
@@ -198,7 +200,15 @@ class BurstTiming:
         each = zip(windows.frames.start.tolist(), windows.frames.length.tolist(), strict=True)
         void = np.array([0 if self._permits(*frame) else Reason.UNCALIBRATED for frame in each])
         void = np.where(windows.void, windows.void, void)
-        return used, replace(windows, void=void, gain=from_db(-self.rx_rise_db))
+        if engine.policy.tracks and not (self.early_start or void[-1]):
+            engine.clock.listen_in_gap(self._gap_of(windows.frames))
+        return used, replace(windows, void=void, gain=gain)
+
+    def _gap_of(self, frames: Frames) -> range:
+        """What the array hears of the primaries between the last of these windows and its burst."""
+        start, stop = int(frames.start[-1] + frames.learn[-1]), int(frames.burst_start[-1])
+        first, last = self.permit.pilots
+        return range(start, (min(stop, first) if start < last else stop) - LEAST_GUARD)
 
     def _nap(self, window_end: int) -> None:
         """Let samples gather until the window is nearly over. A call for each packet costs more."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..arrays import Array, diagonal, energy, hermitian, mean
 from ..eigen import eigh
-from ..mirror import cancel_image
 from .covariance import in_lanes
 from .snapshots import paired_moments, paired_powers, transformed
 
@@ -23,14 +22,6 @@ _APART = 10.0  # the least ratio of a loud direction to a quiet one
 _LOUD = 30.0  # times the quietest direction: a source that a wrong k could turn
 _USUAL, _WORST = 0.03, 0.1  # |k|: images of -30 and -20 dB
 _CIRCULAR = 0.02  # the most of |mean of s^2|^2, for a source s of unit power
-
-
-def remove_image(window: Array, subbands: int, compiled: bool = False) -> None:
-    """Take the image that `find_image` finds out of an [antenna, time] `window`, in place."""
-    image = find_image(window, subbands, compiled)
-    if image.any():
-        for row, factor in zip(window, image.tolist(), strict=True):
-            (cancel_image if compiled else cancel_image.plain)(row, factor)
 
 
 def find_image(window: Array, subbands: int, compiled: bool = False) -> Array:

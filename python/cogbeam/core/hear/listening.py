@@ -9,10 +9,12 @@ import numpy as np
 from ...settings import Settings
 from ..arrays import Array, diagonal, scratch
 from ..frames import Frame, Frames
+from ..mirror import cancel_image
 from ..reasons import Reason, silence
+from ..send.limiter import peak
 from . import kernels
 from .covariance import covariance_of, in_lanes, lag_covariance, run_length
-from .image import remove_image
+from .image import find_image
 from .pieces import MOST_SAMPLES, Pieces, from_moments, lay_out, measured
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
@@ -92,13 +94,14 @@ class Windows:
 
 
 class Listener:
-    """Measures listen windows. It keeps nothing from one to the next.
+    """Measures listen windows. It keeps nothing from one to the next, but after `measure_gap`.
 
     A window is summed in the same runs wherever it lies and whatever is measured with it, so the
     rounding is the same too. Beams among equally quiet directions would else follow the rounding.
     """
 
     def __init__(self, settings: Settings) -> None:
+        self._image: Array | None = None
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -127,6 +130,23 @@ class Listener:
                 pieces = replace(pieces, pieces=pieces.pieces * np.float32(gain))
         return found, pieces
 
+    def measure_gap(self, gap: Windows) -> Pieces | None:
+        """The short-time covariances of a gap, unless it clips or is not finite.
+
+        The IQ images that it shows serve the next window too, which then has less to do.
+        """
+        with np.errstate(all="ignore"):
+            if not peak(gap.streams) < _CLIPPED * (self.settings.full_scale or np.inf):
+                return None
+            if self.settings.correct_iq:
+                image = find_image(gap.copied()[0], self.settings.subbands, _compiled(gap))
+                _remove_image(gap.streams, image)
+                self._image = image if image.any() else None
+            pieces = self._short_time(gap, gap.copied() if self.settings.subbands > 1 else None)
+        if gap.gain == 1:
+            return pieces
+        return replace(pieces, pieces=pieces.pieces * np.float32(gap.gain))
+
     def no_moments(self, antennas: int, learn: int, count: int = 1) -> Moments:
         """Zeros, for `count` windows."""
         parts = max(1, min(self.settings.segments, learn // (_SEGMENT_SAMPLES * antennas)))
@@ -135,17 +155,17 @@ class Listener:
 
     def add_moments(self, windows: Windows, moments: Moments, offset: int = 0) -> None:
         """Add the samples of `windows`, which begin at `offset` of those that `moments` sum."""
-        run, streams, peak = run_length(len(windows.streams)), _ports(windows.streams), 0.0
+        run, streams, most = run_length(len(windows.streams)), _ports(windows.streams), 0.0
         for at, edges in enumerate(itertools.pairwise(moments.edges)):
             start, stop = max(edges[0] - offset, 0), min(edges[1] - offset, windows.learn)
             rest, sums = (stop - start) % run, (moments.products[at], moments.totals[at])
             if start < stop - rest:
                 firsts = (np.arange(start, stop - rest, run)[:, None] + windows.starts).ravel()
-                peak = max(_add_runs(streams, firsts, run, *sums), peak)
+                most = max(_add_runs(streams, firsts, run, *sums), most)
             if start < stop and rest:
-                peak = max(_add_runs(streams, windows.starts + (stop - rest), rest, *sums), peak)
+                most = max(_add_runs(streams, windows.starts + (stop - rest), rest, *sums), most)
         full_scale = self.settings.full_scale
-        if full_scale is not None and not (_compiled(windows) and peak < _CLIPPED * full_scale):
+        if full_scale is not None and not (_compiled(windows) and most < _CLIPPED * full_scale):
             moments.clipped[:] |= self._clipped(windows)
 
     def _clipped(self, windows: Windows) -> Array:
@@ -153,14 +173,15 @@ class Listener:
         if self.settings.full_scale is None:
             return np.zeros(len(windows.starts), bool)
         parts = windows.copied().view(np.float32)
-        peak = np.maximum(parts.max(axis=(1, 2)), -parts.min(axis=(1, 2)))
-        return peak >= _CLIPPED * self.settings.full_scale
+        most = np.maximum(parts.max(axis=(1, 2)), -parts.min(axis=(1, 2)))
+        return most >= _CLIPPED * self.settings.full_scale
 
     def _corrected(self, windows: Windows) -> Windows:
         """A copy of `windows` without the receive chains' IQ images."""
-        samples = windows.copied().copy()
+        samples, known, self._image = windows.copied().copy(), self._image, None
         for window in samples:
-            remove_image(window, self.settings.subbands, _compiled(windows))
+            subbands, fast = self.settings.subbands, _compiled(windows)
+            _remove_image(window, find_image(window, subbands, fast) if known is None else known)
         corrected = Windows.of(samples)
         return replace(windows, streams=corrected.streams, starts=corrected.starts)
 
@@ -259,6 +280,11 @@ class WindowBuffer:
         if self.filled < learn:
             return None
         return kept if size == learn else Windows((), kept.starts, learn, moments=self._moments)
+
+
+def _remove_image(streams: Sequence[Array] | Array, image: Array) -> None:
+    for stream, factor in zip(streams, image.tolist(), strict=True) if image.any() else ():
+        cancel_image(stream, factor)
 
 
 def _compiled(windows: Windows) -> bool:

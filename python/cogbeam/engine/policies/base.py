@@ -11,6 +11,7 @@ from ...core.audit.alarm import Alarm, Cause, advice, find_cause
 from ...core.audit.leakage import audit_windows
 from ...core.estimate.record import Estimate
 from ...core.frames import Frames
+from ...core.hear.pieces import Pieces
 from ...core.steer.precoding import Precoder, Precoding, Steering
 from ...core.steer.problem import Protection
 from ...core.track.tracker import Tracker
@@ -62,6 +63,9 @@ class Policy:
             estimate, protection, frames.length, frames.burst, steering
         )
         return Plan(frames, precoding, Overview.of(estimate), self._audit(estimation, precoding))
+
+    def update_from_gap(self, pieces: Pieces, start: int) -> None:
+        """Take in more samples of the last frame, from sample `start` on, for the next burst."""
 
     def plan_early(self, frames: Frames, steering: Steering) -> Plan | None:
         """Plan a burst that follows the next window. A bound on one window says nothing of it."""

@@ -6,7 +6,7 @@ from statistics import median_high
 
 import numpy as np
 
-from ...core.arrays import Array, energy
+from ...core.arrays import Array, energy, hermitian
 from ...errors import choice, whole
 from ..phy.header import MAX_SYMBOLS, Header
 from ..phy.modulator import Modulator
@@ -185,6 +185,27 @@ class MacTransmitter:
         if self.counts["packets_abandoned"]:
             self._warn("a packet is dropped after its retries; packets_abandoned counts them")
         return True
+
+    def expected_feedback(
+        self, frame: int, gram: Array, loss: float, rng: np.random.Generator
+    ) -> list[bytes]:
+        """What a receiver would answer to the bursts of `frame`, for a run that has none.
+
+        Args:
+            gram: [band, antenna, antenna] H^H H of its channel, as `LinkAdaptation` has it.
+            loss: the share of the cells that it loses.
+        """
+        return [
+            BurstReport(
+                self._link_id,
+                self._session,
+                number,
+                rng.random(len(flight.cells)) >= loss,
+                hermitian(flight.response) @ gram @ flight.response,
+            ).pack()
+            for number, flight in list(self._flights.items())
+            if flight.frame == frame
+        ]
 
     def steering(self, taps: int) -> tuple[Array, int]:
         """After feedback: the channel that the precoder should steer by, and its most streams."""

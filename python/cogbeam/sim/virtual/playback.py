@@ -2,11 +2,12 @@
 
 import math
 import time
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...blocks.base import DONE
-from ...core.arrays import Array
+from ...core.arrays import Array, energy
 from ..leakage import LeakageReading
 from .bench import VirtualBench
 from .chains import converted
@@ -24,6 +25,7 @@ class Playback:
         position: how far the source has come.
         bursts: the (position, length) of each that the sink was given.
         spoilt: the indices of the frames whose burst reached the radio late, or ran dry.
+        is_pilot: tells by its position whether a burst is a pilot, which the array itself hears.
     """
 
     def __init__(self, bench: VirtualBench, frame: int, frames: int, duration_s: float) -> None:
@@ -33,6 +35,11 @@ class Playback:
         self.position = 0
         self.bursts: list[tuple[int, int]] = []
         self.spoilt: set[int] = set()
+        self.is_pilot: Callable[[int], bool] = lambda position: False
+        self._pilots: dict[
+            int, tuple[Array, Array]
+        ] = {}  # samples, and the channels that are keyed
+        self._echoes: dict[tuple[bytes, bytes, int], tuple[float, Array]] = {}
         self._began_s: float | None = None
         self._first, self._frames = bench.time // frame + 3, frames
         self.heard = self._record()
@@ -67,7 +74,7 @@ class Playback:
         """
         return _Source(bench, channels, self, learn)
 
-    def sink(self, bench: VirtualBench, channels: int) -> virtual_usrp_sink:
+    def sink(self, bench: VirtualBench, channels: Sequence[int]) -> virtual_usrp_sink:
         """The sink that goes with that."""
         return _Sink(bench, channels, self)
 
@@ -76,11 +83,42 @@ class Playback:
         self._began_s = self._began_s or time.monotonic()
         return int((time.monotonic() - self._began_s) * self._array.air_rate_hz)
 
-    def keep(self, position: int, streams: list[Array]) -> None:
+    def keep(self, position: int, channels: Sequence[int], streams: list[Array]) -> None:
         """Note what the radio sends from `position` on, if that frame is to be judged."""
         index, at = divmod(position, self.frame)
-        for row, stream in zip(self._kept.get(index, ()), streams, strict=False):
-            row[at : at + len(stream)] = stream[: self.frame - at]
+        for channel, stream in zip(channels, streams, strict=True) if index in self._kept else ():
+            self._kept[index][channel, at : at + len(stream)] = stream[: self.frame - at]
+
+    def pilot(self, position: int, channels: Sequence[int], length: int) -> Array:
+        """[channel, time] where the sink of `channels` is to put a pilot."""
+        count = self._array.channels
+        blank = np.zeros((count, length), np.complex64), np.zeros(count, bool)
+        samples, keyed = self._pilots.setdefault(position, blank)
+        keyed[list(channels)] = True
+        return samples
+
+    def add_echoes(self, position: int, outputs: Sequence[Array]) -> None:
+        """Add what the array hears of its own pilots to `outputs`, which begin at `position`."""
+        for start, (samples, keyed) in list(self._pilots.items()):
+            at, stop = start - position, start + samples.shape[1] - position
+            if at < len(outputs[0]) and stop > 0:
+                for output, echo in zip(outputs, self._echo(samples, keyed), strict=False):
+                    output[max(at, 0) : stop] += echo[max(-at, 0) : len(output) - at]
+            if stop <= len(outputs[0]):
+                del self._pilots[start]
+
+    def _echo(self, samples: Array, keyed: Array) -> Array:
+        """The chains are too slow to run for every check, so a like pilot's echo is scaled."""
+        key = keyed.tobytes(), samples.any(axis=1).tobytes(), samples.shape[1]
+        power = float(energy(samples).sum()) + 1e-30
+        known, echo = self._echoes.get(key, (math.inf, samples))
+        if not 0.1 < power / known < 10:
+            known, echo = (
+                power,
+                self._array.loopback(samples, keyed[:, None].repeat(samples.shape[1], 1)),
+            )
+            self._echoes[key] = known, echo
+        return echo * np.float32(math.sqrt(power / known))
 
     def judged(self) -> list[LeakageReading]:
         """Send some frames, spread over the run, through the chains and the air to the meters."""
@@ -104,7 +142,9 @@ class _Source(virtual_usrp_source):
     ) -> None:
         super().__init__(bench, "array", channels)
         self._playback, self._learn = playback, learn
-        self._rest = max(self.radio.samples(_REST_S if learn else _SHORT_REST_S), 1)
+        self._rest = (
+            min(self.radio.samples(_REST_S if learn else _SHORT_REST_S), playback.frame // 4) + 1
+        )
         self._most_behind = self.radio.samples(self.radio.impairments.buffer_s)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
@@ -123,6 +163,7 @@ class _Source(virtual_usrp_source):
             self._tag(radio.seconds_at(playback.position))
         for output, samples in zip(outputs, playback.heard, strict=False):
             output[:count] = samples[at : at + count]
+        playback.add_echoes(playback.position, [output[:count] for output in outputs])
         playback.position += count
         return count
 
@@ -138,9 +179,10 @@ class _Source(virtual_usrp_source):
 class _Sink(virtual_usrp_sink):
     """Reports each burst that would not reach the radio in time."""
 
-    def __init__(self, bench: VirtualBench, channels: int, playback: Playback) -> None:
+    def __init__(self, bench: VirtualBench, channels: Sequence[int], playback: Playback) -> None:
         super().__init__(bench, "array", channels)
         self._playback, self._position = playback, 0
+        self._pilot: Array | None = None  # what is yet to come of one
         self._latency = self.radio.samples(self.radio.impairments.latency_s)
 
     def general_work(self, inputs: list[Array], outputs: list[Array]) -> int:
@@ -149,13 +191,21 @@ class _Sink(virtual_usrp_sink):
         count, length = self._burst_ahead(min(map(len, inputs)), self._length_key)
         if length is not None and (seconds := self._burst_time()) is not None:
             self._position = radio.time_at(seconds)
-            playback.bursts.append((self._position, length))
+            self._pilot = None
+            if playback.is_pilot(self._position):
+                self._pilot = playback.pilot(self._position, self._channels, length)
+            elif 0 in self._channels:
+                playback.bursts.append((self._position, length))
         lost = min(max(arrival - self._position, 0), count)
         if lost:
             playback.spoilt.add(self._position // playback.frame)
             fault = "underflow" if length is None else "time_error"
             self._report_event(fault, 0, radio.seconds_at(self._position))
-        playback.keep(self._position + lost, [stream[lost:count] for stream in inputs])
+        streams = [stream[lost:count] for stream in inputs]
+        if self._pilot is None:
+            playback.keep(self._position + lost, self._channels, streams)
+        else:
+            self._pilot[self._channels, lost:count], self._pilot = streams, self._pilot[:, count:]
         self._position += count
         self.consume_each(count)
         return 0

@@ -234,15 +234,7 @@ class VirtualRadio(Host):
             self.lost.append((first, self.time))
         if not self.streaming or start < self._paused_until:
             return
-        connected = np.array([port.startswith("TX/RX") for port in self.rx.antenna])[:, None]
-        signal = np.zeros_like(own)
-        signal[: len(air)] = self._mixed(air, start, centre_hz - self._tuned_hz(self.rx))
-        crosstalk: Array | int = 0
-        if len(self.senders) > 1:  # With one sink, all receivers are deaf while any antenna sends.
-            coupled, crosstalk = self._coupling(*self._sent, deaf.any(axis=0), centre_hz)
-            signal += coupled
-        signal = self._cabling.inward(signal, start) * (connected & ~deaf) + crosstalk
-        signal = self.rx.filter(start, signal)
+        signal = self._received(air, deaf, start, centre_hz)
         noise = self._rng.standard_normal((self.channels, 2 * own.shape[1]), np.float32)
         # The converter's rounding is part of the floor.
         floor = from_db(np.array(self.rx.gain_db)[:, None]) - ROUNDING / from_db(self.noise_db)
@@ -253,6 +245,27 @@ class VirtualRadio(Host):
         signal += self._dc + own * np.float32(10 ** (self.impairments.leak_db / 20))
         self.received.append(Packet(start, converted(signal), self._overflowed))
         self._overflowed = False
+
+    def loopback(self, samples: Array, keyed: Array) -> Array:
+        """What its receivers get of its own [channel, time] `samples`, without their noise."""
+        centre_hz = self.rx.frequency_hz[0]
+        self.radiate(converted(samples), keyed, self.time, centre_hz)
+        signal = self._received(0 * samples, keyed, self.time, centre_hz)
+        return self._front_end.receive(
+            signal * np.float32(from_db(self.noise_db / 2)), self.rx.gain_db
+        )
+
+    def _received(self, air: Array, deaf: Array, start: int, centre_hz: float) -> Array:
+        """`air` and what was last sent, behind the receive chains, in units of their noise."""
+        connected = np.array([port.startswith("TX/RX") for port in self.rx.antenna])[:, None]
+        signal = np.zeros(deaf.shape, np.complex64)
+        signal[: len(air)] = self._mixed(air, start, centre_hz - self._tuned_hz(self.rx))
+        crosstalk: Array | int = 0
+        if len(self.senders) > 1:  # With one sink, all receivers are deaf while any antenna sends.
+            coupled, crosstalk = self._coupling(*self._sent, deaf.any(axis=0), centre_hz)
+            signal += coupled
+        signal = self._cabling.inward(signal, start) * (connected & ~deaf) + crosstalk
+        return self.rx.filter(start, signal)
 
     def _tuned_hz(self, chains: RfChains) -> float:
         return chains.frequency_hz[0] * (1 + 1e-6 * self.offset_ppm)
