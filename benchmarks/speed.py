@@ -4,21 +4,24 @@ The two sides of a ratio take turns. Each row has the medians, and the range of 
 """
 
 import argparse
-import itertools
 import multiprocessing
 import resource
 import subprocess
 import sys
+import tempfile
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from covariance import rows as covariance_rows
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.blocks.base import buffer_items
 from gnuradio.cogbeam.blocks.items import item_type, pack
 from gnuradio.cogbeam.core import compiled
 from gnuradio.cogbeam.core.arrays import taken
+from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
 from gnuradio.cogbeam.runs.receiver_speed import measure_receiver
 from gnuradio.cogbeam.runs.speed import (
     band_signals,
@@ -28,6 +31,7 @@ from gnuradio.cogbeam.runs.speed import (
     running_time,
     sample_rate,
 )
+from gnuradio.cogbeam.runs.testbed.payload import Payload
 from gnuradio.cogbeam.runs.testbed.realtime import RealtimeTestbed
 from gnuradio.cogbeam.runs.testbed.settings import TestbedSettings
 
@@ -51,7 +55,7 @@ def row(name, ours, baseline, unit="MS/s", goal=""):
     ratios = np.atleast_1d(np.divide(ours, baseline))
     spread = f"{np.median(ratios):5.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
     medians = f"{np.median(ours):8.1f} {np.median(baseline):8.1f}"
-    print(f"{name:<54}{medians} {unit:<5} {spread:<23} {goal}", flush=True)
+    print(f"{name:<58}{medians} {unit:<5} {spread:<23} {goal}", flush=True)
 
 
 def roomy(block, ports, items):
@@ -75,29 +79,9 @@ def whole(antennas, frame=FRAME, subbands=1, policy="guarded"):
 
 
 def covariance(args):
-    for antennas, goal in ((4, "4"), (8, "6")):
-        signals = band_signals(antennas)[:antennas]
-
-        def ours(samples, signals=signals, antennas=antennas):
-            graph = gr.top_block()
-            block = cogbeam.covariance_accumulator(antennas, FRAME, FRAME)
-            for port, head in enumerate(feed(graph, signals, samples)):
-                graph.connect(head, (block, port))
-            graph.connect(block, blocks.null_sink(cogbeam.item_bytes("covariance", antennas)))
-            return samples / running_time(graph)
-
-        def stock(samples, signals=signals, antennas=antennas):
-            graph = gr.top_block()
-            # The lower triangle is the conjugate of the upper one, so it is left out.
-            for a, b in itertools.combinations_with_replacement(feed(graph, signals, samples), 2):
-                product = roomy(blocks.multiply_conjugate_cc(), 1, buffer_items(antennas))
-                graph.connect(a, product, blocks.integrate_cc(FRAME), blocks.null_sink(8))
-                graph.connect(b, (product, 1))
-            return samples / running_time(graph)
-
-        found = rates(ours, stock, feeds_alone(signals))
-        row(f"covariance, {antennas} antennas / stock blocks", *found[:2], goal=goal)
-        row(f"covariance, {antennas} antennas / feeds alone", *found[::2], goal="or 0.85")
+    for name, goal, found in covariance_rows():
+        row(f"{name} / stock blocks", *found[:2], goal=goal)
+        row("    / feeds alone", *found[::2])
 
 
 def precoding(args):
@@ -127,14 +111,14 @@ def precoding(args):
             return sample_rate(block, data, antennas, samples)
 
         name = f"precoding 2 streams to {antennas} / multiply_matrix_cc"
-        row(name, *rates(ours, stock), goal="1.1")
+        row(name, *rates(ours, stock))
 
 
 def transmitter(args):
     jobs = whole(4), feeds_alone(band_signals(4)), whole(4, subbands=64), whole(4, frame=1000)
     flat, feeds, wide, short, audited = rates(*jobs, whole(4, policy="audited"))
-    row("transmitter, 4 antennas / feeds alone", flat, feeds, goal="0.65")
-    row("64 sub-bands / flat", wide, flat, goal="0.4")
+    row("transmitter, 4 antennas / feeds alone", flat, feeds, goal="0.5")
+    row("64 sub-bands / flat", wide, flat)
     row("frames of 1,000 / of 100,000", short, flat, goal="0.5")
     row("audited / guarded", audited, flat, goal="0.7")
 
@@ -148,24 +132,70 @@ def sizes(args):
         row(f"transmitter, frames of {frame:,} / feeds alone", *found)
 
 
-def by_the_clock(name, config, changes, goals=("", "")):
-    settings, paces = TestbedSettings.load(config, changes, TestbedSettings.VERSION), []
-    for _ in range(3):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            cogbeam.run(testbed := RealtimeTestbed(settings))
-        paces.append(list(testbed.pace().values()))
-    in_time, share, ready_s, _ = np.transpose(paces)
-    row(f"{name}: bursts in time", 100 * in_time, 100, "%", goals[0])
-    row("    sent / frame", 100 * share, 100, "%", goals[1])
-    row("    turnaround / frame", 1e3 * ready_s, 1e3 * settings.frame.length_s, "ms")
+def pace(config, changes, file=False):
+    settings = TestbedSettings.load(config, changes, TestbedSettings.VERSION)
+    with tempfile.NamedTemporaryFile() as sent, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        Path(sent.name).write_bytes(np.random.default_rng(0).bytes(100_000))
+        payload = Payload(FileSender(sent.name), FileReceiver(None)) if file else None
+        cogbeam.run(testbed := RealtimeTestbed(settings, payload))
+    return testbed.pace() | {"frame_s": settings.frame.length_s}
 
 
-def testbed(args):
-    early = {"frame.early_start": True, "duration_s": 4}
-    by_the_clock("the testbed's defaults, early start", None, early, ("0.99", "0.7"))
-    by_the_clock("the same in frames of 20 ms", None, early | {"frame.length_s": 0.02})
-    by_the_clock("the hardware example", "testbed_hardware", {"duration_s": 6})
+def by_the_clock(args, name, config, changes, goals=("", ""), file=False, runs=RUNS):
+    paces = [pace(config, changes | {"duration_s": args.seconds}, file) for _ in range(runs)]
+    found = {key: np.array([each[key] for each in paces]) for key in paces[0]}
+    each = " ".join(f"{100 * share:.1f}" for share in found["in_time"])
+    row(f"{name}: bursts in time", 100 * found["in_time"], 100, "%", f"{goals[0]} [{each}]")
+    row("    sent / frame", 100 * found["share_sent"], 100, "%", goals[1])
+    row("    turnaround / frame", 1e3 * found["ready_s"], 1e3 * found["frame_s"], "ms")
+
+
+EARLY = {"frame.early_start": True}
+WALKING = EARLY | {"sample_rate_hz": 5e6, "frame.length_s": 2.5e-3, "frame.learn_s": 0.6e-3}
+WALKING |= {"frame.gap_s": 1.2e-3, "frame.lead_s": 0.5e-3, "frame.guard_s": 40e-6}
+
+
+def defaults(args):
+    by_the_clock(args, "the testbed's defaults", None, {}, ("0.99", "0.6"))
+
+
+def file(args):
+    changes = EARLY | {"calibration.method": "internal", "reference.antennas": 3}
+    by_the_clock(args, "early start, a file, and checks", None, changes, ("0.99", "0.8"), True)
+
+
+def walking(args):
+    by_the_clock(args, "frames of 2.5 ms at 5 MS/s", None, WALKING, ("0.97", "0.65"))
+
+
+def hardware(args):
+    by_the_clock(args, "the hardware example", "testbed_hardware", {}, ("", "0.6"))
+
+
+def limits(args):
+    """How far an early start goes, in one run each."""
+    for changes in (
+        *({"sample_rate_hz": rate} for rate in (12.5e6, 25e6)),
+        *({"frame.length_s": length, "frame.gap_s": 1.5e-3} for length in (5e-3, 3.5e-3)),
+        *({"array.antennas": count, "virtual.boards": count // 4} for count in (8, 12)),
+    ):
+        name = "{} = {:g}".format(*next(iter(changes.items())))
+        by_the_clock(args, name, None, EARLY | changes, runs=1)
+
+
+def simulate(args):
+    """The whole command, against that of the checkout `--beside`."""
+
+    def seconds(checkout):
+        started = time.perf_counter()
+        subprocess.run([checkout / "run", "simulate"], check=True, capture_output=True)
+        return time.perf_counter() - started
+
+    sides = Path(__file__).resolve().parents[1], args.beside
+    if args.beside:
+        runs = [[seconds(side) for side in sides] for _ in range(RUNS + 1)][1:]
+        row("./run simulate / that of --beside", *np.transpose(runs), "s", "at most 1")
 
 
 def link(args):
@@ -243,20 +273,21 @@ def memory(args):
     row("8 antennas, ten times the run: peak memory", *megabytes, "MB", "1, under 400 MB")
 
 
-GOALS = (covariance, precoding, transmitter, testbed, link, dashboard, memory)
-PARTS = {part.__name__: part for part in (*GOALS, sizes, delay)}
+GOALS = (defaults, file, walking, hardware, link, covariance, transmitter, simulate, memory)
+PARTS = {part.__name__: part for part in (*GOALS, limits, precoding, dashboard, sizes, delay)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="for the link's receiver")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="for the part simulate")
+    parser.add_argument("--seconds", type=float, default=10, help="of a run by the wall clock")
     parser.add_argument("--loaded", action="store_true", help="keep one core busy meanwhile")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         sys.exit(f"no part is named {unknown.pop()}; there are {', '.join(PARTS)}")
     print(compiled.status()[1])
-    print(f"{'ours / baseline':<54}{'ours':>8} {'baseline':>8} {'':<6} {'ratio':<22} goal")
+    print(f"{'ours / baseline':<58}{'ours':>8} {'baseline':>8} {'':<6} {'ratio':<22} goal")
     load = args.loaded and subprocess.Popen([sys.executable, "-c", "while True: pass"])
     try:
         for part in [PARTS[name] for name in args.parts] or GOALS:

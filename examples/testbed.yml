@@ -9,8 +9,8 @@ array:
 
 frame:
   length_s: 10 ms
-  learn_s: 2 ms
-  gap_s: 2.5 ms
+  learn_s: 1 ms
+  gap_s: 2.85 ms            # the host plans the burst meanwhile, and the array listens on
 
 transmitter:
   limit_db: -10

@@ -38,7 +38,7 @@ primary:                    # used with --role primary
 frame:
   length_s: 20 ms
   learn_s: 2 ms
-  gap_s: 14 ms              # `cogbeam doctor --speed FILE` tells whether this computer needs more
+  gap_s: 5.5 ms             # `cogbeam doctor --speed FILE` tells whether this computer needs more
   guard_s: 0.25 ms
   lead_s: 1.5 ms
 

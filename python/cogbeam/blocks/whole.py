@@ -106,7 +106,7 @@ class WholeTransmitter(Planner):
         self._begin()
 
     def _begin(self) -> None:
-        self._served = 0
+        self._served = self._capacity = 0
         self._sent: Burst | None = None  # on a radio, its status waits until all is on its way
         self._early: Burst | None = None  # of that frame
         self._next_early: Burst | None = None
@@ -141,6 +141,8 @@ class WholeTransmitter(Planner):
             sender.add(plan)
         supply.offer(inputs[self._data])
         made = sender.send(outputs)
+        if timing is not None and sender.idle and not (made or timing.early_start):
+            sender.prepare(self._capacity)
         for port in range(self._data.start, self._data.stop) if supply.used else ():
             self.consume(port, supply.used)
         if timing is not None:
@@ -156,7 +158,7 @@ class WholeTransmitter(Planner):
         if burst.early:
             self._next_early = burst
         else:
-            self._sent, self._looked_ahead = burst, False
+            self._sent, self._looked_ahead, self._capacity = burst, False, burst.capacity
             self._early, self._next_early = self._next_early, None
 
     def _after(self, sent: Burst, timing: Timing) -> None:

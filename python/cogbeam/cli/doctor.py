@@ -59,6 +59,9 @@ def run(args: argparse.Namespace) -> Report:
         speeds = _measure()
         document["speed"] = [asdict(speed) for speed in speeds]
         text += f"\n\n{_speed_text(speeds)}"
+    if args.speed and healthy:
+        document["receiver_speed"], said = _receiver()
+        text += f"\n\n{said}"
     return Report(document, text, 0 if healthy else 1)
 
 
@@ -86,6 +89,16 @@ def _try_config(path: str) -> tuple[dict[str, Any], str]:
     lines.append("A real radio's driver takes time too, so leave room.")
     found = {"keeps_up": first.keeps_up, "offer": offer, "trials": list(map(asdict, tried))}
     return found, "\n".join(lines)
+
+
+def _receiver() -> tuple[dict[str, Any], str]:
+    from ..runs.receiver_speed import measure_receiver
+
+    speed = measure_receiver()
+    return asdict(speed), (
+        f"As the link's receiver, with 3 antennas, it takes {speed.bursts_hz / 1e6:.1f} MS/s with "
+        f"full bursts, and {speed.idle_hz / 1e6:.1f} MS/s while it hears none."
+    )
 
 
 def _measure() -> list["Speed"]:

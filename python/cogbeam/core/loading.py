@@ -14,7 +14,7 @@ def load_kernels(settings: Settings) -> bool:
     """Load those of every stage, and say whether a listen window can use its own."""
     wide = settings.subbands > 1
     # The policy may change while running, so the tracker's are always among them.
-    wanted = [hearing.add_runs, advance, *[jacobi] * (wide or settings.correct_iq)]
+    wanted = [hearing.add_runs, advance, jacobi]
     if wide:
         wanted += [hearing.compiled_lag_products, hearing.piece_products]
     if settings.correct_iq:
@@ -25,4 +25,7 @@ def load_kernels(settings: Settings) -> bool:
 def load_sending(settings: Settings) -> bool:
     """Load only those of a burst."""
     flat = settings.subbands == 1
-    return load(cancel_image, *[sending.mix] if flat else [sending.convolve, sending.add_spectra])
+    return load(
+        cancel_image,
+        *[sending.mix, sending.add_moments] if flat else [sending.convolve, sending.add_spectra],
+    )

@@ -1,15 +1,14 @@
 """Holds the data that is about to be sent to the bounds that its weights were designed under."""
 
-import cmath
+import functools
 import math
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import blas
 
-from ..core.arrays import Array, diagonal, scratch, to_db
+from ..core.arrays import Array, diagonal, hermitian, scratch, to_db
 from ..core.reasons import Limit, Reason
 from ..core.send import kernels
 from ..core.steer.precoding import Precoding
@@ -34,8 +33,14 @@ class DataGuard:
     def __init__(self, always: bool = False) -> None:
         self._always = always
         self._told: set[str] = set()
+        self._prepared: tuple[object, Array | None] = None, None
 
-    def scale(self, burst: Burst, data: Sequence[Array] | Array) -> float:
+    def prepare(self, data: Sequence[Array], subbands: int, key: object) -> None:
+        """Measure the next burst's data before its weights are known. `key` tells it again."""
+        if key != self._prepared[0]:
+            self._prepared = key, _measured(data, subbands, len(data))
+
+    def scale(self, burst: Burst, data: Sequence[Array] | Array, key: object = ()) -> float:
         """The factor on [stream, time] `data`, which `burst` is changed to show.
 
         It is 0 if the data is not finite.
@@ -47,7 +52,9 @@ class DataGuard:
             return 1.0
         used = data[: burst.streams]
         loads = precoding.loads[at, : count * subbands * columns**2].reshape(count, -1)
-        moments = _moments(used, columns) if subbands == 1 else _spectra(used, subbands, columns)
+        (known, moments), self._prepared = self._prepared, (None, None)
+        if key != known or moments is None or not len(used) == columns == moments.shape[-1]:
+            moments = _measured(used, subbands, columns)
         if moments is None:
             burst.reason = Reason.NOT_FINITE
             self._warn("a burst is withheld", "holds NaN or Inf", "mend the block that makes it")
@@ -76,19 +83,18 @@ class DataGuard:
             warnings.warn(f"{what}, since the data {fault}: {cure}", stacklevel=4)
 
 
-def untouched(precoding: Precoding, data: Array) -> bool:
+def untouched(precoding: Precoding, data: Sequence[Array], length: int) -> bool:
     """Whether `DataGuard` would give 1 to each flat frame of `precoding`, all of one `load_shape`.
 
     Args:
-        data: [frame, stream, time].
+        data: for each stream that is used, the bursts of `length` one after the other.
     """
-    (count, columns), (_, streams, length) = precoding.load_shape[0], data.shape
+    frames, (count, columns) = len(precoding.reason), precoding.load_shape[0].tolist()
     if not count:
         return True
-    loads = precoding.loads[:, : count * columns**2].reshape(len(data), count, columns, columns)
-    with np.errstate(all="ignore"):
-        moments = np.conjugate(data, out=scratch("measured", *data.shape)) @ data.swapaxes(1, 2)
-        shares = np.einsum("flij,fij->fl", loads[:, :, :streams, :streams], moments).real / length
+    loads = precoding.loads[:, : count * columns**2].reshape(frames, count, -1)
+    moments = _moments(data, frames, length, columns)
+    shares = (loads * moments.reshape(frames, 1, -1)).real.sum(axis=-1)
     allowed = _allowed(precoding.load_terms[:, :count], length)
     return bool(np.isfinite(moments).all() and (shares <= allowed).all())
 
@@ -122,21 +128,30 @@ def _filled(moments: Array) -> float:
     return float(np.sum(spectra.mean(axis=0) ** 2) / (np.sum(spectra**2) / len(spectra) + 1e-100))
 
 
-def _moments(data: Sequence[Array] | Array, columns: int) -> Array | None:
-    """[1, column, column] the mean of conj(d_i) d_j, or None if it is not finite."""
-    length, sums = len(data[0]), [0j] * columns**2
-    for start in range(0, length, _RUN):
-        parts = [stream[start : start + _RUN] for stream in data]
-        for row, first in enumerate(parts):
-            for column in range(row, len(parts)):
-                at = row * columns + column
-                sums[at] += blas.cdotc(first, parts[column]) / length
-                sums[column * columns + row] = sums[at].conjugate()
-    return np.array(sums).reshape(1, columns, columns) if cmath.isfinite(sum(sums)) else None
+def _measured(data: Sequence[Array] | Array, subbands: int, columns: int) -> Array | None:
+    """[subband, column, column] each sub-band's part in the `_moments`; None if not finite."""
+    if subbands > 1:
+        return _spectra(data, subbands, columns)
+    moments = _moments(data, 1, len(data[0]), columns)
+    return moments if np.isfinite(moments).all() else None
+
+
+def _moments(data: Sequence[Array] | Array, frames: int, length: int, columns: int) -> Array:
+    """[frame, column, column] the mean of conj(d_i) d_j over each burst of `length`."""
+    sums = np.zeros((frames, columns, columns), complex)
+    add = kernels.add_moments if len(data) <= kernels.PORTS else kernels.add_moments.plain
+    with np.errstate(all="ignore"):
+        add(kernels.ports(data), len(data), length, sums)
+        sums += hermitian(sums)
+        return sums * _halved(columns) / length
+
+
+@functools.cache
+def _halved(columns: int) -> Array:
+    return 1 - np.eye(columns) / 2
 
 
 def _spectra(data: Sequence[Array] | Array, subbands: int, columns: int) -> Array | None:
-    """[subband, column, column] each sub-band's part in the `_moments`."""
     length, size = len(data[0]), subbands * _FINER
     pairs = [(row, column) for column in range(len(data)) for row in range(column + 1)]
     sums = np.zeros((size, columns, columns), complex)

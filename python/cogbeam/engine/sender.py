@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.arrays import Array, scratch, taken
+from ..core.arrays import Array, taken
+from ..core.send import kernels
 from ..core.send.convolution import clear
 from ..core.send.limiter import fitting_scale, peak
 from ..core.send.synthesis import Synthesiser
@@ -18,7 +19,7 @@ from .supply import Data, Supply
 
 _MOST = 1 << 22  # samples that are judged at once, which bounds the memory for a very long burst
 _SHORT, _FEWEST = 1 << 12, 4  # frames of up to this length go together, if there are so many
-_TOGETHER = 1 << 15  # samples at a time, so that they stay in cache
+_TOGETHER = 1 << 15  # samples at a time, so that NumPy's stay in cache
 
 
 class Scheduler(Protocol):
@@ -51,6 +52,7 @@ class Sender:
     ) -> None:
         self.supply, self._scheduler = supply, scheduler
         self.report: Callable[[Burst], None] | None = None
+        self._subbands = settings.subbands
         self._full_scale = None if scheduler else settings.full_scale
         self._guard = DataGuard(always=scheduler is not None)
         self._spare = np.empty((settings.antennas, 0), np.complex64)
@@ -96,6 +98,12 @@ class Sender:
             else:
                 made += self._continue(self._burst, _cut(outputs, made), made)
         return made
+
+    def prepare(self, count: int) -> None:
+        """Do now what need not wait for the next plan, whose burst will probably take `count`."""
+        if (inputs := self.supply.ready()) and len(inputs[0]) >= count > 0:
+            data = [stream[:count] for stream in inputs]
+            self._guard.prepare(data, self._subbands, (self.supply.position, count))
 
     def whole(self, burst: Burst, data: Array) -> Array:
         """[antenna, time + tail] for all of a burst's [stream, time] `data`, outside the queue."""
@@ -177,8 +185,9 @@ class Sender:
         """Judge the next `data` of `burst`, and filter it. Within a burst the scale only falls."""
         data, count = list(data[: burst.streams]), len(data[0])
         self._left -= count
+        key = self.supply.position - count, count
         if self._scale:
-            self._scale = min(self._scale, self._guard.scale(burst, data))
+            self._scale = min(self._scale, self._guard.scale(burst, data, key))
         if not self._scale:
             for row in samples:
                 clear(row)
@@ -223,26 +232,22 @@ class Sender:
         if not (inputs := self.supply.ready()) or plan.precoding.weights.shape[1] > 1:
             return 0
         first = Burst(plan, at)
-        most = min(
-            len(inputs[0]) // max(first.length, 1), min(len(outputs[0]), _TOGETHER) // length
-        )
+        most = min(len(inputs[0]) // max(first.length, 1), len(outputs[0]) // length)
+        most = most if kernels.mix.ready else min(most, _TOGETHER // length)
         if (count := _alike(plan, slice(at, at + most))) < _FEWEST:
             return 0
         precoding, size = taken(plan.precoding, slice(at, at + count)), first.length
-        data = scratch("data", count, first.streams, size)
-        for stream in range(first.streams):
-            data[:, stream] = inputs[stream][: count * size].reshape(count, size)
-        weights = np.ascontiguousarray(precoding.weights[:, 0, :, : first.streams])
+        data, frames = inputs[: first.streams], [output[: count * length] for output in outputs]
         with np.errstate(all="ignore"):
-            bursts = np.matmul(weights, data, out=scratch("bursts", count, len(outputs), size))
-        clips = self._full_scale and fitting_scale(peak([bursts]), self._full_scale) < 1
-        if clips or not untouched(precoding, data):
-            self._singly = count
+            safe = untouched(precoding, data, size)
+            weights = precoding.weights[:, 0, :, : first.streams]
+            lead = first.frame.learn + first.frame.gap
+            largest = kernels.mixed(data, frames, weights, lead, size) if safe else None
+        if safe and self._full_scale:
+            safe = fitting_scale(largest or peak(frames), self._full_scale) == 1
+        if not safe:
+            self._singly = min(count, _TOGETHER // length)
             return 0
-        lead = first.frame.learn + first.frame.gap
-        for antenna, output in enumerate(outputs):
-            clear(frames := output[: count * length])
-            frames.reshape(count, length)[:, lead : lead + size] = bursts[:, antenna]
         for each in range(at, at + count) if self.report else ():
             self._told = False
             self._tell(Burst(plan, each))

@@ -25,7 +25,12 @@ class Supply:
         wants: the least samples on each input with which a `take` that had to wait can go on.
     """
 
-    whole, used, wants = True, 0, 0
+    whole, used, wants, _earlier = True, 0, 0, 0
+
+    @property
+    def position(self) -> int:
+        """A count of the samples read, which never repeats."""
+        return self._earlier + self.used
 
     def offer(self, inputs: Sequence[Array]) -> None:
         """Learn what the adapter's data inputs hold at present."""
@@ -75,14 +80,20 @@ class StreamSupply(Supply):
 
     def restart(self) -> None:
         self._held = self._overdue = self.wants = 0
+        self._earlier += 1  # What was on the inputs is gone.
         self._since: float | None = None
         self._stalled = False
 
     def offer(self, inputs: Sequence[Array]) -> None:
+        self._earlier += self.used
         self._inputs, self._supply, self.used = inputs, min(map(len, inputs)), 0
 
     def ready(self) -> Sequence[Array]:
-        return () if self._held else [each[self.used : self._supply] for each in self._inputs]
+        return (
+            ()
+            if self._held or self._overdue
+            else [each[self.used : self._supply] for each in self._inputs]
+        )
 
     def take(self, burst: Burst, count: int) -> Data | None:
         skipped = min(self._overdue, self._supply - self.used)

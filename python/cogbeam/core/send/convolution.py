@@ -4,14 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import blas
 
 from ..arrays import Array, scratch
 from . import kernels
 
 _PIECE = 1 << 17  # samples of all antennas that are made at a time, so that they stay in cache
-_RUN = 1 << 14  # the same for one antenna, where each is made in its place
-_FEW = 4  # streams for which scaled sums beat a matrix product
 
 
 def clear(samples: Array) -> None:
@@ -29,8 +26,7 @@ class Convolver:
     def __init__(self, taps: Array) -> None:
         self.tail = len(taps) - 1
         _, self._antennas, self._streams = taps.shape
-        loop = kernels.convolve if self.tail else kernels.mix
-        self._compiled = loop.ready and max(taps.shape[1:]) <= kernels.PORTS and self._streams > 0
+        self._compiled = kernels.convolve.ready and self._antennas <= kernels.PORTS
         if self.tail:
             # The kernel's planes hold 16 blocks, so shorter ones stay in the cache.
             least, overlap = (max(4 * len(taps), 64), self.tail + -self.tail % 8)
@@ -53,39 +49,27 @@ class Convolver:
         Returns:
             Their `peak`, if it was found on the way.
         """
-        if self._compiled:
-            ends = kernels.ports(data[: self._streams]), kernels.ports(outputs)
-            if self.tail:
-                return float(kernels.convolve(*ends, self._response, self._past))
-            return float(kernels.mix(*ends, self._taps[0]))
+        data, length = data[: self._streams], len(outputs[0])
+        if self._compiled and self.tail:
+            ends = kernels.ports(data), kernels.ports(outputs)
+            return float(kernels.convolve(*ends, self._response, self._past))
         piece = _PIECE // self._antennas
         if self.tail:
             piece = max(piece // self._step, 1) * self._step
-        elif self._streams <= _FEW:
-            piece = _RUN
-        for start in range(0, len(outputs[0]), piece):
-            part = slice(start, start + piece)
-            streams = [stream[part] for stream in data[: self._streams]]
-            targets = [output[part] for output in outputs]
+        elif kernels.mix.ready and self._antennas <= kernels.PORTS:
+            return kernels.mixed(data, outputs, self._taps, 0, length)
+        for start in range(0, length, piece):
+            streams = [stream[start : start + piece] for stream in data]
+            targets = [output[start : start + piece] for output in outputs]
             if self.tail:
                 self._filter(streams, targets)
             else:
-                self._mix(streams, targets)
+                kernels.mixed(streams, targets, self._taps, 0, len(targets[0]))
         return None
 
     def flush(self, outputs: Sequence[Array]) -> float | None:
         """Write the next samples of the tail, which follows the last data."""
         return self.apply([np.zeros(len(outputs[0]), np.complex64)] * self._streams, outputs)
-
-    def _mix(self, streams: Sequence[Array], targets: Sequence[Array]) -> None:
-        if self._streams > _FEW:
-            for target, row in zip(targets, self._taps[0] @ np.array(streams), strict=True):
-                target[:] = row
-            return
-        for target, weights in zip(targets, self._taps[0].tolist(), strict=True):
-            clear(target)
-            for stream, weight in zip(streams, weights, strict=True):
-                blas.caxpy(stream, target, len(target), weight)
 
     def _filter(self, streams: Sequence[Array], targets: Sequence[Array]) -> None:
         count, step, tail = len(targets[0]), self._step, self.tail

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -165,7 +164,7 @@ class _Driver(VirtualDriver):
         return self._playback.source(self.bench, channels, learn)
 
     def sink(self, name: str, device: str, channels: Sequence[int]) -> Any:
-        return self._playback.sink(self.bench, len(channels))
+        return self._playback.sink(self.bench, channels)
 
     def host(self, name: str) -> Any:
         return Host()

@@ -136,7 +136,12 @@ class TestbedSettings:
             "control.require_keys": True,
             "virtual.flaws.of_model": True,
         },
-        3: {"calibration.check_every": "auto"},
+        3: {
+            "calibration.check_every": "auto",
+            "frame.learn_s": 1e-3,
+            "frame.gap_s": 2.85e-3,
+            "frame.guard_s": 0.1e-3,
+        },
     }
 
     frequency_hz: float = 2.45e9
