@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.core.frames import Frame
+from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
 from gnuradio.cogbeam.radio.turnaround import Turnaround
 from gnuradio.cogbeam.runs.testbed import pace
+from gnuradio.cogbeam.runs.testbed.payload import Payload
 from gnuradio.cogbeam.runs.testbed.realtime import RealtimeTestbed
 
 AUDITED = {"transmitter.policy": "audited"}
@@ -131,6 +133,24 @@ def test_by_the_wall_clock_a_stall_is_late_and_overflows_and_the_rest_has_its_nu
     summary = testbed.summary()
     assert summary["overflows"] and summary["silent_frames"]["gap"] >= 3
     assert summary["realtime"]["in_time"] <= 21 / 24
+    assert summary["null_depth_db"] > 25 and summary["frames_over_limit"] == 0
+
+
+def test_by_the_wall_clock_the_array_calibrates_itself_and_sends_a_file_again_and_again(
+    lab, tmp_path
+):
+    (file := tmp_path / "file").write_bytes(np.random.default_rng(0).bytes(3000))
+    changes = {"sample_rate_hz": 250e3, "duration_s": 4.5, "virtual.flaws.buffer_s": 1}
+    changes |= {"frame.length_s": 0.2, "frame.learn_s": 0.02, "frame.gap_s": 0.1}
+    changes |= {"frame.lead_s": 0.02, "reference.antennas": 3, "control.delay_s": 0.1}
+    changes |= {"calibration.method": "internal", "calibration.check_every": 4}
+    payload = Payload(FileSender(file), FileReceiver(tmp_path / "copy"))
+    testbed = RealtimeTestbed(lab.configured(1, changes), payload)
+    assert (tmp_path / "copy").read_bytes() == file.read_bytes()
+    cogbeam.run(testbed, timeout_s=60)
+    summary = testbed.summary()
+    assert summary["realtime"]["checks"] and summary["realtime"]["packets_sent"] > 10
+    assert testbed.transmitter.counts["packets_confirmed"] > 10
     assert summary["null_depth_db"] > 25 and summary["frames_over_limit"] == 0
 
 

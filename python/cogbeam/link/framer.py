@@ -28,11 +28,11 @@ class Framer(Supply):
     """
 
     def __init__(self, mac: MacTransmitter, least_power: float) -> None:
-        self._mac, self._least_power, self._built = mac, least_power, False
+        self.mac, self._least_power, self._built = mac, least_power, False
         self.backlog: Iterator[bytes] = iter(())
 
     def take(self, burst: Burst, count: int) -> Data:
-        mac, warming_up = self._mac, burst.limited_by == Limit.WARMING_UP
+        mac, warming_up = self.mac, burst.limited_by == Limit.WARMING_UP
         if burst.reason:
             return ()
         while not mac.queue.full and (packet := next(self.backlog, None)) is not None:
@@ -48,7 +48,7 @@ class Framer(Supply):
 
     def finished(self, burst: Burst, offset: int) -> None:
         if self._built and burst.reason:
-            self._mac.withdraw()
+            self.mac.withdraw()
         self._built = False
 
 
@@ -60,7 +60,7 @@ class LinkEngine(WholeTransmitter):
     """
 
     def __init__(self, engine: Engine, timing: Timing | None, mac: MacTransmitter) -> None:
-        self.framer, self._mac = Framer(mac, least_packet_power(engine.settings)), mac
+        self.framer, self.mac = Framer(mac, least_packet_power(engine.settings)), mac
         super().__init__(engine, timing, self.framer)
         self.on_message("pdus", self._on_pdu)
         self.on_message("feedback", self._on_feedback)
@@ -68,15 +68,15 @@ class LinkEngine(WholeTransmitter):
 
     @guarded
     def _on_pdu(self, message: Any) -> None:
-        self._mac.send(read_pdu(message))
+        self.mac.send(read_pdu(message))
 
     @guarded
     def _on_feedback(self, message: Any) -> None:
         answer = read_pdu(message) or b""
         if (samples := unpack_progress(answer)) is not None:
             self.on_progress(samples)
-        elif self._mac.on_feedback(answer):
-            channel, streams = self._mac.steering(self.subbands)
+        elif self.mac.on_feedback(answer):
+            channel, streams = self.mac.steering(self.subbands)
             if np.isfinite(channel).all() and channel.any():
                 channel = channel.reshape(-1, *channel.shape[-2:])
-                self.engine.feed_back(ChannelFeedback(channel, self._mac.measured_frame, streams))
+                self.engine.feed_back(ChannelFeedback(channel, self.mac.measured_frame, streams))

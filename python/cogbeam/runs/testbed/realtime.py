@@ -55,7 +55,8 @@ class RealtimeTestbed(Testbed):
         frame = settings.samples(settings.frame.length_s)
         self.playback = Playback(before.bench, frame, frames, duration_s)
         # A real host must be told to send, and to calibrate. These radios are virtual all the same.
-        calibration = replace(settings.calibration, enabled=True, file=None, method="reference")
+        method: Any = "internal" if self._calibrates else "reference"
+        calibration = replace(settings.calibration, enabled=True, file=None, method=method)
         live = replace(before.settings, transmit=True, calibration=calibration)
         driver = _Driver(replace(live, duration_s=duration_s), self.playback)
         again = _Repetition(payload) if payload else None
@@ -131,7 +132,7 @@ class _Repetition(Payload):
     def connect_array(self, graph: gr.top_block, settings: TestbedSettings) -> None:
         sender, mac = (
             self._rehearsal.file_sender,
-            self._rehearsal.transmitter.transmitter.framer.mac,
+            self._rehearsal.transmitter.transmitter.mac,
         )
         if sender is None or mac.adaptation.gram is None:
             raise CogbeamError("the virtual link carried nothing: try it without --realtime")
@@ -145,7 +146,7 @@ class _Repetition(Payload):
     def _answer_bursts(self, status: dict[str, Any]) -> None:
         block = self.transmitter.transmitter
         arguments = status["frame"] - 1, self._gram, self._loss, self._rng
-        for message in block.framer.mac.expected_feedback(*arguments):
+        for message in block.mac.expected_feedback(*arguments):
             block.post_message("feedback", make_pdu(message))
 
     def summary(self) -> dict[str, Any]:
