@@ -10,17 +10,17 @@ from scipy import linalg
 
 
 class Slnr:
-    """Maximises w^H H^H H w / w^H (R + limit / power I) w, and shares the power evenly."""
+    """Maximises w^H H^H H w / w^H (R + limit / power I) w for each stream."""
 
     def precode(self, burst):
         """[subband, antenna, stream] weights for one `cogbeam.BurstView`."""
-        _, receivers, antennas = burst.channel.shape
-        streams = min(burst.streams, receivers)
-        noise = burst.limit / burst.power * np.eye(antennas)
+        noise = burst.limit / burst.power * np.eye(burst.bound.shape[-1])
         weights = []
         for channel, leakage in zip(burst.channel, burst.bound, strict=True):
-            _, beams = linalg.eigh(channel.conj().T @ channel, leakage + noise)
-            best = beams[:, : -streams - 1 : -1]
-            weights.append(best / np.linalg.norm(best, axis=0))
-        # If this leaks too much, the engine turns it down.
-        return np.array(weights) * np.sqrt(burst.power / streams)
+            # Each beam comes with a denominator of 1, the weakest first.
+            ratios, beams = linalg.eigh(channel.conj().T @ channel, leakage + noise)
+            ratios, beams = ratios[::-1][: burst.streams], beams[:, ::-1][:, : burst.streams]
+            used = ratios >= ratios[0] / 100
+            # Denominators that add up to the limit keep both the limit and the power.
+            weights.append(beams * used * np.sqrt(burst.limit / used.sum()))
+        return np.array(weights)

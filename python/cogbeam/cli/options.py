@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..settings import Setting
+from ..settings.methods import OwnMethod
 
 _SUBJECT = re.compile(
     r"(?:(?:transmitter|virtual)(?:\.|: ))?(\w+)(?= \(| must | is a time| needs | has )"
@@ -34,5 +35,6 @@ def add_setting(parser: Any, setting: Setting, more_help: str = "") -> None:
         parser.add_argument(flag(setting.name), action=argparse.BooleanOptionalAction, help=about)
         return
     metavar = "N" if setting.unit == "samples" or int in setting.kinds else setting.unit.upper()
-    metavar = metavar or "|".join(setting.words) or "X"
+    words = [*setting.words, *["FILE.py:CLASS"] * (OwnMethod in setting.kinds)]
+    metavar = metavar or "|".join(words) or "X"
     parser.add_argument(flag(setting.name), metavar=metavar, help=about)
