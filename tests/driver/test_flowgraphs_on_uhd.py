@@ -1,10 +1,6 @@
 """The three USRP flowgraphs as we ship them, together, on the real gr-uhd."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 
@@ -22,13 +18,11 @@ SETTINGS = {
 }
 
 
-def test_the_three_flowgraphs_calibrate_and_protect_their_primary(room, address, root, tmp_path):
+def test_the_three_flowgraphs_calibrate_and_protect_their_primary(
+    room, address, root, grcc, tmp_path
+):
     flowgraphs = [root / f"examples/usrp_{role}.grc" for role in RADIOS]
-    subprocess.run(
-        [sys.executable, shutil.which("grcc"), "--output", tmp_path, *flowgraphs],
-        env=os.environ | {"GRC_BLOCKS_PATH": str(root / "grc"), "HOME": str(tmp_path)},
-        check=True,
-    )
+    grcc(tmp_path, *flowgraphs)
     programs = {
         role: [f"usrp_{role}.py", "--transmit=1", f"--device={address('uhd', name)}"]
         for role, name in RADIOS.items()

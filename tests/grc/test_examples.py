@@ -4,7 +4,6 @@ import builtins
 import json
 import os
 import re
-import shutil
 import subprocess
 import symtable
 import sys
@@ -24,16 +23,9 @@ def options(flowgraph):
 
 
 @pytest.fixture(scope="module")
-def generated(tmp_path_factory):
+def generated(grcc, tmp_path_factory):
     folder = tmp_path_factory.mktemp("generated")
-    done = subprocess.run(
-        [sys.executable, shutil.which("grcc"), "--output", folder, *FLOWGRAPHS],
-        env=os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
+    grcc(folder, *FLOWGRAPHS)
     return folder
 
 

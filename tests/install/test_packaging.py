@@ -60,7 +60,9 @@ def check_installation(call, prefix, root):
     for app in (root / "apps").glob("cogbeam_*"):
         assert "cogbeam testbed" in call(prefix / "bin" / app.name, "--help")
 
-    summary = json.loads(call(command, "simulate", "--frames", 20, "--json"))["summary"]
+    # A new copy would compile its kernels anew, which says nothing about how it was installed.
+    options = ("--frames", 5, "--policy", "guarded", "--json")
+    summary = json.loads(call(command, "simulate", *options, COGBEAM_NUMBA="0"))["summary"]
     assert summary["null_depth_db"] > 30
 
 

@@ -1,8 +1,6 @@
 """The GRC examples, compiled and run as programs, with datagrams on loopback."""
 
 import contextlib
-import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -14,15 +12,10 @@ LOOPBACK = "127.0.0.1"
 
 
 @pytest.fixture(scope="module")
-def programs(root, tmp_path_factory):
+def programs(root, grcc, tmp_path_factory):
     folder = tmp_path_factory.mktemp("link_examples")
     flowgraphs = sorted((root / "examples").glob("link_*.grc"))
-    subprocess.run(
-        [sys.executable, shutil.which("grcc"), "-o", folder, *flowgraphs],
-        env=os.environ | {"GRC_BLOCKS_PATH": str(root / "grc"), "HOME": str(folder)},
-        check=True,
-        timeout=120,
-    )
+    grcc(folder, *flowgraphs)
     return folder
 
 

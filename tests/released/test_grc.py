@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import os
 import re
 import runpy
 import subprocess
@@ -15,7 +14,6 @@ from released import probes
 from released.probes import FIRST, each_release, each_stored
 
 SCRIPTS = [script for release in probes.RELEASES for script in sorted(release.scripts.glob("*.py"))]
-GRCC = "import sys; from gnuradio.grc.compiler import main; sys.exit(main())"
 
 
 @each_stored("grc")
@@ -52,15 +50,8 @@ def policies(script):
 
 
 @each_release
-def test_stored_flowgraphs_compile_with_all_their_blocks_and_policies(root, release, tmp_path):
-    done = subprocess.run(
-        [sys.executable, "-c", GRCC, "--output", tmp_path, *sorted(release.examples.glob("*.grc"))],
-        env=os.environ | {"GRC_BLOCKS_PATH": str(root / "grc"), "HOME": str(tmp_path)},
-        capture_output=True,
-        text=True,
-        timeout=170,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
+def test_stored_flowgraphs_compile_with_all_their_blocks_and_policies(grcc, release, tmp_path):
+    grcc(tmp_path, *sorted(release.examples.glob("*.grc")))
     for script in release.scripts.glob("*.py"):
         made = tmp_path / script.name
         assert {name for name, _ in calls(script)} <= {name for name, _ in calls(made)}, script.name

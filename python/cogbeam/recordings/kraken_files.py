@@ -21,7 +21,7 @@ from .storage import Extent
 
 _SYNC_WORD, _HEADER_BYTES, _DATA_FRAME = 0x2BF7B95A, 1024, 0
 _FIELDS = struct.Struct("<II20xI8xQ8xQI16xI12xI4x128s")
-_COMPONENTS = {8: np.dtype("u1"), 32: np.dtype("<f4")}
+_COMPONENTS: dict[int, np.dtype] = {8: np.dtype("u1"), 32: np.dtype("<f4")}
 
 
 class _Header(NamedTuple):
