@@ -136,9 +136,7 @@ def test_by_the_wall_clock_a_stall_is_late_and_overflows_and_the_rest_has_its_nu
     assert summary["null_depth_db"] > 25 and summary["frames_over_limit"] == 0
 
 
-def test_by_the_wall_clock_the_array_checks_itself_and_repeats_a_file(
-    lab, tmp_path
-):
+def test_by_the_wall_clock_the_array_checks_itself_and_repeats_a_file(lab, tmp_path):
     (file := tmp_path / "file").write_bytes(np.random.default_rng(0).bytes(3000))
     changes = {"sample_rate_hz": 250e3, "duration_s": 4.5, "virtual.flaws.buffer_s": 1}
     changes |= {"frame.length_s": 0.2, "frame.learn_s": 0.02, "frame.gap_s": 0.1}

@@ -189,14 +189,20 @@ def _recording(settings: TestbedSettings) -> tuple[int, float]:
 
 def _rehearse(settings: TestbedSettings, payload: Payload | None) -> VirtualTestbed:
     """A run in simulated time, which ends once the array is calibrated and the file has crossed."""
-    duration_s = None if payload else _REHEARSAL * settings.frame.length_s
+    duration_s = _REHEARSAL * settings.frame.length_s
     testbed = VirtualTestbed(replace(settings, duration_s=duration_s), payload=payload)
-    calibrator = testbed.calibrator
-    if payload is None:
-        testbed.bench.before_step.append(
-            lambda _: testbed.bench.finish() if calibrator is None or calibrator.count else None
+    calibrator, watch = testbed.calibrator, Supervisor(testbed)
+
+    def over() -> bool:
+        if payload is None:
+            return calibrator is None or calibrator.count > 0
+        # A short file may have crossed before the channel is known well.
+        return watch() and (
+            not payload.finished() or payload.transmitter.counts["feedback_used"] > 8
         )
-    if not run(testbed, poll=Supervisor(testbed) if payload else None):
+
+    testbed.bench.before_step.append(lambda _: testbed.bench.finish() if over() else None)
+    if not run(testbed):
         raise KeyboardInterrupt
     if calibrator and not calibrator.count:
         raise CogbeamError("the virtual array did not calibrate: try it without --realtime")
