@@ -138,9 +138,9 @@ def test_by_the_wall_clock_a_stall_is_late_and_overflows_and_the_rest_has_its_nu
 
 def test_by_the_wall_clock_the_array_checks_itself_and_repeats_a_file(lab, tmp_path):
     (file := tmp_path / "file").write_bytes(np.random.default_rng(0).bytes(3000))
-    changes = {"sample_rate_hz": 250e3, "duration_s": 4.5, "virtual.flaws.buffer_s": 1}
-    changes |= {"frame.length_s": 0.2, "frame.learn_s": 0.02, "frame.gap_s": 0.1}
-    changes |= {"frame.lead_s": 0.02, "reference.antennas": 3, "control.delay_s": 0.1}
+    changes = {"duration_s": 2.4, "virtual.flaws.buffer_s": 1, "virtual.reference_gain_db": 20}
+    changes |= {"frame.length_s": 0.08, "frame.learn_s": 0.004, "frame.gap_s": 0.05}
+    changes |= {"frame.lead_s": 0.01, "reference.antennas": 3, "control.delay_s": 0.04}
     changes |= {"calibration.method": "internal", "calibration.check_every": 4}
     payload = Payload(FileSender(file), FileReceiver(tmp_path / "copy"))
     testbed = RealtimeTestbed(lab.configured(1, changes), payload)
