@@ -2,13 +2,19 @@
 
 import json
 
+import numpy as np
 import pytest
 from gnuradio import cogbeam
+from gnuradio.cogbeam.core.reasons import Reason
 from gnuradio.cogbeam.runs.testbed import floor_file, settings
 from gnuradio.cogbeam.runs.testbed.checkout.stages import Checkout
+from gnuradio.cogbeam.runs.testbed.supervisor import CURES
+from gnuradio.cogbeam.sim.virtual.air import Air
 from gnuradio.cogbeam.sim.virtual.radio import VirtualRadio
 
 SLOW = {"sample_rate_hz": 1e6, "transmitter.subbands": 8, "calibration.most_rounds": 2}
+ON_AIR = {"calibration.method": "internal"}
+ALONE = {"power_db": 30, "terminals": 1, "duties": 0.3, "cycle": 1000}
 
 
 def checked(changes, transmit=True):
@@ -45,11 +51,38 @@ def test_the_hardware_example_passes_and_is_completed(cli):
         ({"virtual.reference_gain_db": 80}, "calibration", "lower its rx_gain_db"),
         ({"virtual.flaws.evm_db": -20}, "distortion", "overdriven"),
         ({"virtual.flaws.latency_s": 3e-3}, "turnaround", "lengthen frame.lead_s"),
+        (ON_AIR | {"virtual.mistakes.loose": [3]}, "cables", "the cable of antenna 3,"),
+        (ON_AIR | {"virtual.mistakes.slipped": [3]}, "alignment", "antenna 3 is out of step"),
+        (ON_AIR | {"virtual.mistakes.unlocked": [2, 3]}, "lock", "one 10 MHz"),
+        (ON_AIR | {"array.antennas": 2}, "primary", "needs at least 3 antennas"),
     ],
 )
 def test_a_planted_fault_is_the_first_failure_and_has_its_cure(changes, name, cure):
     failure = first_failure(checked(changes))
     assert failure.name == name and cure in failure.cure
+
+
+def test_beside_a_primary_on_the_air_it_needs_no_other_radio_and_keeps_the_limit(monkeypatch):
+    readings, measure = [], Air._measure
+    monkeypatch.setattr(
+        Air, "_measure", lambda a, f: measure(a, f) or readings.append(a.readings[-1])
+    )
+    given = settings.TestbedSettings.load("testbed_wifi", {"sample_rate_hz": 1e6})
+    (checkout := Checkout(given, virtual=True, transmit=True)).go()
+    assert checkout.passed and checkout.verdicts[-1].state == "pass", checkout.verdicts
+    assert list(checkout.radios) == ["array"] and checkout.verdicts[-2].figures["directions"] == 2
+    assert checkout.measured["array.noise_db"] == pytest.approx(-80, abs=0.15)
+    assert np.mean([np.nanmax(each.leakage_db) > -10 for each in readings]) <= 0.01
+
+
+@pytest.mark.parametrize("changes", [{}, {"virtual.primaries": [ALONE]}], ids=["two", "one"])
+def test_two_antennas_pass_on_cables_whatever_terminals_the_file_has(changes):
+    verdicts = checked({"array.antennas": 2} | changes)
+    assert {each.state for each in verdicts.values()} == {"pass"}, verdicts
+
+
+def test_every_reason_for_silence_has_a_cure():
+    assert CURES.keys() == {reason.name.lower() for reason in Reason} - {"ok"}
 
 
 def test_a_clock_that_says_it_is_not_locked_ends_the_checkout():

@@ -100,3 +100,46 @@ def test_checks_that_pass_cost_a_few_frames_and_improve_the_calibration(lab):
     assert {len(run) for run in runs[:-1]} == {5} and len(runs) >= 4
     assert testbed.calibrator.jumps == 0 and testbed.calibrator.count == 1
     assert testbed.calibrator.latest.error < 0.8 * lab(10).go().calibrator.latest.error
+
+
+PLANNED = {"calibration.check_every": 25, "frame.gap_s": 3e-3}
+
+
+def test_a_check_against_the_reference_costs_one_frame_in_24(lab):
+    testbed = lab(85, PLANNED).go()
+    frames = testbed.frames[testbed.frames.index("ok") :]
+    silent = [index for index, reason in enumerate(frames) if reason != "ok"]
+    assert testbed.calibrator.checks == len(silent) == 3 and set(np.diff(silent)) == {24}
+    assert over_limit(testbed) == [] and testbed.summary()["pilot_leakage_db"] < -10
+
+
+def test_a_jump_just_after_such_a_check_spoils_no_more_bursts_than_check_every(lab):
+    testbed, jumped = lab(68, PLANNED), []
+
+    def jump(time):
+        if not jumped and 0 < testbed.timing.permit.pilots[1] < time:
+            jumped.append(testbed.array.tx.turn(2, 2.0))
+
+    testbed.bench.before_step.append(jump)
+    with pytest.warns(UserWarning, match="jumped"):
+        testbed.go()
+    assert 22 <= len(over_limit(testbed)) <= 25 and testbed.frames[-1] == "ok"
+
+
+def test_a_reference_that_cannot_plan_is_checked_with_the_data_stopped(lab):
+    testbed = lab(42, PLANNED)
+    say = testbed.reference.say
+    testbed.reference.say = lambda *words, plans=False, **fields: say(*words, **fields)
+    assert testbed.go().calibrator.checks == 1 and testbed.timing.permit.taken < 0
+
+
+def test_a_planned_pilot_is_turned_down_for_a_primary_that_has_grown_louder(lab):
+    louder = {"power_db": 30, "duties": 0.3, "cycle": 1000, "receiver_gain_db": 0}
+    testbed = lab(40, PLANNED | {"virtual.primaries": [louder]})
+    powers, pilots = [], testbed.reference.pilots
+    testbed.reference.pilots = lambda *given: powers.append(given[-1]) or pilots(*given)
+    radio = testbed.bench.radio("reference")
+    receive = radio.receive
+    radio.receive = lambda air, hz: receive(air * (3 if 150_000 < radio.time < 250_000 else 1), hz)
+    testbed.go()
+    assert testbed.timing.permit.taken > 0 and powers[-1] < powers[0] / 3

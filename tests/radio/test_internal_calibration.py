@@ -73,8 +73,11 @@ def test_the_ratio_is_found_and_its_stated_error_is_the_real_one(antennas, snr_d
 
 
 def test_the_transmit_images_are_found():
-    paths, _, factors = sounded(np.random.default_rng(0), 4, 30, image=0.03)
-    assert paths.image.factor == pytest.approx(factors, abs=0.003)
+    rng = np.random.default_rng(0)
+    found = [sounded(rng, 4, 30, image=0.03) for _ in range(8)]
+    missed = np.array([np.abs(paths.image.factor - true) ** 2 for paths, _, true in found])
+    assert np.median(missed) < 0.03**2 / 100
+    assert 0.3 < np.mean(missed / [paths.image.variance for paths, _, _ in found]) < 3
 
 
 def test_a_receive_image_is_found_in_the_pauses_of_a_primary_that_is_not_circular():

@@ -31,6 +31,25 @@ def test_a_file_crosses_flawed_radios_on_a_moving_channel_beside_packets(cli):
     assert_protected(summary := report["summary"])
     in_bursts = 8 * len(data) / (25_000 * summary["link"]["receiver"]["bursts_received"])
     assert summary["goodput_bits"] == pytest.approx(in_bursts, rel=0.3) and in_bursts > 0.8
+    in_run = 8 * len(data) / (25_000 * summary["frames"])
+    assert summary["run_goodput_bits"] == pytest.approx(in_run, rel=0.1)
+
+
+def test_a_file_that_needed_no_null_says_so(cli):
+    (cli.folder / "sent").write_bytes(b"short")
+    changes = ["--set", "sample_rate_hz=2M", "--set", "calibration.method=internal"]
+    changes += ["--set", "virtual.primaries=[{active: no}]", "--set", "transmitter.subbands=8"]
+    said = cli("testbed", "--virtual", "--send", "sent", "--receive", "copy", *changes).stdout
+    assert "before any null was formed" in said and "bit/s/Hz over the whole run" in said
+
+
+def test_a_mistake_in_the_transmitter_is_not_hidden_by_trying_another_code(lab, monkeypatch):
+    def refuse(*arguments, code="convolutional", **settings):
+        raise cogbeam.CogbeamError(f"the cause with {code}")
+
+    monkeypatch.setattr("gnuradio.cogbeam.runs.testbed.payload.link_transmitter", refuse)
+    with pytest.raises(cogbeam.CogbeamError, match="the cause with ldpc"):
+        VirtualTestbed(lab.configured(1), payload=Payload(tun="cog0"))
 
 
 @pytest.mark.filterwarnings("ignore:calibration failed at the reference")

@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> Report:
     from ..runs.testbed.supervisor import Supervisor
 
     settings = load_settings(args)
-    if "transmitter" not in roles(args):
+    if "transmitter" not in roles(args, settings):
         raise CogbeamError("calibrate runs on the array's computer: add --role transmitter")
     path = args.out or settings.calibration.file or "calibration.json"
     path = check_output(path, [locate(args.config)] if args.config else [])

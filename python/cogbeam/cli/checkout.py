@@ -1,8 +1,9 @@
-"""Check a cabled testbed step by step, and complete its settings.
+"""Check a testbed step by step, and complete its settings.
 
 It opens the radios and measures their noise floors. With --transmit it goes on to the cables, the
 clocks, the calibration, the distortion, the turnaround and the null. All radios must be on this
-computer. The exit status is 1 if a check failed. docs/first_radios.md is the guide.
+computer. Without a primary.device, what it hears on the air is the primary. The exit status is 1 if
+a check failed. docs/first_radios.md and docs/wifi_lab.md are the guides.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from .testbed import add_radio_arguments, load_settings
 
 EXAMPLES = """\
   cogbeam checkout --virtual --transmit
+  cogbeam checkout testbed_wifi --virtual --transmit
   cogbeam checkout lab.yml
   cogbeam checkout lab.yml --transmit --out ready.yml"""
 

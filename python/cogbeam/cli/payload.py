@@ -72,9 +72,12 @@ def link_rows(summary: dict[str, Any], sample_rate_hz: float) -> list[tuple[str,
     """Rows for `table`; none without the link."""
     if "link" not in summary:
         return []
-    goodput = summary["goodput_bits"]
-    speed = shown(goodput * sample_rate_hz / 1e6, "Mbit/s", 2)
-    rows = [("goodput", f"{speed}; {goodput:.2f} bit/s/Hz")]
+    spans = {"run_goodput_bits": "over the whole run", "goodput_bits": "from first packet to last"}
+    rows = []
+    for key, span in spans.items():
+        if (goodput := summary[key]) is not None:
+            speed = shown(goodput * sample_rate_hz / 1e6, "Mbit/s", 2)
+            rows.append(("" if rows else "goodput", f"{speed}, {goodput:.2f} bit/s/Hz {span}"))
     if sent := summary["link"].get("transmitter"):
         rows.append(("packets sent again", f"{sent['packets_damaged']} of {sent['packets_sent']}"))
     return rows

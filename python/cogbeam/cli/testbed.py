@@ -1,6 +1,6 @@
 """Run the transmitter, its receiver and a primary on USRPs, or on virtual ones.
 
-The array calibrates itself against the receiver, and then sends test data beside the primaries.
+The array is calibrated, against the receiver or by itself, and then sends beside the primaries.
 A real radio sends only with --transmit or `transmit: true`. Nothing has been tried on hardware.
 docs/testbed.md is the guide, and examples/testbed_hardware.yml the file to start from.
 """
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\
   cogbeam testbed --virtual
-  cogbeam testbed --virtual --set calibration.enabled=false
+  cogbeam testbed --virtual --set calibration.method=internal
   cogbeam testbed --virtual --realtime --set frame.early_start=true
   cogbeam testbed testbed_link --virtual --send photo.jpg --receive copy.jpg
   cogbeam testbed lab.yml --listen
@@ -43,7 +43,7 @@ def add_radio_arguments(parser: argparse.ArgumentParser, roles: bool = True) -> 
             action="append",
             choices=("transmitter", "receiver", "primary"),
             help="what this computer runs; repeatable (default: transmitter and receiver, which "
-            "--virtual always runs)",
+            "--virtual always runs; with internal calibration and no reference, transmitter)",
         )
     parser.add_argument(
         "--set",
@@ -57,6 +57,7 @@ def add_radio_arguments(parser: argparse.ArgumentParser, roles: bool = True) -> 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_radio_arguments(parser)
     parser.add_argument("--duration", metavar="TIME", help="stop after this long, such as 30s")
+    parser.add_argument("--policy", metavar="NAME", help="such as audited, or FILE.py:CLASS")
     parser.add_argument("--listen", action="store_true", help="send nothing; show the levels heard")
     parser.add_argument(
         "--floor", metavar="FILE", help="with --listen, store the floor for array.noise_file"
@@ -84,10 +85,12 @@ def load_settings(args: argparse.Namespace, **changes: Any) -> Any:
     return TestbedSettings.load(args.config, settings(args.set) | given, TestbedSettings.VERSION)
 
 
-def roles(args: argparse.Namespace) -> list[str]:
+def roles(args: argparse.Namespace, settings: Any) -> list[str]:
     """What this computer runs. A virtual bench has no other computer for the rest."""
-    secondary = ["transmitter", "receiver"] if args.virtual or not args.role else []
-    return secondary + (args.role or [])
+    if args.virtual:
+        return ["transmitter", "receiver", *(args.role or [])]
+    alone = settings.calibration.method == "internal" and not settings.reference.device.strip()
+    return args.role or ["transmitter", "receiver"][: 2 - alone]
 
 
 def build(args: argparse.Namespace, settings: Any, **options: Any) -> Any:
@@ -96,8 +99,8 @@ def build(args: argparse.Namespace, settings: Any, **options: Any) -> Any:
     from ..runs.testbed.virtual import VirtualTestbed
 
     if args.virtual:
-        return VirtualTestbed(settings, roles(args), **options)
-    return Testbed(settings, None, roles(args), **options)
+        return VirtualTestbed(settings, roles(args, settings), **options)
+    return Testbed(settings, None, roles(args, settings), **options)
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -107,10 +110,10 @@ def run(args: argparse.Namespace) -> Report:
     from ..runs.testbed import floor_file
     from ..runs.testbed.realtime import RealtimeTestbed
 
-    settings = load_settings(args, duration_s=args.duration)
-    if args.gui and (args.listen or "transmitter" not in roles(args)):
+    settings = load_settings(args, duration_s=args.duration, **{"transmitter.policy": args.policy})
+    if args.gui and (args.listen or "transmitter" not in roles(args, settings)):
         raise CogbeamError("--gui shows the transmitter, which this command does not run")
-    if args.floor and not (args.listen and "transmitter" in roles(args)):
+    if args.floor and not (args.listen and "transmitter" in roles(args, settings)):
         raise CogbeamError("--floor needs --listen, on the array's computer")
     if args.floor:
         check_output(args.floor, [locate(args.config)] if args.config else [])
@@ -122,7 +125,7 @@ def run(args: argparse.Namespace) -> Report:
         settings = dataclasses.replace(settings, duration_s=frames * settings.frame.length_s)
     elif settings.duration_s is None and args.listen:
         settings = dataclasses.replace(settings, duration_s=1.0)
-    with payload_of(args, roles(args)) as payload:
+    with payload_of(args, roles(args, settings)) as payload:
         if args.realtime:
             testbed: Any = RealtimeTestbed(settings, payload)
         else:
@@ -142,6 +145,11 @@ def run(args: argparse.Namespace) -> Report:
         status, said = outcome(payload, args, completed)
         document |= {"completed": status == 0, "outcome": said}
         lines.append(said)
+        if status == 0 and summary.get("frames_with_null") == 0:
+            lines.append(
+                "It went out before any null was formed, at a power that is safe without one: "
+                "send a larger file to see the null."
+            )
     return Report(document, "\n".join(lines), status)
 
 
@@ -211,7 +219,13 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if "frames" in summary:
         rows += summary_rows(summary) if "primaries" in summary else _sending_rows(summary)
         if summary.get("rate_bits"):
-            rows.append(("rate", shown(summary["rate_bits"], "bit/s/Hz", 2)))
+            rate = shown(summary["rate_bits"], "bit/s/Hz", 2)
+            rows.append(
+                (
+                    "Shannon rate",
+                    f"{rate} over the whole run; a bound, as it counts distortion as signal",
+                )
+            )
         if summary["tx_power_dbm"] is not None:
             rows.append(("at the antennas", shown(summary["tx_power_dbm"], "dBm")))
         faults = {"overflows": summary["overflows"], **summary["radio_reports"]}
@@ -222,6 +236,8 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("", f"the meters judged {pace['frames_judged']} frames, spread over the run"))
     if found := summary.get("calibration"):
         how = "from the file" if found["used_saved"] and found["count"] == 1 else "measured"
+        if found["method"] != "reference":
+            how = "internal" + ", corrected by the reference" * found["corrected"]
         outcome = f"{how}, error {shown(found['error_db'])}" if found["count"] else "none"
         rows.append(("calibration", outcome))
         if "pilot_leakage_db" in summary:

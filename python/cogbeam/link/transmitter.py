@@ -26,6 +26,10 @@ _LEAST_QUIET = 20
 """With `learn="auto"`, one part in so many of the frame is the least window, unless given."""
 
 
+class FrameTooShortError(CogbeamError):
+    """The slowest burst of the link's code does not fit into the frame."""
+
+
 def least_frame(
     frame: Frame, antennas: int, subbands: int, min_learn: int | None, early_start: bool = False
 ) -> Frame:
@@ -109,7 +113,7 @@ class link_transmitter(Hierarchy, Calibrated):
         )
         missing = self._sender.shortest_burst + subbands - 1 - shape.burst
         if missing > 0:
-            raise CogbeamError(
+            raise FrameTooShortError(
                 f"frame ({shape.length}) leaves {shape.burst} samples to send in, too few for the "
                 f"link's slowest burst: make the frame at least {shape.length + missing} samples"
             )

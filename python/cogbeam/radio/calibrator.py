@@ -29,9 +29,10 @@ from .uhd_tags import read_command, read_time_pair
 
 _ATTEMPTS = 3  # failures in a row before the user hears of them
 _WORST_ERROR = 0.1  # A calibration that leaves less than a 20 dB null is none.
+_FAIR_ERROR, _PATIENCE_S = 0.06, 0.7  # One that has taken this long need be no better than that.
 _JUMP = 3  # times their errors, by which a check must miss the calibration to void it
 _CHECK_IN_GAP, _CHECK_IN_FRAME = 5, 25  # the `check_every` of "auto"
-_SPARE, _PATIENCE = 1.25, 16  # times the slowest of so many checks, by which the next is early
+_SPARE, _REMEMBERED = 1.25, 16  # times the slowest of so many checks, by which the next is early
 _NAP_S, _NAP = 4e-3, 1 << 15  # the longest rest between calibrations, in seconds and in samples
 
 
@@ -180,9 +181,11 @@ class calibrator(Party):
         if self._commands and self.clock.newest >= self._permit.busy_until:
             self._pass_commands_on()
         self.host.caught_up(self, heard, self.sent)
-        if not (self.host.simulated or self._commands) and self._permit.due > self.clock.now():
+        nap_s = min(_NAP_S, _NAP / self.clock.sample_rate_hz)
+        idle_until = max(self._permit.due, self.idle_until - self.clock.samples(nap_s))
+        if not (self.host.simulated or self._commands) and idle_until > self.clock.now():
             # A call for each of the radio's packets would take the GIL from the transmitter.
-            time.sleep(min(_NAP_S, _NAP / self.clock.sample_rate_hz))
+            time.sleep(nap_s)
         return 0
 
     def _pass_commands_on(self) -> None:
@@ -261,7 +264,10 @@ class calibrator(Party):
         while True:
             if len(rounds) >= least:
                 found = yield from self.compute(_average, rounds)
-                if found.error <= target or len(rounds) >= self._most_rounds:
+                # With weak pilots, it is better to start and let the checks improve on it.
+                late = self.clock.newest - rounds[0].at > self.clock.samples(_PATIENCE_S)
+                good = max(target, _FAIR_ERROR if late and self.check_every else 0)
+                if found.error <= good or len(rounds) >= self._most_rounds:
                     break
             try:
                 rounds.append((yield from sounder.sound()))
@@ -331,7 +337,7 @@ class calibrator(Party):
     def _check(self) -> Steps:
         """Void the calibration if fresh pilots contradict it, and else average them into it."""
         sounder, known, timing = self.sounder, self._average, self._timing
-        overlapped = sounder.notice() is not None
+        overlapped = sounder.notice(self.check_every or 0) is not None
         rounds = [(yield from sounder.sound(self._check_at if overlapped else None))]
         fresh = yield from self._gather(sounder, rounds, 1, _WORST_ERROR)
         plain, at = _average(rounds), rounds[0].at
@@ -358,7 +364,8 @@ class calibrator(Party):
             # The result must be there by the end of a window, for that frame to have its data.
             answered = at + round(_SPARE * (self.clock.now() - at)) - timing.frame.learn
             needed = (answered - timing.end_of(-1, at + 1)) // timing.frame.length + 1
-            self._ahead = max(needed, self._ahead - (self.checks % _PATIENCE == 0))
+            needed = min(needed, (self.check_every or 0) // 2)
+            self._ahead = max(needed, self._ahead - (self.checks % _REMEMBERED == 0))
         self._install(
             found, rounds, at if overlapped else self.clock.newest, max(unsure, 0), renewed
         )
@@ -396,7 +403,7 @@ class calibrator(Party):
                 # The burst that follows pilots in a gap is the first that a jump can spoil.
                 first = verified + 1 - length if sounder.in_gap and verified < start else verified
                 stop = due = self._check_at = min(stop, timing.end_of(every, first))
-                if stop < self._expires and (notice := sounder.notice()) is not None:
+                if stop < self._expires and (notice := sounder.notice(every)) is not None:
                     self._check_at = stop - length * max(self._ahead, 1 if sounder.in_gap else 2)
                     due = self._check_at - notice
             self._permit.grant(start, stop, due)

@@ -3,6 +3,7 @@
 import sys
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class PilotCapture:
         return samples
 
     def find(self, period: int, senders: int, repeats: int, faint: bool) -> sounding.Sounding:
-        """Measure the pilots in the capture, or say why that cannot be done."""
+        """Measure the pilots in the capture and their position, or say why that cannot be done."""
         found = sounding.measure(self.samples(), period, senders, repeats, faint)
         if found is None and self._broken:
             raise CogbeamError(f"the {self._who} lost samples while the pilots were on the air")
@@ -63,4 +64,4 @@ class PilotCapture:
                 f"the {self._who} did not hear the pilots: check the TX/RX ports, or bring the "
                 "reference closer to the array"
             )
-        return found
+        return replace(found, start=found.start + self._end - min(self._held, self.length))

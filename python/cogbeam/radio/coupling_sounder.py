@@ -59,7 +59,7 @@ class CouplingSounder(Sounder):
         super().__init__(party, timing, antennas, noise)
         self._sinks, self._period = sinks, coupling.period_for(antennas)
         self._skip = LEAST_GUARD + _FILTERS + self._clock.samples(_SWITCH_S)
-        self._power, self._heard = _FIRST_POWER, 0.0
+        self._power = _FIRST_POWER
         self._rx_image: Array = np.zeros(antennas, complex)
         self._bias: Array = np.zeros((antennas, antennas))
         self.share: Array = np.zeros((antennas, antennas), complex)
@@ -71,7 +71,7 @@ class CouplingSounder(Sounder):
         return self._repeats(self._timing.free_gap()) >= _LEAST_REPEATS
 
     def begin(self, frequency_hz: float) -> Steps:
-        self._heard = yield from self._listen(*self._listening(_LEAST_LISTENING))
+        yield from self._listen(*self._listening(_LEAST_LISTENING))
         assert self._party.capture is not None
         heard = self._party.capture.samples()[:, -4 * _LEAST_LISTENING :]
         self._party.capture = None
@@ -90,7 +90,7 @@ class CouplingSounder(Sounder):
         paths, at, _ = yield from self._measure(frame)
         return (yield from self._solve(paths, at))
 
-    def notice(self) -> int:
+    def notice(self, check_every: int) -> int:
         # An early start is released a frame ahead, so its frame must be taken before that.
         return self._timing.frame.length * (1 + self._timing.early_start)
 
@@ -122,7 +122,10 @@ class CouplingSounder(Sounder):
             limit = "the noise" if coupling.uncoupled(noise) else "the radio's crosstalk"
             raise CogbeamError(f"the coupling of {names} is too weak against {limit}: {_CURE}")
         found, factors = yield from self._party.compute(coupling.solve, paths, self._bias)
-        evm = max(paths.scatter - 2 * self._heard / paths.loudest, 0), paths.scatter
+        # The quietest periods hold at least three quarters of the listener's own noise.
+        own = self._noise_now / paths.loudest
+        most = max(paths.scatter - 0.75 * own, 0.1 * own)
+        evm = max(paths.scatter - 2 * self._heard / paths.loudest, 0), most
         self.recent.append(
             CouplingRound(
                 calibration=found, at=at, image=paths.image, evm=evm, paths=paths, factors=factors
@@ -133,7 +136,7 @@ class CouplingSounder(Sounder):
     def _measure(self, frame: int | None) -> Steps:
         """Return the paths, their position, and their pilots' power, lowered until none clips."""
         while True:
-            heard = max(self._heard, self._timing.loudest * self._noise_now)
+            heard = self._heard
             power = min(self._power, self._pilot_power(heard))
             halves, at = yield from self._exchange(frame, power)
             listeners = coupling.groups(self._antennas)[::-1]
@@ -188,7 +191,7 @@ class CouplingSounder(Sounder):
             self._permit.busy_until = max(self._permit.busy_until, start + 2 * stride)
             self._sinks.insert(bursts)
         self._party.sent = self._sinks.inserted
-        heard = yield from self._party.record(start, 2 * stride)
+        heard = (yield from self._party.record(start, 2 * stride)).samples(may_clip=True)
         self.ensure_unchanged()
         halves = heard.reshape(self._antennas, 2, stride)[..., self._skip : length]
         return list(halves.reshape(self._antennas, 2, repeats, period).swapaxes(0, 1)), start

@@ -42,6 +42,8 @@ class Party(Block):
 
     Attributes:
         ignored: messages on the control connection that were not ours, or came again.
+        delay: the most samples that a message takes to the other end.
+        idle_until: the position before which the procedure has nothing to do.
         sent: the samples that this end has given its radio, other than through a transmitter.
         loudness: that of the primaries, by all that `listen` has lately heard.
     """
@@ -52,14 +54,14 @@ class Party(Block):
         super().__init__(type(self).__name__, ["complex64"] * inputs, ["complex64"] * outputs)
         self._who = who
         self._dither = np.random.default_rng(0)
-        self.ignored = self.sent = 0
+        self.ignored = self.sent = self.idle_until = 0
         self.version = 1
         self.clock = RadioClock(rate_hz, host)
         self.host = host
         self.loudness = Loudness(self.clock.samples(_HELD_S))
         self.capture: PilotCapture | None = None
         self.inbox: deque[dict[str, Any]] = deque(maxlen=16)
-        self._delay = self.clock.samples(number("control_delay_s", delay_s, 0, 0.5))
+        self.delay = self.clock.samples(number("control_delay_s", delay_s, 0, 0.5))
         self._steps = self.procedure()
         self.on_message("control", self.handle_control)
         self.message_port_register_out(_CONTROL)
@@ -121,14 +123,15 @@ class Party(Block):
         return float(samples.var(axis=1).mean())
 
     def record(self, start: int, length: int) -> Steps:
-        """Return [antenna, time] `length` samples from the position `start` on, clipped or not."""
+        """Return a capture of the `length` samples from the position `start` on."""
+        self.idle_until = start + length
         self.capture = capture = PilotCapture(self._who, length, start + length)
         while self.clock.newest < start + length:
             yield
         self.capture = None
         if not capture.full:
             raise CogbeamError(f"the {self._who} lost samples while the pilots were on the air")
-        return capture.samples(may_clip=True)
+        return capture
 
     def pilots(self, period: int, senders: int, repeats: int, power: float) -> Array:
         """[sender, time] pilots of at most this total `power`, as a converter can send them."""
@@ -146,7 +149,7 @@ class Party(Block):
 
     def expect_pilots(self, length: int) -> None:
         """Start to keep enough samples to hold pilots of `length`, announced at any delay."""
-        self.capture = PilotCapture(self._who, length + 3 * self._delay // 2 + 1024)
+        self.capture = PilotCapture(self._who, length + 3 * self.delay // 2 + 1024)
 
     def catch_pilots(self, announcement: dict[str, Any]) -> Steps:
         """Return the capture that holds the pilots, once they have ended.
@@ -156,7 +159,7 @@ class Party(Block):
         """
         limit = self.clock.samples(60)
         ends_in = number("ends_in", announcement.get("ends_in"), -limit, limit)
-        end = announcement["arrived"] + ends_in + self._delay // 2 + 512
+        end = announcement["arrived"] + ends_in + self.delay // 2 + 512
         yield  # so that the capture is never empty
         while self.clock.newest < end:
             yield

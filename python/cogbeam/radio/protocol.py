@@ -11,7 +11,10 @@ from ..core.calibration.sounding import Sounding
 from ..errors import CogbeamError, number
 
 VERSION = 2
-"""In version 2 the reference also reports faint pilots, and their `scatter`. It answers in kind."""
+"""In version 2 the reference also reports faint pilots, and their `scatter`. It answers in kind.
+
+One whose "sent" has `plans` also takes a request with a `plan`, in either version.
+"""
 
 _FORMAT = "cogbeam-calibration-exchange"
 

@@ -10,15 +10,18 @@ import numpy as np
 from ..blocks.base import buffer_items
 from ..core.arrays import Array, from_db, to_db
 from ..core.calibration import sounding
+from ..core.calibration.loudness import Loudness
 from ..core.calibration.ratio import safe_pilot_power
 from ..errors import CogbeamError, decibels, number, whole
 from ..settings.transmitter import MOST_ANTENNAS
 from . import protocol
+from .capture import PilotCapture
 from .exchange import MOST_LISTENING, MOST_PILOT_SAMPLES, Party, Steps
 from .host import Host, sending_host
 from .timing import LEAST_GUARD
 
 _PATIENCE_S = 2.0
+_FARTHEST_S = 60.0  # that a pilot can be planned ahead
 _REMEMBERED = 1 << 14  # exchanges, none of which is served twice
 
 
@@ -70,6 +73,8 @@ class calibration_reference(Party):
         self._lead = self.clock.samples(number("lead_s", lead_s, 0, 1))
         self._burst: Array = np.zeros(0, np.complex64)
         self._seen: deque[object] = deque(maxlen=_REMEMBERED)
+        self._starts: deque[tuple[int, int]] = deque(maxlen=4)  # exchanges, and their pilots
+        self._level = 0.0
         self.set_tx_carrier_db(tx_carrier_db)
         self.buffer_inputs(buffer_items(1))
         self.buffer_outputs(2 * MOST_PILOT_SAMPLES, needed=True)
@@ -122,8 +127,55 @@ class calibration_reference(Party):
         most = MOST_PILOT_SAMPLES // period
         repeats = whole("repeats", request.get("repeats"), sounding.LEAST_REPEATS, most)
         self._check_tuning(request)
+        if "plan" in request:
+            for _ in self._serve_planned(request["plan"], exchange, antennas, repeats):
+                if any(message.get("kind") == "sound" for message in self.inbox):
+                    return  # The array has started anew.
+                yield
+            return
         heard, loudest = yield from self._listen_first(request, period)
-        level = max(heard, self._duty * loudest)
+        self._level, now = max(heard, self._duty * loudest), self.clock.now()
+        self._send(exchange, now + self._lead, period, repeats, self._level)
+        self.say("sent", exchange, ends_in=self._lead + len(self._burst), plans=True)
+        self.expect_pilots(period * repeats)
+        deadline = now + self.clock.samples(_PATIENCE_S)
+        if answer := (yield from self._answer(exchange, deadline)):
+            capture = yield from self.catch_pilots(answer)
+            yield from self._report(exchange, capture, antennas, repeats, heard)
+
+    def _serve_planned(self, plan: Any, exchange: int, antennas: int, repeats: int) -> Steps:
+        """Send at a stated time after an earlier pilot, and listen in the array's pauses before."""
+        period, limit = sounding.period_for(antennas), self.clock.samples(_FARTHEST_S)
+        sent = dict(self._starts)
+        if not isinstance(plan, dict) or not any(plan.get("after") == each for each in sent):
+            raise CogbeamError("the reference did not send the pilot that the array counts from")
+        start, answer, before = (
+            whole(f"plan.{key}", plan.get(key), -limit, limit)
+            for key in ("start", "answer", "quiet_before")
+        )
+        margin, quiet, frame = (
+            whole(f"plan.{key}", plan.get(key), period, most)
+            for key, most in (("margin", 16 * period), ("quiet", limit), ("frame", limit))
+        )
+        start, quiet = start + sent[plan["after"]], min(quiet, frame, MOST_LISTENING)
+        loudness, means = Loudness(limit), []
+        first = self.clock.newest + (start - before - self.clock.newest) % frame
+        for pause in range(first, start - quiet - self._lead, frame):
+            if pause >= max(self.clock.newest, self._silent_from):
+                samples = (yield from self.record(pause, quiet)).samples()
+                loudness.update(samples, pause)
+                means.append(float(samples.var(axis=1).mean()))
+        if not means or self.clock.now() + self._lead // 2 > start:
+            raise CogbeamError("the request for a check came too late: lengthen control.delay_s")
+        heard = float(np.mean(means))
+        level = max(self._level, heard, self._duty * loudness.loudest)
+        self._send(exchange, start, period, repeats, level)
+        length = period * repeats + 2 * (margin + LEAST_GUARD)
+        capture = yield from self.record(start + answer - margin, length)
+        yield from self._report(exchange, capture, antennas, repeats, heard)
+
+    def _send(self, exchange: int, start: int, period: int, repeats: int, level: float) -> None:
+        """Send a pilot at the position `start`, safe for primaries that are heard at `level`."""
         power = safe_pilot_power(level / self._noise, self._allowance, self._idle)
         if power <= 0:
             raise CogbeamError(
@@ -131,22 +183,21 @@ class calibration_reference(Party):
                 "too much for the primaries even with no signal: lower its tx_gain_db"
             )
         self._burst = self.pilots(period, 1, repeats, power)[0]
-        now = self.clock.now()
-        self.clock.tag_burst(self, self.nitems_written(0), now + self._lead, len(self._burst))
-        self._silent_from = now + self._lead + len(self._burst) + LEAST_GUARD
-        self.say("sent", exchange, ends_in=self._lead + len(self._burst))
-        self.expect_pilots(period * repeats)
-        deadline = now + self.clock.samples(_PATIENCE_S)
-        if answer := (yield from self._answer(exchange, deadline)):
-            capture = yield from self.catch_pilots(answer)
-            faint = self.version > 1
-            found = yield from self.compute(capture.find, period, antennas, repeats, faint)
-            fields: Any = {"response": protocol.pack(found.response), "variance": found.variance[0]}
-            if self.version > 1:
-                least = max(found.scatter - 2 * heard / found.power, 0)
-                fields |= {"scatter": found.scatter, "least_scatter": least}
-            self.say("heard", exchange, **fields)
-            self.served += 1
+        self.clock.tag_burst(self, self.nitems_written(0), start, len(self._burst))
+        self._silent_from = start + len(self._burst) + LEAST_GUARD
+        self._starts.append((exchange, start))
+
+    def _report(
+        self, exchange: int, capture: PilotCapture, antennas: int, repeats: int, heard: float
+    ) -> Steps:
+        period, faint = sounding.period_for(antennas), self.version > 1
+        found = yield from self.compute(capture.find, period, antennas, repeats, faint)
+        fields: Any = {"response": protocol.pack(found.response), "variance": found.variance[0]}
+        if self.version > 1:
+            least = max(found.scatter - 2 * heard / found.power, 0)
+            fields |= {"scatter": found.scatter, "least_scatter": least}
+        self.say("heard", exchange, **fields)
+        self.served += 1
 
     def _listen_first(self, request: dict[str, Any], period: int) -> Steps:
         """Return the mean power; and the loudest, if the array asks for an `acquaintance`.

@@ -18,12 +18,16 @@ from ..errors import CogbeamError, number, whole
 from . import protocol
 from .exchange import CONVERTER_NOISE, MOST_PILOT_SAMPLES, Party, Steps
 from .sounder import Round, Sounder
-from .timing import BurstTiming, PilotBurst
+from .timing import LEAST_GUARD, BurstTiming, PilotBurst
 
 _LEAST_TURNS = 2  # of the radios' offset in a pilot, which average the reference's image away
 _MOST_NOISE = 1 / 30  # of a tone, both ways together. A round's error is then about -30 dB.
 _STILL = from_db(-45 / 2)  # a movement of the channel that is not worth following
 _MOST_NOISE_ALONE = 1 / 4  # in an exchange that is used by itself, since the channel moves
+_PATIENCE_S = 0.35  # after which a round of weak pilots ends, if it is as clear as that
+_MOST_NOISE_IN_CHECK = 1 / 8  # A check's error is then about -24 dB, and the rest is sending time.
+_MARGIN = 3  # periods, by which the start of the reference's last pilot may have been misjudged
+_FEWEST_PLANNED = 12  # frames between checks, under which planning one ahead gains nothing
 _MOST_MISSED = 5  # exchanges in a row, within a round
 
 
@@ -73,9 +77,13 @@ class ReferenceSounder(Sounder):
         party.version = protocol.VERSION if thorough or integrate > 1 else 1
         self._last_up: tuple[sounding.Sounding, float] | None = None
         self._frequency_hz, self._known = math.nan, False
+        self._most_noise = _MOST_NOISE
+        # The last exchange and where its pilot began, if the reference can time one from that.
+        self._anchor: tuple[int, int] | None = None
+        self._plans = False
 
     def begin(self, frequency_hz: float) -> Steps:
-        self._last_up, self._frequency_hz = None, frequency_hz
+        self._last_up, self._frequency_hz, self._most_noise = None, frequency_hz, _MOST_NOISE
         return (yield from self.sound())
 
     def confirm(self, first: Round) -> Steps:
@@ -85,11 +93,15 @@ class ReferenceSounder(Sounder):
             [second] if second.left < second.moved else [replace(first, left=second.moved), second]
         )
 
-    def notice(self) -> int | None:
-        return None
+    def notice(self, check_every: int) -> int | None:
+        """The reference needs as many listen windows as it can get, to know its primaries."""
+        fits = self._planned_repeats() >= sounding.LEAST_REPEATS
+        fits &= self._timing.fixed_window and self._quiet() >= 4 * self._period
+        possible = self._anchor is not None and fits and check_every >= _FEWEST_PLANNED
+        return check_every * self._timing.frame.length if possible else None
 
     def finish(self, found: Calibration, rounds: Sequence[Round]) -> Calibration:
-        self._known = True
+        self._known, self._most_noise = True, _MOST_NOISE_IN_CHECK
         return found
 
     def crosstalk(self, latest: Any) -> float:
@@ -99,8 +111,9 @@ class ReferenceSounder(Sounder):
         return float(from_db(self.model.crosstalk_db) * (2 + 4 * np.mean(beside / power)))
 
     def sound(self, frame: int | None = None) -> Steps:
-        yield from self.silence()
-        parts, up, down, moving = yield from self._add_up()
+        parts, up, down, moving = yield from self._add_up(frame)
+        if len(parts) > 1:
+            self._anchor = None  # One frame will not be enough for a check.
         up_at, down_at = np.mean([(each.up_at, each.down_at) for each in parts], axis=0)
         moved = left = self._movement(up, up_at, down_at)
         mirror = None
@@ -115,7 +128,7 @@ class ReferenceSounder(Sounder):
         self.recent.append(
             ReferenceRound(
                 calibration=found,
-                at=round(parts[0].up_at) - parts[0].length,
+                at=parts[0].up.start,
                 up=up,
                 down=down,
                 moved=moved,
@@ -140,14 +153,18 @@ class ReferenceSounder(Sounder):
         left = 2 * share * (1 - share) * change**2
         return between(exchange.up, later, share), share * change, left
 
-    def _add_up(self) -> Steps:
+    def _add_up(self, frame: int | None) -> Steps:
         """Return the exchanges of a round, the sums of their halves, and whether to `_follow`."""
         parts: list[_Exchange] = []
         # Faint pilots are missed now and then, which says little once they have been heard.
         spare = _MOST_MISSED if self.recent and self._integrate > 1 else 0
+        impatient = self._clock.newest + self._clock.samples(_PATIENCE_S)
         while True:
+            planned, frame = frame, None
             try:
-                parts.append(new := (yield from self._exchange(self._known or bool(parts))))
+                known = self._known or bool(parts)
+                new = yield from self._exchange(known) if planned is None else self._plan(planned)
+                parts.append(new)
             except CogbeamError:
                 if (spare := spare - 1) < 0:
                     raise
@@ -160,7 +177,8 @@ class ReferenceSounder(Sounder):
                 up, down = new.up, new.down
             else:
                 up, down = stack([up, new.up]), stack([down, new.down])
-            if len(parts) >= self._integrate or noise_share(up) + noise_share(down) <= _MOST_NOISE:
+            most = self._most_noise if self._clock.newest < impatient else _MOST_NOISE_ALONE
+            if len(parts) >= self._integrate or noise_share(up) + noise_share(down) <= most:
                 return parts, up, down, False
             spare = _MOST_MISSED
 
@@ -179,7 +197,70 @@ class ReferenceSounder(Sounder):
         down = protocol.read_sounding(reply, sounding.tones(period, antennas))
         up = up or (yield from search())
         evm = self._evm(protocol.read_scatter(reply), float(energy(samples[:, :period]).mean()))
+        self._anchor = (exchange, up.start) if self._plans else None
         return _Exchange(up, down, up_at, stop, samples.shape[1], evm)
+
+    def _plan(self, frame: int) -> Steps:
+        """An exchange that takes one frame, while data goes on before and after.
+
+        The radios share no clock, so the reference is told to count from its last pilot.
+        """
+        timing, party, period = self._timing, self._party, self._period
+        assert self._anchor is not None
+        (last, anchor), self._anchor = self._anchor, None
+        exchange, repeats, margin = secrets.randbits(48), self._planned_repeats(), _MARGIN * period
+        length, shape = repeats * period, timing.frame
+        soonest = max(frame, self._clock.now() + party.delay + shape.length)
+        start = timing.reserve(2 * length + margin, soonest, in_gap=False)
+        plan = {
+            "after": last,
+            "start": start - anchor,
+            "answer": length + margin,
+            "margin": margin,
+            "frame": shape.length,
+            "quiet_before": start - (self._permit.taken + margin + 2 * LEAST_GUARD),
+            "quiet": self._quiet(),
+        }
+        self._request(exchange, repeats, length, self._listening(0)[1], plan=plan)
+        yield from self._until(self._permit.taken - shape.length)
+        heard = self._heard
+        samples = party.pilots(period, self._antennas, repeats, self._pilot_power(heard))
+        burst = PilotBurst(samples, heard, 0, self.epoch, start + length + margin)
+        timing.queue_pilots(burst)
+        capture = yield from party.record(start - margin, length + 2 * margin)
+        self.ensure_unchanged()
+        if burst.stop is None:
+            raise CogbeamError("the frame that was kept for the pilots could not take them")
+        up = yield from party.compute(capture.find, period, 1, repeats, party.version > 1)
+        reply = yield from self._reply("heard", exchange)
+        down = protocol.read_sounding(reply, sounding.tones(period, self._antennas))
+        evm = self._evm(protocol.read_scatter(reply), float(energy(samples[:, :period]).mean()))
+        self._anchor = exchange, up.start
+        return _Exchange(up, down, start + length, burst.stop, length, evm)
+
+    def _planned_repeats(self) -> int:
+        """Both pilots and the margin between them must fit after the listen window."""
+        frame = self._timing.frame
+        half = (frame.length - frame.learn - frame.guard - _MARGIN * self._period) // 2
+        return min(half, self._timing.pilot_room(), MOST_PILOT_SAMPLES) // self._period
+
+    def _quiet(self) -> int:
+        """Samples of each frame in which the reference can be sure not to hear the array."""
+        gap = 0 if self._timing.early_start else self._timing.turnaround.least_gap
+        return self._timing.frame.learn + gap - 2 * (_MARGIN * self._period + LEAST_GUARD)
+
+    def _request(self, exchange: int, repeats: int, span: int, in_all: int, **more: Any) -> None:
+        self._party.say(
+            "sound",
+            exchange,
+            antennas=self._antennas,
+            repeats=repeats,
+            listen=span,
+            acquaintance=in_all,
+            frequency_hz=self._frequency_hz,
+            sample_rate_hz=self._clock.sample_rate_hz,
+            **more,
+        )
 
     def _call(self, exchange: int, repeats: int) -> Steps:
         """Have the reference send.
@@ -187,22 +268,15 @@ class ReferenceSounder(Sounder):
         Returns:
             The mean power that our pilots must allow for, the search for its pilot, and the time.
         """
-        period, clock = self._period, self._clock
+        period = self._period
+        yield from self.silence()
         span, least = self._listening(period * repeats)
-        self._party.say(
-            "sound",
-            exchange,
-            antennas=self._antennas,
-            repeats=repeats,
-            listen=span,
-            acquaintance=least,
-            frequency_hz=self._frequency_hz,
-            sample_rate_hz=clock.sample_rate_hz,
-        )
+        self._request(exchange, repeats, span, least)
         # The reference listens as long before it sends, so this is the primaries alone.
         heard = yield from self._listen(span, least)
         self._party.expect_pilots(period * repeats)
         announcement = yield from self._reply("sent", exchange, least)
+        self._plans = announcement.get("plans") is True
         capture = yield from self._party.catch_pilots(announcement)
         search = partial(
             self._party.compute, capture.find, period, 1, repeats, self._party.version > 1

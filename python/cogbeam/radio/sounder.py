@@ -60,6 +60,7 @@ class Sounder:
         self.recent: deque[Any] = deque(maxlen=2)
         self.epoch = self._listened_epoch = -1
         self.model = Model()
+        self._listened = 0.0
 
     @property
     def in_gap(self) -> bool:
@@ -78,7 +79,7 @@ class Sounder:
         """Return one more round. Data may go on until the `frame` that starts at this position."""
         raise NotImplementedError
 
-    def notice(self) -> int | None:
+    def notice(self, check_every: int) -> int | None:
         """The samples of notice that `sound` needs of a frame; None if data must stop for it."""
         raise NotImplementedError
 
@@ -108,6 +109,7 @@ class Sounder:
         return self._timing.precoder.engine
 
     def _until(self, position: int) -> Steps:
+        self._party.idle_until = position
         while self._clock.newest < position:
             self.ensure_unchanged()
             yield
@@ -128,7 +130,13 @@ class Sounder:
         mean = yield from self._party.listen(span)
         loudest = self._party.loudness.loudest if in_all else 0.0
         self.engine.precoder.heard_before = loudest / self._noise_now
-        return max(mean, self._noise_now, self.engine.settings.primary_duty * loudest)
+        self._listened = max(mean, self._noise_now, self.engine.settings.primary_duty * loudest)
+        return self._listened
+
+    @property
+    def _heard(self) -> float:
+        """The same while data is sent: the last of those, unless the windows are now louder."""
+        return max(self._listened, self._timing.loudest * self._noise_now)
 
     @property
     def _noise_now(self) -> float:

@@ -43,7 +43,8 @@ class PilotBurst:
         safe_at: the mean power heard for which they were set. A louder window turns them down.
         after: only a frame whose listen window ends after this position may take them.
         epoch: that of the `Permit`; a change to the radio cancels them.
-        start, stop: their positions, once they have a frame.
+        start: their position, in a frame that was reserved; else 0 until they have a frame.
+        stop: the position of their end, once they have a frame.
     """
 
     samples: Array
@@ -78,7 +79,6 @@ class BurstTiming:
         precoder: takes the calibration. `transmitter` sets it; set it if you wire the blocks.
         rx_rise_db, tx_rise_db: how far the radio's gains have risen since the start. The noise
             floor and the budget are in the levels of the start, so both rises are taken off.
-        fixed_window: set it if `learn` never changes, so that pilots can be planned into a gap.
         gaps: how often samples were lost.
         heard_power: the mean at an antenna in the latest listen window.
         image: [antenna] the transmit chains' IQ images, which bursts of data cancel; or None.
@@ -108,7 +108,6 @@ class BurstTiming:
         self._pilots: PilotBurst | None = None
         self.rx_rise_db = self.tx_rise_db = 0.0
         self.gaps = 0
-        self.fixed_window = False
         self.heard_power = 0.0
         self.image: Array | None = None
         self.probation = Probation()
@@ -302,6 +301,11 @@ class BurstTiming:
         """Samples of a burst that pilots can count on, though the gap may widen before they go."""
         return max(self.turnaround.room, self.frame.burst * 3 // 4)
 
+    @property
+    def fixed_window(self) -> bool:
+        """Whether `learn` stays as it is, so that pilots can be planned around the windows."""
+        return self.precoder is not None and self.precoder.engine.settings.learn != "auto"
+
     def free_gap(self) -> int:
         """Samples at the end of each gap that pilots can have, with no cost to the data."""
         if self.early_start or not self.fixed_window:
@@ -332,6 +336,7 @@ class BurstTiming:
         if pilots is None or pilots.stop is not None or burst.reason != Reason.UNCALIBRATED:
             return None
         fits = pilots.samples.shape[1] <= frame.burst
+        fits &= not pilots.start or 0 <= pilots.start - frame.burst_start < frame.burst
         return pilots if fits and pilots.after < frame.start + frame.learn else None
 
     def too_late(self, burst: Burst) -> bool:
@@ -353,7 +358,7 @@ class BurstTiming:
 
         They are `harmless` if they are safe without a null.
         """
-        frame, start = burst.frame, burst.frame.burst_start
+        frame, start = burst.frame, (pilots and pilots.start) or burst.frame.burst_start
         with self.permit.lock:
             self.check_radio()
             permitted = self._permits(frame.start, frame.length)

@@ -37,15 +37,15 @@ class Paths:
         response: [frequency in FFT order, listener, sender], smoothed over frequency.
         variance: [listener, sender] the error power of `response`.
         image: the transmit chains' IQ images.
-        scatter: the random error in the quietest periods of a pilot, over the pilot's power.
         loudest: the most power that a listener got.
+        scatter: the random error in that listener's quietest periods, over `loudest`.
     """
 
     response: Array
     variance: Array
     image: Image
-    scatter: float
     loudest: float
+    scatter: float
 
     @property
     def power(self) -> Array:
@@ -89,28 +89,22 @@ def measure(halves: Sequence[Array], rx_image: Array) -> Paths:
     response = np.zeros((period, antennas, antennas), complex)
     variance = np.zeros((antennas, antennas))
     image = Image(np.zeros(antennas, complex), np.zeros(antennas))
-    scatters, loudest = [], 0.0
+    loudest = (1e-30, 0.0)
     for rows, senders, listeners in zip(halves, both := groups(antennas), both[::-1], strict=True):
         rows = rows[listeners] - rx_image[listeners, None, None] * rows[listeners].conj()
         spectrum, quiet = _mean_spectrum(rows)
         table = tones(period, len(senders))
         heard, owned = spectrum * table.sum(axis=1, keepdims=True).conj(), table != 0
-        for _ in range(2):  # The first fit takes up about a fifth of the images.
-            paths, _ = _smooth(heard, owned)
-            # A sender's image lands on the mirrored tones, and takes that sender's path from there.
-            images = paths * mirrored(table)[:, None]
-            left = heard - (paths * owned[:, None]).sum(axis=2)
-            weight = np.maximum(energy(images).sum(axis=(0, 1)), 1e-30)
-            factor = np.einsum("kls,kl->s", images.conj(), left) / weight
-            heard, left = heard - images @ factor, left - images @ factor
-            image.factor[senders] += factor
-        image.variance[senders] = energy(left[owned.any(axis=1)]).mean(axis=0).max() / weight
+        paths, _ = _smooth(heard, owned)
+        # A sender's image lands on the mirrored tones, and takes that sender's path from there.
+        images = paths * mirrored(table)[:, None]
+        image.factor[senders], image.variance[senders] = _fit_images(heard, images, paths, owned)
+        heard = heard - images @ image.factor[senders]
         pairs = np.ix_(listeners, senders)
         response[(slice(None), *pairs)], variance[pairs] = _smooth(heard, owned)
         power = energy(heard).sum(axis=0) / period**2
-        scatters.append(float(quiet[power.argmax()] / max(power.max(), 1e-30)))
-        loudest = max(loudest, float(power.max()))
-    return Paths(response, variance, image, max(scatters), loudest)
+        loudest = max(loudest, (float(power.max()), float(quiet[power.argmax()])))
+    return Paths(response, variance, image, loudest[0], loudest[1] / loudest[0])
 
 
 def crosstalk(halves: Sequence[Array], paths: Paths) -> Array:
@@ -147,9 +141,9 @@ def pair_crosstalk(paths: Paths, share: Array, least: float) -> Array:
     return np.maximum(energy(share) + energy(share).T, floor)
 
 
-def uncoupled(errors: Array) -> list[int]:
-    """The antennas that pairs with these error powers do not join to the largest part."""
-    part = connected_components(errors < _WORST_PAIR, directed=False)[1]
+def uncoupled(errors: Array, worst: float = _WORST_PAIR) -> list[int]:
+    """The antennas that no pairs with `errors` under `worst` join to the largest part."""
+    part = connected_components(errors < worst, directed=False)[1]
     return np.flatnonzero(part != np.bincount(part).argmax()).tolist()
 
 
@@ -221,6 +215,24 @@ def _smooth(heard: Array, owned: Array) -> tuple[Array, Array]:
         response[..., sender] *= basis @ (weights * (terms <= kept))
         variance[:, sender] = residual[kept - 1, np.arange(len(kept))] * kept / count
     return response, variance
+
+
+def _fit_images(heard: Array, images: Array, paths: Array, owned: Array) -> tuple[Array, Array]:
+    """The least-squares factors of [tone, listener, sender] `images`, and their error power.
+
+    Both sides first lose what a smooth path could explain, or `paths` would hide a part.
+    """
+    rough, senders = [], owned.shape[1]
+    for sender, used in enumerate(owned.T):
+        basis = _polynomials(len(owned), senders)[sender][used]
+        both = np.concatenate([images[used], heard[used, :, None]], axis=2)
+        both = (both * np.exp(-1j * np.angle(paths[used, :, sender, None]))).reshape(len(basis), -1)
+        rough.append((both - basis @ (basis.T @ both)).reshape(-1, senders + 1))
+    units, left = np.split(np.concatenate(rough), [senders], axis=1)
+    inverse = np.linalg.pinv(units)
+    spare = len(units) - _MOST_TERMS * senders * heard.shape[1] - senders
+    factor = inverse @ left[:, 0]
+    return factor, energy(inverse).sum(axis=1) * energy(left[:, 0] - units @ factor).sum() / spare
 
 
 @functools.lru_cache(maxsize=4)

@@ -40,6 +40,7 @@ class Sounding:
         scatter: the random error in what was heard of the pilots, over their power. Phase noise
             that the senders share, and the receiver's image, are left out.
         power: that of the pilots at an antenna.
+        start: the sample at which they began, to within two periods or so.
     """
 
     response: Array
@@ -47,6 +48,7 @@ class Sounding:
     offset: float = 0.0
     scatter: float = 0.0
     power: float = 0.0
+    start: int = 0
 
 
 def period_for(antennas: int) -> int:
@@ -123,7 +125,8 @@ def _search(
     if not (clear or (faint and _has_a_path(response))):
         return None
     scatter = _scatter(rows[0, span], mean[0], offset)
-    return Sounding(response, variance.copy(), offset, scatter, float(energy(mean).mean()))
+    start = (span.start - 1) * period + (delay + period // 2) % period - period // 2
+    return Sounding(response, variance.copy(), offset, scatter, float(energy(mean).mean()), start)
 
 
 def _has_a_path(response: Array) -> bool:

@@ -86,6 +86,7 @@ class Testbed(gr.top_block):
         self.reasons: Counter[str] = Counter()
         self._audits = AuditTally(settings.transmitter.limit_db, settings.transmitter.policy)
         self._power = 0.0  # summed over the bursts of data
+        self._nulled = 0  # bursts of data that were past the quiet start, and had a null
         self.on_status: list[Callable[[dict[str, Any]], object]] = []
         names = list(dict.fromkeys(ROLES[choice("role", role, ROLES)] for role in roles))
         drivers = {name: driver or real_driver(getattr(settings, name)) for name in names}
@@ -95,7 +96,9 @@ class Testbed(gr.top_block):
                 host = drivers[name].host(name)
                 if listen or name == "reference":
                     skip = 0 if host.simulated else _SETTLING
-                    self.meters[name] = level_meter(getattr(settings, name).antennas, host, skip)
+                    self.meters[name] = level_meter(
+                        getattr(settings, name).antennas, host, skip, listen
+                    )
                 if not listen and self._sends(name):
                     sending_host(host, settings.transmit)
                     getattr(self, f"_make_{name}")({"transmit": settings.transmit, "host": host})
@@ -147,7 +150,8 @@ class Testbed(gr.top_block):
                 "corrected": self.calibrator.corrected,
             }
         if self.payload:
-            summary |= self.payload.summary()
+            heard = self.timing.clock.newest if self.timing else self.meters["reference"].samples
+            summary |= self.payload.summary(heard)
         if self.reference:
             summary["exchanges_served"] = self.reference.served
         if self.primary:
@@ -163,6 +167,7 @@ class Testbed(gr.top_block):
         return {
             "frames": self.reasons.total(),
             "frames_sent": sent,
+            "frames_with_null": self._nulled,
             "silent_frames": silent,
             "tx_power_db": power_db,
             "tx_power_dbm": None if full_scale_dbm is None else power_db + full_scale_dbm,
@@ -183,7 +188,6 @@ class Testbed(gr.top_block):
             require_calibration=calibration.enabled,
             **sending,
         )
-        self.timing.fixed_window = frame.learn_s != "auto"
         floor = self.floor
         if floor is None and array.noise_file:
             floor = floor_file.load(array.noise_file, settings)
@@ -307,6 +311,7 @@ class Testbed(gr.top_block):
         self._audits.add(status)
         if status["state"] == "transmit":
             self._power += from_db(status["tx_power_db"])
+            self._nulled += status["limited_by"] != "warming_up" and bool(status["rank"])
         for listener in self.on_status:
             listener(status)
 

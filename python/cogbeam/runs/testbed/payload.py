@@ -13,7 +13,7 @@ from ...link.mac.handover import FileReceiver, FileSender
 from ...link.phy.waveform import LEAST_BANDWIDTH, OfdmFormat
 from ...link.receiver import link_receiver
 from ...link.return_path import ReceiverEnd, TransmitterEnd
-from ...link.transmitter import least_frame, link_transmitter
+from ...link.transmitter import FrameTooShortError, least_frame, link_transmitter
 from ...radio.usrp import Usrp
 from .settings import TestbedSettings
 
@@ -58,7 +58,7 @@ class Payload:
         settings |= _FOR_IP if self._tun else _FOR_FILES
         try:
             self.transmitter = link_transmitter(*arguments, code="ldpc", **settings)
-        except CogbeamError:
+        except FrameTooShortError:
             self.transmitter = link_transmitter(*arguments, **settings)
         return self.transmitter
 
@@ -111,11 +111,16 @@ class Payload:
         alone = self.transmitter is None
         return not alone or self.receiver.nitems_read(0) > self._last + self._linger
 
-    def summary(self) -> dict[str, Any]:
-        """`goodput_bits` is per sample, from the first packet that arrived to the last."""
+    def summary(self, samples: int) -> dict[str, Any]:
+        """The goodput from the first packet to the last, and over all `samples` of the run."""
         ends = {"transmitter": self.transmitter, "receiver": self.receiver}
         counts = {name: end.counts for name, end in ends.items() if end is not None}
-        return {"goodput_bits": round(self._goodput, 3), "link": counts}
+        size = self.file.arrived if self.file else counts.get("receiver", {}).get("bytes_delivered")
+        return {
+            "goodput_bits": round(self._goodput, 3),
+            "run_goodput_bits": None if size is None else round(8 * size / max(samples, 1), 3),
+            "link": counts,
+        }
 
     def _take(self, packet: bytes) -> None:
         if self.file_receiver:

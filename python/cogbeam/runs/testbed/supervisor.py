@@ -21,6 +21,29 @@ _WARNINGS = {
     "underflow": "the radio ran dry in a burst, which may have broken the null" + _HELD,
     "seq_error": "packets to the radio were lost, which may have broken the null" + _HELD,
 }
+CURES = {
+    "not_finite": "the samples hold NaN or Inf: check the radio's driver",
+    "clipping": _WARNINGS["clipping"],
+    "gap": _WARNINGS["gap"],
+    "no_input": "the array hears nothing, not even noise: check array.device and array.rx_port",
+    "too_few_samples": "lengthen frame.learn_s, or lower transmitter.subbands",
+    "unknown_noise_floor": "set array.noise_db",
+    "no_free_dimension": "the primaries fill every direction: the array needs one antenna more "
+    "than they send from, and one for each stream",
+    "no_channel": "the receiver's channel is zero: check its antenna",
+    "uncalibrated": "the calibration did not end: lower calibration.most_rounds",
+    "calibrating": "the calibration did not end: lower calibration.most_rounds",
+    "no_power": "the limit leaves no power: check transmitter.limit_db and array.primary_power_db",
+    "no_time": "lengthen frame.length_s, or lower transmitter.subbands",
+    "warming_up": "lower transmitter.memory",
+    "tx_flaws": _WARNINGS["tx_flaws"],
+    "no_data": "the data came too late: lower sample_rate_hz",
+    "late": "lengthen frame.gap_s, or lower transmitter.subbands",
+    "underflow": "the radio ran dry: lower sample_rate_hz, or array.tx_gain_db",
+    "method_failed": "mend the class that transmitter.policy names, as its warning says",
+    "dependent_inputs": "two channels carry the same samples: check array.subdev",
+}
+"""What to do about frames that are silent for each reason."""
 
 
 class Supervisor:

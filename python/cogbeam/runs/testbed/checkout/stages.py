@@ -15,18 +15,20 @@ from ....blocks.running import run
 from ....core.arrays import from_db, to_db
 from ....core.estimate.noise import NoiseFloor
 from ....errors import CogbeamError
-from ....radio.level import KEPT
+from ....radio.coupling_sounder import CouplingSounder
+from ....radio.level import KEPT, level_meter
 from ....radio.turnaround import FAULTS
 from ....radio.uhd_tags import read_events
+from ....sim.primary import PrimaryLink
 from ..flowgraph import SECONDARY, Testbed
 from ..settings import TestbedSettings
-from ..supervisor import Supervisor
+from ..supervisor import CURES, Supervisor
 from ..virtual import VirtualTestbed
 from . import verdicts
 from .verdicts import Verdict
 
 _ROUNDED = 0.002  # A floor is kept to 0.01 dB.
-_BURSTS = 10
+_BURSTS, _BURSTS_ON_AIR = 10, 70  # The second outlasts the quiet start.
 _MOST_FRAMES = 400
 _SENDING = ("turnaround", "cables", "alignment", "lock", "calibration", "distortion")
 _BESIDE = ("primary", "null")
@@ -34,6 +36,8 @@ _BESIDE = ("primary", "null")
 
 class Checkout:
     """Tries the radios of `settings`, all on this computer. It sends only with `transmit`.
+
+    Without a radio for the primary, whatever is heard in the band is the primary, and is protected.
 
     Attributes:
         verdicts: in the order of the checks.
@@ -50,11 +54,17 @@ class Checkout:
         self.radios: dict[str, dict[str, str]] = {}
         self.warnings: list[str] = []
         self._virtual, self._transmit = virtual, transmit
-        self._has_primary = virtual or bool(settings.primary.device.strip())
+        self._internal = settings.calibration.method == "internal"
+        self._has_primary = bool(settings.primary.device.strip()) or (
+            virtual and not self._internal
+        )
+        self._heard_db: float | None = None  # how far a primary on the air is over the floor
         afresh = {"enabled": True, "file": None, "check_every": None, "charge_flaws": True}
         changes: dict[str, Any] = {"duration_s": None, "transmit": transmit, "calibration": afresh}
-        # The quiet start of the policy audited would show no null.
-        changes["transmitter.policy"] = "guarded"
+        # On cables, the quiet start of the policy audited would show no null.
+        changes["transmitter.policy"] = "guarded" if self._has_primary else "audited"
+        if not self._has_primary:
+            afresh["check_every"] = "auto"
         self._settings = config.override(settings, changes)
 
     @property
@@ -67,7 +77,8 @@ class Checkout:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             self._listen()
-            for names, stage in ((_SENDING, self._calibrate), (_BESIDE, self._null)):
+            beside = self._null if self._has_primary else self._null_on_air
+            for names, stage in ((_SENDING, self._calibrate), (_BESIDE, beside)):
                 if not (why_not := self._obstacle(names)):
                     stage()
                 done = {each.name for each in self.verdicts}
@@ -80,19 +91,24 @@ class Checkout:
             return "an earlier check failed"
         if not self._transmit:
             return "needs --transmit"
-        return "" if self._has_primary or names != _BESIDE else "needs primary.device"
+        if names == _BESIDE and not self._has_primary and self._heard_db is None:
+            return "no primary was heard: start its traffic, or give primary.device"
+        return ""
 
     def _open(self, primary: bool, **options: Any) -> Testbed:
         options["floor"] = self.floor
         settings = config.override(self._settings, self.measured)
-        roles = [*SECONDARY, *["primary"] * primary]
+        roles = [*SECONDARY[: 2 - self._internal], *["primary"] * primary]
         if not self._virtual:
             return Testbed(settings, None, roles, **options)
-        # On cables there is no primary but ours.
-        link = settings.virtual.links(settings.sample_rate_hz)[0]
-        ours = dataclasses.replace(link, duties=(link.duties[0], 0.0), active=primary)
-        bench = dataclasses.replace(settings.virtual, primaries=(ours,))
-        return VirtualTestbed(dataclasses.replace(settings, virtual=bench), roles, **options)
+        if self._has_primary:
+            # On cables there is no primary but ours, whose radio stands in for the first antenna.
+            link = settings.virtual.links(settings.sample_rate_hz)[0]
+            own = {"power_db": link.power_db[:1], "receiver_gain_db": link.receiver_gain_db}
+            ours = PrimaryLink(terminals=1, duties=(0.3,), active=primary, **own)
+            bench = dataclasses.replace(settings.virtual, primaries=(ours,))
+            settings = dataclasses.replace(settings, virtual=bench)
+        return VirtualTestbed(settings, roles, **options)
 
     def _run(self, testbed: Any, done: Callable[[], bool]) -> str:
         """Run until `done`, and return the error that ended it sooner, if any."""
@@ -118,16 +134,26 @@ class Checkout:
             self.radios[name] = {key: info.get(key) for key in ("mboard_id", "mboard_serial")}
         # A real band may hold a sender that is seldom on.
         enough = KEPT + (0 if self._virtual else testbed.settings.samples(1.0))
-        error = self._run(testbed, lambda: all(m.measured >= enough for m in meters.values()))
+
+        def done(meter: level_meter) -> bool:
+            quiet = self._has_primary or meter.paused >= KEPT or meter.measured >= 4 * enough
+            return quiet and meter.measured >= enough
+
+        error = self._run(testbed, lambda: all(map(done, meters.values())))
         detail = "take their settings, and lock to their clocks"
         self.verdicts.append(verdicts.judged("radios", error or detail, {error: error}))
         for name, meter in meters.items() if not error else ():
+            levels, samples = meter.levels(), meter.latest()
+            if not self._has_primary and (pauses := meter.pauses()).shape[1] >= KEPT // 8:
+                floor_db = to_db(pauses.var(axis=1))
+                if name == "array" and (over_db := (levels["loudest_db"] - floor_db).mean()) > 1:
+                    self._heard_db = float(over_db)
+                levels, samples = levels | {"mean_db": floor_db, "loudest_db": floor_db}, pauses
             try:
-                floor = NoiseFloor.measure(meter.latest(), f"the {name}'s noise")
+                floor = NoiseFloor.measure(samples, f"the {name}'s noise")
                 shared = ""
             except CogbeamError as cause:
                 shared = f" ({cause})"
-            levels = meter.levels()
             self.verdicts.append(verdict := verdicts.noise_floor(name, levels, shared))
             if verdict.state == "pass":
                 level_db = to_db(from_db(levels["mean_db"]).mean())
@@ -142,7 +168,8 @@ class Checkout:
             self.verdicts.append(Verdict("calibration", "fail", "cannot begin", str(cause)))
             return
         reports = blocks.message_debug()
-        testbed.msg_connect(testbed.radios["reference"].sink, "async_msgs", reports, "store")
+        if testbed.reference:
+            testbed.msg_connect(testbed.radios["reference"].sink, "async_msgs", reports, "store")
         error = self._run(testbed, lambda: _has_sent(testbed))
         calibrator, timing = testbed.calibrator, testbed.timing
         faults = Counter(overflows=timing.gaps) + timing.turnaround.reports
@@ -151,24 +178,31 @@ class Checkout:
         if (ready := timing.turnaround.slowest) or faults:
             times_s = ready / testbed.settings.sample_rate_hz, testbed.settings.frame.gap_s
             self.verdicts.append(verdicts.turnaround(testbed.reasons, faults, *times_s))
+        internal = isinstance(sounder := calibrator.sounder, CouplingSounder)
+        if internal and sounder.paths and self.passed:
+            self.verdicts.append(verdicts.coupling(sounder.paths, sounder.share))
+        elif calibrator.recent and self.passed:
+            self.verdicts.append(verdicts.cables(calibrator.recent[-1]))
         if (recent := calibrator.recent) and self.passed:
-            self.verdicts.append(verdicts.cables(recent[-1]))
-        if recent and self.passed:
             self.verdicts.append(verdicts.alignment(recent[-1]))
             self.verdicts += [verdicts.lock(*recent)] if len(recent) > 1 else []
         if found := calibrator.latest:
             error_db = float(to_db(found.error**2))
-            self.verdicts.append(verdicts.calibration(error_db, len(calibrator.rounds)))
+            self.verdicts.append(verdicts.calibration(error_db, len(calibrator.rounds), internal))
             self._judge_distortion(testbed)
         else:
             cure = error.removeprefix("cannot calibrate: ") or "lower calibration.most_rounds"
             self.verdicts.append(Verdict("calibration", "fail", "none was found", cure))
 
     def _judge_distortion(self, testbed: Testbed) -> None:
-        charges = testbed.calibrator.charges
-        charged_db = testbed.transmitter.precoder.budget.tx_evm_db
-        self.verdicts.append(verdicts.distortion(charges.evm_db, charges.image.factor, charged_db))
-        self.measured["transmitter.tx_evm_db"] = round(charged_db, 1)
+        impairments = testbed.calibrator.charges
+        budget_db = testbed.transmitter.precoder.budget.tx_evm_db
+        verdict = verdicts.distortion(impairments.evm_db, impairments.image.factor, budget_db)
+        if verdict.cure and self._heard_db is not None:
+            # The figure is only a bound, and pilots that are safe beside a primary are faint.
+            verdict = Verdict("distortion", "skipped", "shows only with the primaries off")
+        self.verdicts.append(verdict)
+        self.measured["transmitter.tx_evm_db"] = round(budget_db, 1)
 
     def _null(self) -> None:
         try:
@@ -187,9 +221,7 @@ class Checkout:
         level_db = float(to_db(max(level, 0)))
         self.verdicts.append(verdicts.primary(level_db, "clip" in f"{error}{testbed.reasons}"))
         if self.passed and not sent:
-            reason = testbed.reasons.most_common(1)[0][0] if testbed.reasons else "no_input"
-            cure = error or f"look up the status {reason} in the manual"
-            self.verdicts.append(Verdict("null", "fail", "no burst was sent", cure))
+            self.verdicts.append(_silence(testbed, error))
         elif self.passed:
             # The primary's reading is a mean over all of its listening, pauses included.
             share = sum(each["burst_length"] for each in sent) / testbed.timing.clock.newest
@@ -203,6 +235,35 @@ class Checkout:
                     settings.transmitter.limit_db,
                 )
             )
+
+    def _null_on_air(self) -> None:
+        """With no meter at the primary, the transmitter's own audit has to do."""
+        try:
+            testbed = self._open(primary=False)
+        except CogbeamError as cause:
+            self.verdicts.append(Verdict("primary", "fail", "cannot begin", str(cause)))
+            return
+        statuses: list[dict[str, Any]] = []
+        testbed.on_status.append(statuses.append)
+        error = self._run(testbed, lambda: _has_sent(testbed, _BURSTS_ON_AIR))
+        ranks = [each["mean_rank"] for each in statuses if each["mean_rank"] is not None]
+        directions = round(np.median(ranks[len(ranks) // 2 :] or [0]))
+        clipped = "clip" in f"{error}{testbed.reasons}"
+        antennas = testbed.settings.array.antennas
+        self.verdicts.append(verdicts.on_air(self._heard_db or 0, clipped, directions, antennas))
+        sent = [each for each in statuses if each["reason"] == "ok"]
+        if self.passed and not sent:
+            self.verdicts.append(_silence(testbed, error))
+        elif self.passed:
+            summary, limit_db = testbed.summary(), testbed.settings.transmitter.limit_db
+            self.verdicts.append(verdicts.audit(summary, sent[len(sent) // 2 :], limit_db))
+
+
+def _silence(testbed: Testbed, error: str) -> Verdict:
+    """The verdict on a run that sent no burst. Every run begins with a calibration."""
+    reasons = [reason for reason, _ in testbed.reasons.most_common()] or ["no_input"]
+    reason = next((r for r in reasons if r not in ("uncalibrated", "calibrating")), reasons[0])
+    return Verdict("null", "fail", f"no burst was sent: {reason}", error or CURES[reason])
 
 
 def _has_sent(testbed: Testbed, bursts: int = _BURSTS) -> bool:

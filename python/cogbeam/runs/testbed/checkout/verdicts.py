@@ -8,13 +8,18 @@ from typing import Any, Literal
 import numpy as np
 
 from ....core.arrays import Array, energy, to_db
-from ....core.calibration.ratio import movement
-from ....radio.reference_sounder import ReferenceRound as Round
+from ....core.calibration.coupling import Paths, pair_noise, uncoupled
+from ....core.calibration.ratio import distance, movement
+from ....radio.reference_sounder import ReferenceRound
+from ....radio.sounder import Round
 
 _FLOOR_DB = (-90, -45)  # over the converter's rounding, and with room for a primary's peaks
 _LOOSE_DB = 20
 _WORST_EVM_DB = -25
 _WORST_CALIBRATION_DB = -30
+_WORST_INTERNAL_DB = -22  # Crosstalk leaves about -27 dB, and -20 is not used at all.
+_WORST_PAIR = 0.02  # the error power of two neighbours that leaves about that
+_MOST_AUDITS_OVER = 0.05
 _LEAST_NULL_DB = 20
 _LEAST_PRIMARY_DB = 15
 
@@ -47,15 +52,14 @@ def noise_floor(name: str, levels: Mapping[str, Array], shared: str) -> Verdict:
             f"raise {name}.rx_gain_db: the converter's rounding is most of the noise": (
                 not mean_db.min() > _FLOOR_DB[0]
             ),
-            f"switch off what sends in the band, and check the cables' shields{shared}": (
-                shared or (levels["loudest_db"] - mean_db).max() > 1
-            ),
+            f"switch off what sends in the band or leave it pauses, and check the cables' "
+            f"shields{shared}": (shared or (levels["loudest_db"] - mean_db).max() > 1),
         },
         **levels,
     )
 
 
-def cables(exchange: Round) -> Verdict:
+def cables(exchange: ReferenceRound) -> Verdict:
     """Whether each antenna reaches the reference about as well as the others, both ways."""
     levels_db = to_db([energy(each.response).sum(axis=0) for each in (exchange.up, exchange.down)])
     levels_db -= np.sort(levels_db, axis=1)[:, [levels_db.shape[1] // 2]]
@@ -69,12 +73,33 @@ def cables(exchange: Round) -> Verdict:
     )
 
 
+def coupling(paths: Paths, share: Array) -> Verdict:
+    """Whether each antenna couples to a neighbour well above the noise and the crosstalk."""
+    errors = pair_noise(paths) + energy(share) + energy(share).T
+    weak = uncoupled(errors, _WORST_PAIR)
+    margins_db = -to_db(np.diagonal(errors, 1) / 2)
+    listed = ", ".join(f"{margin:.0f}" for margin in margins_db)
+    return judged(
+        "cables",
+        f"neighbours couple {listed} dB over crosstalk and noise",
+        {
+            f"tighten the cable of {_named(weak)}, see that it is on the TX/RX port, and put it "
+            "half a wavelength from the antennas of the channels beside it": len(weak)
+        },
+        margins_db=margins_db,
+    )
+
+
 def alignment(exchange: Round) -> Verdict:
     """Whether the channels' samples are of one instant. Cables differ by far less than a sample."""
-    response = exchange.up.response
-    turn = (np.roll(response, -1, axis=0) * response.conj()).sum(axis=0)
-    received = -np.angle(turn) * len(response) / (2 * np.pi)
-    delays = np.array([received, received - exchange.calibration.chains()[2]])
+    ratio = exchange.calibration.chains()[2]
+    # Without a reference only the difference shows, and it is put down to the receive chains.
+    received = ratio
+    if isinstance(exchange, ReferenceRound):
+        response = exchange.up.response
+        turn = (np.roll(response, -1, axis=0) * response.conj()).sum(axis=0)
+        received = -np.angle(turn) * len(response) / (2 * np.pi)
+    delays = np.array([received, received - ratio])
     delays -= np.sort(delays, axis=1)[:, [(delays.shape[1] - 1) // 2]]
     slipped = np.flatnonzero((np.abs(delays) > 0.5).any(axis=0))
     return judged(
@@ -91,7 +116,12 @@ def alignment(exchange: Round) -> Verdict:
 
 def lock(first: Round, second: Round) -> Verdict:
     """Whether the channels keep their phases from one exchange to the next."""
-    degrees = math.degrees(movement(first.up, second.up))
+    if isinstance(first, ReferenceRound) and isinstance(second, ReferenceRound):
+        degrees = math.degrees(movement(first.up, second.up))
+    else:
+        one, other = first.calibration, second.calibration
+        beyond_noise = distance(one, other) ** 2 - 4 * (one.error**2 + other.error**2)
+        degrees = math.degrees(math.sqrt(max(beyond_noise, 0)))
     return judged(
         "lock",
         f"the channels moved {degrees:.1f} degrees apart between two exchanges",
@@ -124,33 +154,77 @@ def turnaround(
     )
 
 
-def distortion(evm_db: float, image: Array, charged_db: float) -> Verdict:
-    """From the most that the chains' error can be, their images, and what is charged."""
+def distortion(evm_db: float, image: Array, budget_db: float) -> Verdict:
+    """From the most that the chains' error can be, their images, and the error budgeted for."""
     image_db = to_db(energy(image))
     return judged(
         "distortion",
-        f"error at most {evm_db:.1f} dB, {charged_db:.1f} charged; "
+        f"error at most {evm_db:.1f} dB, {budget_db:.1f} budgeted; "
         f"image {image_db.max():.1f} dB, taken out",
         {
-            "lower array.tx_gain_db if an amplifier is overdriven, or take attenuation off the "
-            "reference if it hears too little": not evm_db < _WORST_EVM_DB
+            "lower array.tx_gain_db if an amplifier is overdriven; if the pilots are too faint, "
+            "take attenuation off the reference, or bring the antennas closer together": not evm_db
+            < _WORST_EVM_DB
         },
         evm_db=evm_db,
-        charged_db=charged_db,
+        charged_db=budget_db,
         image_db=image_db,
     )
 
 
-def calibration(error_db: float, rounds: int) -> Verdict:
+def calibration(error_db: float, rounds: int, internal: bool) -> Verdict:
     """From a calibration's own estimate of its error."""
     return judged(
         "calibration",
         f"error {error_db:.1f} dB after {rounds} rounds",
         {
+            "bring the antennas closer together, or set calibration.method to both": (
+                internal and not error_db < _WORST_INTERNAL_DB
+            ),
             "take attenuation off the reference, and check that its cable and the primary's are "
-            "not swapped": not error_db < _WORST_CALIBRATION_DB
+            "not swapped": not (internal or error_db < _WORST_CALIBRATION_DB),
         },
         error_db=error_db,
+    )
+
+
+def on_air(level_db: float, clipped: bool, directions: int, antennas: int) -> Verdict:
+    """From how loud the primaries on the air are, and how many `directions` they fill."""
+    return judged(
+        "primary",
+        f"{level_db:.1f} dB over the array's floor, from {directions} of {antennas} directions",
+        {
+            "lower array.rx_gain_db, or move the array away from the primaries": clipped,
+            "start steady traffic in both directions, or move the array closer to the primaries": (
+                not level_db > _LEAST_PRIMARY_DB
+            ),
+            f"the array needs at least {antennas + 1} antennas: add some, switch stations off, or "
+            "hold the access point to one antenna": directions >= antennas,
+        },
+        level_db=level_db,
+        directions=directions,
+    )
+
+
+def audit(
+    summary: Mapping[str, Any], sent: Sequence[Mapping[str, Any]], limit_db: float
+) -> Verdict:
+    """From a testbed's `summary`, and the statuses of its later bursts."""
+    over, power_db = summary["audits_over_limit"], np.median([s["tx_power_db"] for s in sent])
+    return judged(
+        "null",
+        f"by its own audit the primaries get {summary['audit_db']:.1f} dB, of a limit of "
+        f"{limit_db:g}, at a power of {power_db:.1f} dB",
+        {
+            summary["audit_advice"] or "keep the room still, or shorten frame.length_s": (
+                not over <= _MOST_AUDITS_OVER
+            ),
+            "the power never left its quiet start: start steady traffic in both directions, or "
+            "lengthen frame.learn_s": all(each["limited_by"] == "warming_up" for each in sent),
+        },
+        audit_db=summary["audit_db"],
+        audits_over_limit=over,
+        tx_power_db=power_db,
     )
 
 
