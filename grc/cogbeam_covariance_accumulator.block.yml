@@ -147,7 +147,7 @@ documentation: |-
   Gap: Samples between the listen window and the burst.
   Guard: Samples between the burst and the next frame.
   Segments: Also measure this many parts of each window. Give 32 for track_noise, detect_bursts or a learning controller.
-  Pieces: Also cut each window into pieces short enough for one packet. The policy audited needs all. Under the others, some make the audit independent of primary_duty.
+  Pieces: Also cut each window into pieces. all finds its packets, which the policy audited needs. some takes short stretches, which make the audit of the others independent of primary_duty.
   Remove DC: Take each antenna's mean out, so that an offset is not a primary.
   Correct IQ: Find each receive chain's IQ imbalance in the listen window and take it out, so that a primary's mirror image is not one more primary.
   Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.

@@ -95,6 +95,24 @@ parameters:
   dtype: real
   default: '0.1'
   hide: none
+- id: primary_bandwidth
+  label: Primary Bandwidth
+  category: Protection
+  dtype: raw
+  default: None
+  hide: ${ 'none' if primary_bandwidth is not None else 'part' }
+- id: primary_selectivity_db
+  label: Primary Selectivity (dB)
+  category: Protection
+  dtype: raw
+  default: None
+  hide: ${ 'none' if primary_selectivity_db is not None else 'part' }
+- id: protect_silent
+  label: Protect Silent
+  category: Protection
+  dtype: int
+  default: '50'
+  hide: ${ 'none' if protect_silent != 50 else 'part' }
 - id: primary_noise_db
   label: Primary Noise (dB)
   category: Protection
@@ -233,6 +251,9 @@ asserts:
 - ${ 1e-09 <= risk <= 0.5 }
 - ${ primary_power_db is None or -200 <= primary_power_db <= 200 }
 - ${ 1e-06 <= primary_duty <= 1 }
+- ${ primary_bandwidth is None or 0.001 <= primary_bandwidth <= 1 }
+- ${ primary_selectivity_db is None or 0 <= primary_selectivity_db <= 200 }
+- ${ 0 <= protect_silent <= 1000000000 }
 - ${ -200 <= primary_noise_db <= 200 }
 - ${ gamma is None or gamma >= 1e-30 }
 - ${ doppler_hz >= 0 }
@@ -267,6 +288,9 @@ templates:
         risk=${risk},
         primary_power_db=${primary_power_db},
         primary_duty=${primary_duty},
+        primary_bandwidth=${primary_bandwidth},
+        primary_selectivity_db=${primary_selectivity_db},
+        protect_silent=${protect_silent},
         primary_noise_db=${primary_noise_db},
         gamma=${gamma},
         doppler_hz=${doppler_hz},
@@ -290,6 +314,9 @@ templates:
   - cogbeam.try_set(self.${id}.set_risk, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(risk))})
   - cogbeam.try_set(self.${id}.set_primary_power_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_power_db))})
   - cogbeam.try_set(self.${id}.set_primary_duty, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_duty))})
+  - cogbeam.try_set(self.${id}.set_primary_bandwidth, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_bandwidth))})
+  - cogbeam.try_set(self.${id}.set_primary_selectivity_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(primary_selectivity_db))})
+  - cogbeam.try_set(self.${id}.set_protect_silent, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(protect_silent))})
   - cogbeam.try_set(self.${id}.set_gamma, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(gamma))})
   - cogbeam.try_set(self.${id}.set_doppler_hz, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(doppler_hz))})
   - cogbeam.try_set(self.${id}.set_tx_evm_db, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(tx_evm_db))})
@@ -315,6 +342,9 @@ documentation: |-
   Risk*: The share of frames that may exceed the limit.
   Primary Power (dB)*: The least power that a primary sends on a stream. None takes the first tx_power_db, or leaves the policy paper without a cap.
   Primary Duty*: The least share of a listen window in which a primary sends. The policy audited uses it only for those that are too faint to follow.
+  Primary Bandwidth*: The width of the primaries' channel, as a share of the sampled band. The policy audited protects all of it at a terminal that sends on only a part, as in OFDMA. None protects what was heard, and a quarter of that on each side.
+  Primary Selectivity (dB)*: By how much a primary's receiver rejects what lies beyond that. 0 is a receiver with no filter, and None a perfect one. For the policy audited.
+  Protect Silent*: The least frames for which the policy audited protects a silent terminal at any cost in rate. After that it keeps only the null, while it can spare one.
   Primary Noise (dB): The primaries' noise floor, relative to ours.
   Gamma*: The cap of the policy paper, as power for each sample learnt.
   Doppler (Hz)*: The fastest that the channels to the primaries change. It needs sample_rate_hz.

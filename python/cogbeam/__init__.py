@@ -7,7 +7,7 @@ import on a machine without GNU Radio.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "CogbeamError": "errors",

@@ -189,6 +189,9 @@ def _blas() -> Finding:
     return Finding("BLAS", "warning", f"the slow reference library, {detail}", cure)
 
 
+_UNCOMPILED = "on NumPy, which is slower, and the policy audited on Python, which is far slower"
+
+
 def _kernels() -> Finding:
     """Whether the loops of core/compiled.py run compiled, or on NumPy."""
     package = f"import sys; sys.path.insert(0, {str(Path(__file__).parents[1])!r})"
@@ -198,7 +201,7 @@ def _kernels() -> Finding:
         return Finding("Kernels", "ok", f"compiled by {detail}")
     switched_off = "COGBEAM_NUMBA" in detail
     cure = "unset COGBEAM_NUMBA" if switched_off else f"{_PIP} install --upgrade numba {_PIN}"
-    return Finding("Kernels", "warning", f"on NumPy, which is slower: {detail}", cure)
+    return Finding("Kernels", "warning", f"{_UNCOMPILED}: {detail}", cure)
 
 
 def _tricks() -> Finding:

@@ -9,7 +9,6 @@ from gnuradio.cogbeam.core import compiled, eigen
 from gnuradio.cogbeam.core.mirror import cancel_image
 from gnuradio.cogbeam.core.send import kernels
 from gnuradio.cogbeam.core.send.convolution import Convolver
-from gnuradio.cogbeam.core.track import motion
 from gnuradio.cogbeam.engine import guard
 
 
@@ -23,7 +22,6 @@ def _loaded():
         kernels.convolve,
         kernels.add_spectra,
         cancel_image,
-        motion.advance,
     )
 
 
@@ -87,19 +85,3 @@ def test_transmit_images_are_cancelled_as_the_formula_says():
     peak = max(map(cancel_image, burst, images))
     assert np.allclose(burst, expected, atol=1e-6)
     assert peak == np.abs(burst.view("f4")).max()
-
-
-@pytest.mark.parametrize("shape", [(1, 4, 1), (8, 4, 2)])
-def test_a_moving_channel_is_predicted_alike_on_both_paths(shape):
-    def predicted():
-        rng = np.random.default_rng(3)
-        start, drift, root = gaussian(rng, *shape), gaussian(rng, *shape), np.eye(shape[2])
-        bases = [np.linalg.qr(start + 0.03 * time * drift)[0] for time in range(12)]
-        follower = motion.Motion(bases[0], 0, 1e-4, None)
-        for time in (1, 2, 3, 7, 8, 11):
-            follower.update(bases[time], np.tile(root, (shape[0], 1, 1)), time, 1e-4)
-        return np.append(follower.at(np.array([12.5])), follower.error_at(12.5))
-
-    with compiled.numpy_only():
-        expected = predicted()
-    assert np.allclose(predicted(), expected, rtol=1e-7, atol=0)

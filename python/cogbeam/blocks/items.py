@@ -27,7 +27,10 @@ def _parts(antennas: int, subbands: int) -> dict[str, dict[str, Any]]:
     vector, matrix, real = (subbands, antennas), (subbands, antennas, antennas), ("f8",)
     return {
         "frames": {"heard_power": real},
-        "pieces": {"pieces": ("c8", (most_pieces(antennas, subbands), *matrix))},
+        "pieces": {
+            "pieces": ("c8", (most_pieces(antennas, subbands), *matrix)),
+            "piece_spans": ("f8", (most_pieces(antennas, subbands), 3)),
+        },
         "covariances": {
             "lags": ("c16", matrix),
             "segments": ("c16", (MOST_SEGMENTS, antennas, antennas)),
@@ -38,7 +41,7 @@ def _parts(antennas: int, subbands: int) -> dict[str, dict[str, Any]]:
         | dict.fromkeys(("detected", "rank"), ("i8", (subbands,)))
         | {"dead": ("?", (antennas,)), "firm": ("?",)},
         "precoding": dict.fromkeys(("power", "leakage_bound", "rate_nats"), real)
-        | dict.fromkeys(("filter_leak", "nulled", "data_bandwidth"), real)
+        | dict.fromkeys(("nulled", "data_bandwidth"), real)
         | dict.fromkeys(("moving", "steered"), ("?",))
         | {
             "load_shape": ("i8", (2,)),
@@ -49,7 +52,12 @@ def _parts(antennas: int, subbands: int) -> dict[str, dict[str, Any]]:
         },
         "overview": dict.fromkeys(("rank", "noise"), real)
         | {"eigenvalues": ("f8", (antennas,)), "dead": ("?", (antennas,))},
-        "audit": {"leakage": real, "terminals": ("f8", (LISTED_TERMINALS, 4))},
+        "audit": {
+            "leakage": real,
+            "weakest": real,
+            "backoff": real,
+            "terminals": ("f8", (LISTED_TERMINALS, 4)),
+        },
     }
 
 
@@ -106,7 +114,10 @@ def unpack(items: Array, kind: Callable[..., Record], array: tuple[int, int]) ->
 def _part(fields: Array, member: Any) -> Any:
     part = member(*[fields[key] for key in _members(member)])
     if isinstance(part, Pieces):
-        return dataclasses.replace(part, pieces=part.pieces[:, : part.piece_count.max()])
+        kept = np.s_[:, : part.piece_count.max()]
+        return dataclasses.replace(
+            part, pieces=part.pieces[kept], piece_spans=part.piece_spans[kept]
+        )
     return part
 
 

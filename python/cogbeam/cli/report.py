@@ -48,9 +48,13 @@ def audit_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     found = (
         f"median {shown(summary['audit_db'])}, {summary['audits_over_limit']:.1%} over the limit"
     )
-    if summary["audit_alarm"] is None:
-        return [("own audit", f"{found}; no alarm")]
-    return [("own audit", found), ("audit alarm", summary["audit_advice"])]
+    rows = [("own audit", f"{found}; no alarm")]
+    if summary["audit_alarm"] is not None:
+        rows = [("own audit", found), ("audit alarm", summary["audit_advice"])]
+    if summary.get("held_down", 0) > 0.1:
+        weak = f"{summary['held_down']:.0%} of the bursts were over 10 dB down"
+        rows.append(("LOW POWER", f"{weak}, since {summary['held_down_advice']}"))
+    return rows
 
 
 def progress_bar(total: float | None, unit: str) -> Any:

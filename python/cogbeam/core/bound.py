@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..settings import Settings
-from .arrays import Array, energy, from_db, hermitian
+from .arrays import Array, from_db
 from .estimate.rank import neighbours
 from .estimate.record import Estimate, Floor
 from .estimate.subspace import ROUNDING
@@ -133,11 +133,11 @@ def window_bound(estimate: Estimate, settings: Settings, strict: Array, duty: fl
     return Bound(matrix[None], power, 1 / _shortfall(estimate, settings, duty))
 
 
-def terminal_bound(path: Array, margin: Array) -> Bound:
-    """The bound on a terminal's [knot, subband, antenna, rank] `path`, within its `margin`."""
-    # Channel and error add in amplitude; doubling the channel covers their product.
-    matrix = 2 * path @ hermitian(path) + margin
-    return Bound(matrix[:, None], energy(path).sum(axis=-1).max(axis=0)[None])
+def marginal(estimate: Estimate) -> bool:
+    """Whether one frame has a source that was only just detected, in most sub-bands."""
+    edge = noise_edge(estimate.dead.shape[1], float(estimate.samples[0]), 1e-3) - 1
+    signal = estimate.signal[0]
+    return bool(((signal > 0) & (signal < 2.5 * edge)).any(axis=1).mean() > 0.5)
 
 
 def drift(power: Array, settings: Settings, age_s: Array, error: float) -> Array:

@@ -20,6 +20,7 @@ import functools
 import hashlib
 import os
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -81,7 +82,7 @@ class Kernel:
         fresh = _numba()[0].njit(self._signature, **self._options)(self._loop)
         return str(fresh.inspect_asm(fresh.signatures[0]))
 
-    def _load(self, numba: Any) -> None:
+    def _load(self, numba: Any, tell: bool) -> None:
         while _subroutines:
             numba.extending.register_jitable(**_OPTIONS)(_subroutines.pop())
         # Numba watches only the loop's own file, but it names what it keeps after the loop.
@@ -96,6 +97,8 @@ class Kernel:
             return
         kept = list(folder.glob(f"{source.stem}.{loop.__name__}_{'[0-9a-f]' * 12}-*.nb[ic]"))
         _remove(each for each in kept if named.__qualname__ not in each.name)
+        if tell and not any(named.__qualname__ in each.name for each in kept):
+            _tell_of_the_wait()
         build = functools.partial(numba.njit, self._signature, **self._options)
         try:
             self._compiled = build(cache=True)(named)
@@ -107,6 +110,12 @@ class Kernel:
                 self._compiled = build(cache=True)(named)
             except Exception:
                 self._compiled = build()(named)
+
+
+@functools.cache
+def _tell_of_the_wait() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("cogbeam: compiling its kernels, once; this may take a minute", file=sys.stderr)
 
 
 def _remove(files: Iterable[Path]) -> None:
@@ -161,14 +170,18 @@ def subroutine(function: Function) -> Function:
     return function
 
 
-def load(*kernels: Kernel) -> bool:
-    """Compile `kernels`, or read them from Numba's cache. False if they stay on NumPy."""
+def load(*kernels: Kernel, tell: bool = True) -> bool:
+    """Compile `kernels`, or read them from Numba's cache. False if they stay on NumPy.
+
+    Args:
+        tell: say so on a terminal's standard error before the first one that must be compiled.
+    """
     with _lock:
         numba = _numba()[0]
         try:
             for each in kernels:
                 if numba and not each._compiled:
-                    each._load(numba)
+                    each._load(numba, tell)
         except Exception as error:
             message = f"a kernel does not compile, so it runs slowly: {error}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)

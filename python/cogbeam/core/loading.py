@@ -7,14 +7,12 @@ from .hear import kernels as hearing
 from .hear import snapshots
 from .mirror import cancel_image
 from .send import kernels as sending
-from .track.motion import advance
 
 
 def load_kernels(settings: Settings) -> bool:
     """Load those of every stage, and say whether a listen window can use its own."""
     wide = settings.subbands > 1
-    # The policy may change while running, so the tracker's are always among them.
-    wanted = [hearing.add_runs, advance, jacobi]
+    wanted = [hearing.add_runs, jacobi]
     if wide:
         wanted += [hearing.compiled_lag_products, hearing.piece_products]
     if settings.correct_iq:

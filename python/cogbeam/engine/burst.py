@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core.arrays import Array
 from ..core.audit.alarm import Cause
+from ..core.audit.restraint import Restraint
 from ..core.frames import Frames
 from ..core.reasons import Limit, Reason
 from ..core.send.synthesis import Synthesiser
@@ -56,6 +57,8 @@ class Burst:
         overview, audit = plan.overview, plan.audit
         sending, learnt = not self.reason, math.isfinite(self.noise)
         rank, alarm = overview.rank.item(at), audit.alarm.item(at)
+        restraint = audit.restraint.item(at) * (sending and self.limited_by == Limit.LEAKAGE)
+        by = audit.restrained_by.item(at)
         rate_bits = plan.precoding.rate_nats.item(at) * frame.burst / frame.length / math.log(2)
         return {
             "frame": frame.index,
@@ -75,10 +78,16 @@ class Burst:
             "tx_power_db": _level(self.power) if sending else None,
             "leakage_bound_db": _level(self.leakage_bound) if sending else None,
             "limited_by": _LIMITS[self.limited_by if sending else 0],
+            "backoff_db": _level(audit.backoff.item(at)) if sending else None,
+            "limiting_cause": Restraint(restraint).name.lower() if restraint else None,
+            "limiting_terminal": by if restraint and 0 <= by < audit.listed.item(at) else None,
             "data_scale_db": self.data_scale_db if sending else None,
             "rate_bits": rate_bits if sending and plan.precoding.steered[at] else None,
             "audit_db": _level(max(audit.leakage.item(at), 1e-20)),
             "audit_alarm": Cause(alarm).name.lower() if alarm else None,
+            "audit_overslept": audit.overslept.item(at),
+            "shortest_packet": audit.shortest.item(at) or None,
+            "weakest_packet_db": _level(audit.weakest.item(at)),
             "terminals": [
                 _terminal(*row) for row in audit.terminals[at, : audit.listed[at]].tolist()
             ],
@@ -87,7 +96,7 @@ class Burst:
 
 _OF_THE_WINDOW = (
     *("frame", "start", "length", "learn", "eigenvalues", "noise_db", "dead_antennas"),
-    *("audit_db", "audit_alarm", "terminals"),
+    *("audit_db", "audit_alarm", "audit_overslept", "terminals"),
 )
 
 

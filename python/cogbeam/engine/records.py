@@ -63,18 +63,31 @@ class Audit:
         alarm: [frame] a `Cause`.
         listed: [frame] how many terminals there are in
         terminals: [frame, terminal, 4] the level, share, age and Doppler of each.
+        overslept: [frame] earlier frames that a terminal's return has shown to be over the limit.
+        restraint: [frame] a `Restraint`: why the leakage limit holds this frame's power down, and
+        restrained_by: [frame] at which of the terminals; or -1.
+        backoff: [frame] the full power over this frame's; 0 where that is not known.
+        shortest, weakest: [frame] as the `Tracker` has them; 0 without one.
     """
 
     leakage: Array
     alarm: Array
     listed: Array
     terminals: Array
+    overslept: Array
+    restraint: Array
+    restrained_by: Array
+    backoff: Array
+    shortest: Array
+    weakest: Array
 
     @classmethod
     def blank(cls, count: int) -> "Audit":
         """For `count` frames, to be filled in."""
         terminals = np.zeros((count, LISTED_TERMINALS, 4))
-        return cls(np.full(count, np.nan), np.zeros(count, int), np.zeros(count, int), terminals)
+        alarm, listed, overslept, restraint, by, shortest = np.zeros((6, count), int)
+        found = overslept, restraint, by - 1, np.zeros(count), shortest, np.zeros(count)
+        return cls(np.full(count, np.nan), alarm, listed, terminals, *found)
 
 
 @dataclass(frozen=True)

@@ -75,9 +75,9 @@ class Settings:
         1, "Segments", "Also measure this many parts of each window. Give 32 for track_noise, "
         "detect_bursts or a learning controller.", within=(1, MOST_SEGMENTS), wiring=True)
     pieces: Literal["none", "some", "all"] = _hearing(
-        "none", "Pieces", "Also cut each window into pieces short enough for one packet. The "
-        "policy audited needs all. Under the others, some make the audit independent of "
-        "primary_duty.", live=True, wiring=True, main=True)
+        "none", "Pieces", "Also cut each window into pieces. all finds its packets, which the "
+        "policy audited needs. some takes short stretches, which make the audit of the others "
+        "independent of primary_duty.", live=True, wiring=True, main=True)
     remove_dc: bool = _hearing(
         True, "Remove DC", "Take each antenna's mean out, so that an offset is not a primary.")
     correct_iq: bool = _hearing(
@@ -151,6 +151,19 @@ class Settings:
         0.1, "Primary Duty", "The least share of a listen window in which a primary sends. "
         "The policy audited uses it only for those that are too faint to follow.",
         within=(1e-6, 1), live=True, main=True)
+    primary_bandwidth: float | None = _protecting(
+        None, "Primary Bandwidth", "The width of the primaries' channel, as a share of the sampled "
+        "band. The policy audited protects all of it at a terminal that sends on only a part, as "
+        "in OFDMA. None protects what was heard, and a quarter of that on each side.",
+        within=(0.001, 1), live=True)
+    primary_selectivity_db: float | None = _protecting(
+        None, "Primary Selectivity", "By how much a primary's receiver rejects what lies beyond "
+        "that. 0 is a receiver with no filter, and None a perfect one. For the policy audited.",
+        within=(0, 200), live=True)
+    protect_silent: int = _protecting(
+        50, "Protect Silent", "The least frames for which the policy audited protects a silent "
+        "terminal at any cost in rate. After that it keeps only the null, while it can spare one.",
+        within=(0, 10**9), live=True)
     primary_noise_db: float = _protecting(
         0.0, "Primary Noise", "The primaries' noise floor, relative to ours.", within=_DB)
     gamma: float | None = _protecting(

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from .. import config
+from ..engine.policies import policy_type
 from ..errors import CogbeamError
 from ..settings.methods import OwnMethod
 from ..sim.scenario import Scenario
@@ -38,11 +39,13 @@ PrimaryLink: antennas mode streams power_db duties cycle symbols subcarriers pre
 Change: frame active power_db move.
 """
 _MODEL = "0.1.0"  # Change it only when the same scenario must give another result.
+_TRACKER = "0.2.0"  # The same, for the policies that track the terminals.
 
 
 def run_key(scenario: Scenario) -> str:
     """The same for two scenarios only if their results must be the same."""
-    content = json.dumps([_MODEL, _essentials(scenario)], sort_keys=True)
+    tracks = policy_type(scenario.transmitter.policy).tracks and not scenario.baseline
+    content = json.dumps([_TRACKER if tracks else _MODEL, _essentials(scenario)], sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()[:32]
 
 

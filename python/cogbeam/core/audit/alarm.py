@@ -8,6 +8,7 @@ from scipy import special
 from ..track.tracker import Tracker
 
 _AUDITS = 200  # that are looked back on
+_SLEEP = 8  # frames over the limit in a row, which are 4% of those
 _CHANCE = 1e-4  # that so many of them are over the limit although the promise is kept
 
 
@@ -18,6 +19,7 @@ class Cause(IntEnum):
     MOVING = 1
     UNHEARD = 2
     UNEXPLAINED = 3
+    RETURNED = 4
 
 
 _ADVICE = {
@@ -26,6 +28,8 @@ _ADVICE = {
     "audited, or listen for longer",
     "unexplained": "the primaries are not where the window before showed them: use policy "
     "audited, and check the noise floor and the receive chains",
+    "returned": "a terminal moved while it was silent, and will be allowed more from now on: "
+    "raise protect_silent to cover its first silence too",
 }
 
 
@@ -36,14 +40,20 @@ def advice(cause: str, tracks: bool) -> str:
 
 
 class Alarm:
-    """Counts the recent audits that were over the limit."""
+    """Counts the recent audits that were over the limit.
+
+    Attributes:
+        overslept: the audits for which a sleeper's return still rings it.
+    """
 
     def __init__(self) -> None:
         self._recent: deque[bool] = deque(maxlen=_AUDITS)
-        self._over = 0
+        self._over = self.overslept = 0
 
-    def note(self, breaches: list[bool]) -> None:
-        """Take in whether each of some audits was over the limit."""
+    def note(self, breaches: list[bool], returned: bool = False) -> None:
+        """Take in whether each of some audits was over the limit; or a `returned` sleeper's."""
+        long = returned and len(breaches) > _SLEEP
+        self.overslept = _AUDITS if long else max(self.overslept - len(breaches), 0)
         self._recent.extend(breaches)
         if self._over or any(breaches):
             self._over = sum(self._recent)
@@ -57,7 +67,7 @@ def find_cause(tracker: Tracker) -> Cause:
     """What a `tracker` that has followed the failing frames makes of them."""
     if tracker.redrawn:
         return Cause.NONE  # The next window says nothing about the last burst.
-    settled = [each for each in tracker.present if each.sightings > 2]
+    settled = [each for each in tracker.tracks if each.confirmed and not each.dormant]
     if any(not each.regular and each.doppler < 0.01 for each in settled):
         return Cause.UNHEARD
     if not settled or any(each.doppler > 1e-3 for each in settled):

@@ -10,9 +10,8 @@ from ..arrays import Array, energy, hermitian, mean
 from ..estimate.record import Estimate
 from ..hear.pieces import Pieces
 from ..quantiles import mean_power_quantile
-from ..track.tracker import Finding
 
-_DOUBT = 1.5  # standard errors by which an audit must exceed the limit to count as a breach
+DOUBT = 1.5  # standard errors by which an audit must exceed the limit to count as a breach
 
 
 def audit_windows(beams: Array, estimate: Estimate, pieces: Pieces, duty: float) -> Array:
@@ -39,35 +38,18 @@ def audit_windows(beams: Array, estimate: Estimate, pieces: Pieces, duty: float)
         with np.errstate(all="ignore"):
             heard = (pieces.pieces[:, :most].reshape(len(beams), most, -1) @ sent)[..., 0].real
         # The loudest of many pieces is loud partly by chance.
-        samples = subbands * pieces.piece_length * estimate.samples / estimate.learn
+        lengths = pieces.piece_spans[:, :most, 0]
+        if (lengths == lengths[:, :1]).all():
+            lengths = pieces.piece_length[:, None]
+        samples = subbands * lengths * (estimate.samples / estimate.learn)[:, None]
         chance = mean_power_quantile(np.maximum(samples, 1), 1 / (2 * most))
-        peak = np.where(there, heard, 0).max(axis=1) / chance - energy(along).sum(axis=(1, 2, 3))
+        peak = np.where(there, heard / chance, 0).max(axis=1) - energy(along).sum(axis=(1, 2, 3))
         worst = np.where(there[:, 0], np.fmax(peak / subbands, average), worst)
     errors = np.where(signal > 0, 1 + 1 / np.maximum(signal, 0.01), 0).sum(axis=-1)
     noise = mean(errors * energy(beams).sum(axis=(2, 3))) / estimate.samples
     return _with_doubt(worst, noise * worst / np.maximum(average, 1e-100))
 
 
-def audit_terminals(beams: list[Array], findings: list[Finding], rest: Array) -> Array:
-    """Audit one burst on each terminal of the next window, and on the `rest` of that window.
-
-    Args:
-        beams: [subband, antenna, stream] at the time of each finding, and then at the window's.
-        rest: [subband, antenna, antenna] its mean covariance over the window.
-    """
-    least = (beams[-1].conj() * (rest @ beams[-1])).real.sum() / len(rest)
-    audits = [np.array([least, least])]
-    for weights, found in zip(beams, findings, strict=False):
-        seen = found.seen
-        coupled = energy(hermitian(weights) @ seen.channel).sum()
-        if found.missed is not None:
-            unforeseen = min(energy(hermitian(weights) @ found.missed).sum(), coupled)
-            coupled -= (1 - found.in_burst) * unforeseen
-        noise = energy(weights).sum() * seen.noise / max(seen.spare, 1)
-        audits.append(_with_doubt(coupled, noise) * seen.level / len(weights))
-    return np.max(audits, axis=0)
-
-
 def _with_doubt(audit: Array, noise: Array | float) -> Array:
     audit = np.maximum(audit, 0)
-    return np.array([audit, np.maximum(np.sqrt(audit) - _DOUBT * np.sqrt(noise), 0) ** 2])
+    return np.array([audit, np.maximum(np.sqrt(audit) - DOUBT * np.sqrt(noise), 0) ** 2])

@@ -62,8 +62,7 @@ class Estimator:
         """`pieces` without the noise that the antennas share, as the estimates are."""
         if self._given is None or self._given.shared is None or not pieces.piece_count.any():
             return pieces
-        shared = subband_covariance(self._given.shared).astype(np.complex64)
-        return replace(pieces, pieces=pieces.pieces - shared)
+        return pieces.less(subband_covariance(self._given.shared))
 
     def _noise(self, floor: NoiseFloor | None) -> Noise | None:
         return None if floor is None else Noise.of(floor, self.antennas, self.subbands)

@@ -15,6 +15,7 @@ from ..send.limiter import peak
 from . import kernels
 from .covariance import covariance_of, in_lanes, lag_covariance, run_length
 from .image import find_image
+from .packets import find_packets, load_routines
 from .pieces import MOST_SAMPLES, Pieces, from_moments, lay_out, measured
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
@@ -106,6 +107,8 @@ class Listener:
 
     def configure(self, settings: Settings) -> None:
         """Use `settings` from the next window on."""
+        if settings.pieces == "all":
+            load_routines(settings.subbands)
         self.settings = settings
 
     def measure(self, windows: Windows) -> tuple[Covariances, Pieces]:
@@ -218,7 +221,10 @@ class Listener:
         settings, antennas, count = self.settings, len(windows.streams), len(windows.starts)
         if settings.pieces == "none" or not 0 < antennas * windows.learn <= MOST_SAMPLES:
             return Pieces.none(count)
-        layout = lay_out(antennas, windows.learn, settings.subbands, settings.pieces)
+        if settings.pieces == "all":
+            samples = windows.copied() if samples is None else samples
+            return find_packets(samples, settings.subbands, settings.remove_dc)
+        layout = lay_out(antennas, windows.learn, settings.subbands)
         if samples is None:
             sums = _zeros(count, len(layout.firsts), antennas)
             firsts = (windows.starts[:, None] + layout.firsts).ravel()

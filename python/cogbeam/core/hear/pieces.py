@@ -1,7 +1,7 @@
 """Cuts a listen window into pieces so short that most hold only one terminal's packet."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,35 +12,60 @@ from ..arrays import Array, hermitian, mean
 MOST_SAMPLES = 1 << 23
 """Of all antennas, in a window that is kept until it can be cut."""
 
-_MOST, _SOME = 256, 32
+_MOST, _SOME = 64, 32
 _ENTRIES = 1 << 15  # in all the pieces of one frame
+_PACKETS, _FEWEST_PACKETS = 32, 4  # that there is room for, unless the array is very large
 _SNAPSHOTS = 64  # that one of "some" pieces looks at, over all sub-bands
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """Short stretches of a batch of listen windows, evenly spaced from start to end.
+    """Short-time covariances of a batch of listen windows: of packets, or of even stretches.
 
     Attributes:
-        piece_count: [frame] how many there are; 0 if none were measured.
-        piece_length: [frame] the samples that each one holds.
-        pieces: [frame, piece, subband, antenna, antenna] their covariances.
+        piece_count: [frame] how many there are.
+        piece_length: [frame] the samples of the shortest that there can be.
+        piece_bins: [frame] the frequencies that they were measured at; 0 if none were measured.
+        pieces: [frame, piece, subband, antenna, antenna] their covariances. With twice as many
+            bins as sub-bands, each is Q + i Q', where Q' is half a sub-band higher. Both are
+            Hermitian, so one complex matrix holds the two.
+        piece_spans: [frame, piece, 3] the samples of each, its middle, and its snapshots.
     """
 
     piece_count: Array
     piece_length: Array
+    piece_bins: Array
     pieces: Array
+    piece_spans: Array
 
     @classmethod
     def none(cls, frames: int) -> "Pieces":
         """For windows that were not cut."""
-        nothing = np.zeros(frames, int)
-        return cls(nothing, nothing, np.zeros((frames, 0, 1, 1, 1), np.complex64))
+        nothing, matrices = np.zeros(frames, int), np.zeros((frames, 0, 1, 1, 1), np.complex64)
+        return cls(nothing, nothing, nothing, matrices, np.zeros((frames, 0, 3)))
+
+    def less(self, shared: Array) -> "Pieces":
+        """Without a [subband, antenna, antenna] covariance that all of them have."""
+        if self.piece_bins.max() > len(shared):
+            shared = shared + 1j * between_bins(shared)[1::2]
+        return replace(self, pieces=self.pieces - shared.astype(np.complex64))
+
+
+def between_bins(values: Array) -> Array:
+    """[subband, ...] `values` at twice as many bins, unless the channel is flat."""
+    if len(values) == 1:
+        return values
+    fine = values.repeat(2, axis=0)
+    fine[1:-1:2], fine[-1] = (values[:-1] + values[1:]) / 2, (values[-1] + values[0]) / 2
+    return fine
 
 
 def most_pieces(antennas: int, subbands: int) -> int:
     """The pieces that one stream item has room for."""
-    return int(np.clip(_ENTRIES // (subbands * antennas**2), 1, _MOST))
+    room = _ENTRIES // (subbands * antennas**2)
+    return min(
+        max(room, min(4 * _ENTRIES // (subbands * antennas**2), _PACKETS), _FEWEST_PACKETS), _MOST
+    )
 
 
 @dataclass(frozen=True)
@@ -60,9 +85,14 @@ class Layout:
 
     def pieces(self, covariances: Array) -> Pieces:
         """With their [frame, piece, subband, antenna, antenna] `covariances`."""
-        frames, count = covariances.shape[:2]
-        length = self.snapshots * self.hop
-        return Pieces(np.full(frames, count), np.full(frames, length), covariances)
+        frames, count, bins = covariances.shape[:3]
+        told = np.array([[count], [self.snapshots * self.hop], [bins]]).repeat(frames, axis=1)
+        return Pieces(told[0], told[1], told[2], covariances, self._spans.repeat(frames, axis=0))
+
+    @functools.cached_property
+    def _spans(self) -> Array:
+        spans = np.broadcast_arrays(self.span, self.firsts + self.span / 2, self.snapshots)
+        return np.stack(spans, axis=1)[None]
 
     def parts(self, windows: Array) -> Array:
         """A copy of their samples in [frame, antenna, time], as [frame, piece, antenna, time]."""
@@ -77,16 +107,14 @@ class Layout:
 
 
 @functools.lru_cache(maxsize=16)
-def lay_out(antennas: int, learn: int, subbands: int, detail: str) -> Layout:
-    """The `detail` "all" covers the window. "some" only samples it, which an audit can do with."""
+def lay_out(antennas: int, learn: int, subbands: int) -> Layout:
+    """Stretches that only sample the window, which an audit can do with."""
     hop = max(subbands // 2, 1)
     fewest = 2 * antennas if subbands == 1 else antennas
     snapshots = (learn - subbands) // hop + 1
-    count = min(most_pieces(antennas, subbands), max(snapshots // fewest, 1))
-    each = snapshots // count
-    if detail == "some":
-        count = min(count, _SOME if subbands == 1 else _SOME // 2, max(learn // _SOME, 1))
-        each = min(snapshots // count, max(_SNAPSHOTS // subbands, 2))
+    count = min(max(_ENTRIES // (subbands * antennas**2), 1), max(snapshots // fewest, 1))
+    count = min(count, _SOME if subbands == 1 else _SOME // 2, max(learn // _SOME, 1))
+    each = min(snapshots // count, max(_SNAPSHOTS // subbands, 2))
     firsts = np.arange(count) * (snapshots - each) // max(count - 1, 1) * hop
     return Layout(firsts, each, hop, (each - 1) * hop + subbands)
 

@@ -12,12 +12,12 @@ from .beams import Beams
 _ALIGNMENTS = 3
 
 
-def band_mask(subbands: int, occupied: float) -> Array:
-    """[subband] amplitudes in FFT order, which fall to zero inside the centred `occupied` band."""
+def band_mask(subbands: int, occupied: float, edge: int = 3) -> Array:
+    """[subband] amplitudes in FFT order, falling to zero in the `edge` of the `occupied` band."""
     if occupied >= 1 or subbands == 1:
         return np.ones(subbands)
     inside = (occupied / 2 - np.abs(fft.fftfreq(subbands))) * subbands
-    return np.sin(np.pi / 2 * np.clip(inside / 3, 0, 1)) ** 2
+    return np.sin(np.pi / 2 * np.clip(inside / edge, 0, 1)) ** 2
 
 
 def as_beams(weights: Array) -> Beams:

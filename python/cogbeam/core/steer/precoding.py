@@ -12,16 +12,14 @@ from ..bound import primary_power
 from ..estimate.record import Estimate
 from ..hear.covariance import lag_spectrum
 from ..reasons import Limit, Reason, silence
-from ..track.outlook import Outlook
 from .beams import Beams, rate_nats
 from .channel import check_channel
 from .filters import band_mask, response, smooth_filters
-from .following import follow
 from .loads import as_shares, excess, weigh, white
 from .problem import Chains, Problem, Protection, pose
 from .steering import even_beams, steered_beams
 
-_CREST = 16.0  # Gaussian I or Q exceeds full scale in one sample of 10^8 at this back-off
+CREST = 16.0  # Gaussian I or Q exceeds full scale in one sample of 10^8 at this back-off
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,6 @@ class Precoding:
         nulled: [frame] directions that are not free, as a mean over the sub-bands.
         power: [frame] the total over antennas.
         leakage_bound: [frame] interference over noise at any primary; NaN where none is known.
-        filter_leak: [frame] what unit power lets through between the sub-bands, as Tr(S R).
         limited_by: [frame] a `Limit`.
         steered: [frame] whether a secondary channel was used.
         rate_nats: [frame] for each sample of the burst, on that channel; else NaN.
@@ -56,7 +53,6 @@ class Precoding:
     nulled: Array
     power: Array
     leakage_bound: Array
-    filter_leak: Array
     limited_by: Array
     steered: Array
     rate_nats: Array
@@ -80,7 +76,6 @@ class Precoding:
             nulled=zero,
             power=zero,
             leakage_bound=zero,
-            filter_leak=zero,
             limited_by=none,
             steered=never,
             rate_nats=zero,
@@ -118,7 +113,9 @@ class Precoder:
     """Designs precoders. It keeps nothing from frame to frame.
 
     Attributes:
+        channel: the setting, as [tap, receiver antenna, antenna].
         calibration: the ratio and the error that it was last given.
+        fine_ratio: [bin, antenna] that ratio, at twice as many bins as sub-bands.
         heard_before: the loudest terminal's level at an antenna, by a calibration's listening.
     """
 
@@ -128,14 +125,14 @@ class Precoder:
         self.mask = band_mask(self.subbands, settings.occupied)
         # Turning our own power up later must not make the primaries seem louder.
         self._assumed_power_db = settings.tx_power_db
-        self._ratio: Array | None = None
+        self.fine_ratio: Array | None = None
         self.calibration: tuple[Array | None, float] = None, 0.0
         self._ratio_error = self.heard_before = 0.0
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         """Use `settings` from the next frame on."""
-        self._channel = check_channel(settings.channel, self.antennas)
+        self.channel = check_channel(settings.channel, self.antennas)
         self.settings = settings
 
     def calibrate(self, ratio: Array | None, error: float = 0.0) -> None:
@@ -145,7 +142,7 @@ class Precoder:
         """
         self._ratio_error = number("the calibration's error", error, 0)
         if ratio is None:
-            self._ratio, self.calibration = None, (None, error)
+            self.fine_ratio, self.calibration = None, (None, error)
             return
         ratio = np.atleast_2d(np.asarray(ratio, complex))
         if ratio.shape[1:] != (self.antennas,) or not (np.isfinite(ratio) & (ratio != 0)).all():
@@ -157,17 +154,21 @@ class Precoder:
         # Only ratios between antennas matter, and a common delay would use up the filter's taps.
         ratio = ratio / ratio[:, :1]
         ratio *= np.sqrt((1 / energy(ratio)).mean(axis=1, keepdims=True))
-        self._ratio = _resampled(ratio, 2 * self.subbands if self.subbands > 1 else 1)
+        self.fine_ratio = _resampled(ratio, 2 * self.subbands if self.subbands > 1 else 1)
 
     @property
     def calibrated(self) -> bool:
         """Whether it has been given a calibration."""
-        return self._ratio is not None
+        return self.fine_ratio is not None
 
     @property
     def chains(self) -> Array:
         """[subband, antenna] each receive chain over its transmit chain."""
-        return np.ones((self.subbands, self.antennas)) if self._ratio is None else self._ratio[::2]
+        return (
+            np.ones((self.subbands, self.antennas))
+            if self.fine_ratio is None
+            else self.fine_ratio[::2]
+        )
 
     @property
     def primary_power(self) -> float:
@@ -203,10 +204,7 @@ class Precoder:
             burst: [frame] the samples that are sent.
         """
         problem = self.pose(estimate, protection, age, burst, steering)
-        taps, outlook = self.filters(problem, self._beams(problem)), protection.outlook
-        follows = outlook is not None and steering.follows
-        knots = self._follow(taps, outlook, problem) if outlook and follows else taps[:, None]
-        return self.check(problem, knots, estimate)
+        return self.check(problem, self.filters(problem, self._beams(problem))[:, None], estimate)
 
     def pose(
         self,
@@ -218,14 +216,14 @@ class Precoder:
     ) -> Problem:
         """What any precoder has to solve, for the arguments of `design`."""
         settings, count = self.settings, len(estimate.reason)
-        if settings.require_calibration and self._ratio is None:
+        if settings.require_calibration and self.fine_ratio is None:
             estimate = replace(estimate, reason=silence(estimate.reason, True, Reason.UNCALIBRATED))
         chains = Chains(self.chains, self._ratio_error, self.limit * self.primary_power)
         timing = np.full(count, age), np.full(count, burst)
         problem = pose(estimate, protection, settings, chains, self.mask[None], *timing)
         reason, channel = problem.reason, steering.channel
-        if channel is None and self._channel is not None:
-            channel = self._channel[None]
+        if channel is None and self.channel is not None:
+            channel = self.channel[None]
         if channel is not None:
             channel = np.broadcast_to(channel, (count, *channel.shape[1:]))
             channel, usable = self._spectrum(channel, estimate, problem.mask > 0)
@@ -255,7 +253,7 @@ class Precoder:
         """
         settings, count, protection = self.settings, len(knots), problem.protection
         taps, channel, reason = knots[:, knots.shape[1] // 2], problem.channel, problem.reason
-        power, loads, leak, costs = self._judge(knots, problem, estimate)
+        power, loads, costs = self._judge(knots, problem, estimate)
         scale, limit = self._scale(problem, knots, power, loads, at_most)
         full = ~problem.free.any(axis=(1, 2))
         reason = silence(reason, full & ~(power > 0), Reason.NO_FREE_DIMENSION)
@@ -278,7 +276,6 @@ class Precoder:
             nulled=problem.nulled,
             power=scale * power,
             leakage_bound=leakage / (self.primary_power if protection.known else np.nan),
-            filter_leak=leak,
             limited_by=limit * sending,
             steered=np.full(count, channel is not None),
             rate_nats=(
@@ -298,15 +295,6 @@ class Precoder:
             return even_beams(problem, problem.streams if self.subbands == 1 else self.antennas)
         allowance = self.limit * self.primary_power if problem.protection.enforced else None
         return steered_beams(problem, problem.channel, problem.streams, allowance, problem.mask > 0)
-
-    def _follow(self, taps: Array, outlook: Outlook, problem: Problem) -> Array:
-        """[1, knot, tap, antenna, stream], with one knot unless the terminals move enough."""
-        if 0 < sum(path.shape[-1] for path in outlook.paths) < self.antennas:
-            paths = (np.concatenate(outlook.paths, axis=-1) / self.chains[..., None]).conj()
-            affordable = self.limit * self.primary_power / problem.power[0]
-            if energy(paths[2] - paths[0]).sum() / self.subbands > affordable / 10:
-                return follow(taps[0], paths, affordable / 10)[None]
-        return taps[:, None]
 
     def _spectrum(self, channel: Array, estimate: Estimate, in_band: Array) -> tuple[Array, Array]:
         """The channel in each sub-band, in units of the receiver's noise, and if it is usable."""
@@ -330,27 +318,23 @@ class Precoder:
 
     def _judge(
         self, knots: Array, problem: Problem, estimate: Estimate
-    ) -> tuple[Array, Array, Array, Array]:
-        """Their [frame] power, each [frame, limit] Tr(S R), `filter_leak`, and the costs."""
+    ) -> tuple[Array, Array, Array]:
+        """Their [frame] power, each [frame, limit] Tr(S R), and the costs."""
         settings = self.settings
         costs = weigh(response(knots, self.subbands), problem.limits)
         loads = white(costs[:, 1:])
         if self.subbands == 1:
-            return white(costs[:, 0]), loads, np.zeros(len(knots)), costs
+            return white(costs[:, 0]), loads, costs
         points = 2 * self.subbands
         fine = response(knots, points)
         in_band = np.abs(fft.fftfreq(points)) <= settings.data_bandwidth / 2
         power = energy(fine[:, :, in_band]).sum(axis=(2, 3, 4)).max(axis=1) / in_band.sum()
-        leak = np.zeros(len(knots))
         if problem.protection.enforced:
-            outlook = problem.protection.outlook
             missed, where = self._missed(fine[:, knots.shape[1] // 2], problem, estimate)
             missed /= problem.protection.duty
-            leak = missed / np.maximum(power, 1e-100)
-            missed = np.maximum(missed, power * (outlook.filter_leak if outlook else 0))
             loads += missed[:, None]
             costs[:, 1:] += (missed[:, None, None, None] * where)[:, None]
-        return power, loads / settings.data_bandwidth, leak, costs
+        return power, loads / settings.data_bandwidth, costs
 
     def _shares(
         self, costs: Array, scale: Array, power: Array, problem: Problem
@@ -372,8 +356,8 @@ class Precoder:
         The filter is tried on what was heard. Whatever comes out beyond what the sub-bands
         predict is a primary that they missed.
         """
-        if self._ratio is not None:
-            fine = fine / self._ratio[..., None]
+        if self.fine_ratio is not None:
+            fine = fine / self.fine_ratio[..., None]
         quiet = np.arange(self.antennas) >= estimate.detected[..., None]
         fitted = 1 - estimate.detected[..., None] / estimate.samples[:, None, None]
         model = np.where(
@@ -405,7 +389,7 @@ class Precoder:
                 scale = np.minimum(scale, at_most)
             if settings.full_scale is not None:
                 loudest = antennas.max(axis=-1) / settings.data_bandwidth
-                clear = settings.full_scale**2 / (_CREST * loudest)
+                clear = settings.full_scale**2 / (CREST * loudest)
                 limit = np.where(clear < scale, int(Limit.FULL_SCALE), limit)
                 scale = np.minimum(scale, clear)
         return scale, limit

@@ -1,19 +1,16 @@
 """Poses each frame's problem as the transmit chains see it: conjugated, and calibrated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...settings import Settings
 from .. import bound as bounds
-from ..arrays import Array, diagonal, from_db, hermitian
+from ..arrays import Array, diagonal, from_db
 from ..eigen import eigh
 from ..estimate.rank import neighbours
 from ..estimate.record import Estimate, Floor
 from ..reasons import Limit, Reason, silence
-from ..track.outlook import Outlook
-
-_QUIET = 1e-3  # of the full power, at the start of `audited`
 
 
 @dataclass(frozen=True)
@@ -44,7 +41,8 @@ class Protection:
         enforced: the power is turned down until the bounds hold. Otherwise they only estimate.
         known: whether the primaries' power is, without which a bound gives no INR.
         waived: the weights go out as they are, so that a method can be studied alone.
-        outlook: the tracker's prediction, of one frame.
+        capped_by: the `Limit` that `cap` stands for.
+        signal: [subband, antenna, antenna] the channels that a tracker predicts, for one frame.
     """
 
     bounds: list[bounds.Bound]
@@ -55,7 +53,8 @@ class Protection:
     enforced: bool = True
     known: bool = True
     waived: bool = False
-    outlook: Outlook | None = None
+    capped_by: Limit = Limit.LEAKAGE
+    signal: Array | None = None
 
 
 def window_protection(
@@ -67,19 +66,6 @@ def window_protection(
     return Protection(
         [bounds.window_bound(estimate, settings, strict, duty)], strict, no_floor, duty
     )
-
-
-def tracked_protection(estimate: Estimate, outlook: Outlook, settings: Settings) -> Protection:
-    """The bound on each terminal of an `outlook`, and on the window where it asks for that."""
-    found = list(map(bounds.terminal_bound, outlook.paths, outlook.errors))
-    if outlook.rest.any():
-        found.append(bounds.Bound(outlook.rest[None, None], diagonal(outlook.rest)[None]))
-    never = np.zeros(1, bool)
-    if not outlook.policy:
-        return Protection(found, never, never, outlook.duty, outlook=outlook)
-    strict = ~never if outlook.policy == "strict" else bounds.needs_strict(estimate)
-    window = window_protection(estimate, settings, strict, outlook.duty)
-    return replace(window, bounds=found + window.bounds, outlook=outlook)
 
 
 @dataclass(frozen=True)
@@ -134,10 +120,9 @@ def pose(
     burst: Array,
 ) -> Problem:
     """The problem of bursts of `burst` samples, which end `age` after their windows began."""
-    outlook = protection.outlook
     reason = silence(estimate.reason, burst < settings.subbands, Reason.NO_TIME)
     reason = silence(reason, protection.no_floor, Reason.UNKNOWN_NOISE_FLOOR)
-    power, capped_by = _most_power(protection, settings, chains, age, burst)
+    power, capped_by = _most_power(protection, settings, age, burst)
     age_s = (age - estimate.learn / 2) / (settings.sample_rate_hz or np.inf)
     impaired = [
         _impaired(each, settings, chains, age_s, protection.enforced) for each in protection.bounds
@@ -149,8 +134,8 @@ def pose(
         spent = floors.sum(axis=2).max(axis=1) >= chains.allowance
         reason = silence(reason, spent, Reason.TX_FLAWS)
     bound = np.sum([each[:, knots // 2] for each in limits], axis=0)
-    if outlook is not None and (outlook.paths or outlook.rest.any()):
-        basis, rank = _free_of_all(estimate, outlook, bound, chains.allowance / power[0])
+    if protection.signal is not None:
+        basis, rank = _free_of_all(estimate, protection.signal, bound, chains.allowance / power[0])
     else:
         basis, rank = _free_of_the_window(estimate, chains), estimate.rank
     free = np.arange(settings.antennas) < settings.antennas - rank[..., None]
@@ -176,17 +161,12 @@ def pose(
 
 
 def _most_power(
-    protection: Protection, settings: Settings, chains: Chains, frame: Array, burst: Array
+    protection: Protection, settings: Settings, frame: Array, burst: Array
 ) -> tuple[Array, Array]:
     power = np.full(len(frame), from_db(settings.tx_power_db))
     if settings.constraint == "average":
         power *= frame / np.maximum(burst, 1)
-    cap, why, outlook = protection.cap, Limit.LEAKAGE, protection.outlook
-    if protection.waived:
-        cap = power
-    elif outlook is not None and outlook.caution:
-        quiet = np.minimum(_QUIET * power, chains.allowance / max(outlook.unheard, 1e-30))
-        cap, why = quiet / outlook.caution, Limit.WARMING_UP
+    cap, why = power if protection.waived else protection.cap, protection.capped_by
     return np.minimum(power, cap), np.where(cap < power, int(why), int(Limit.POWER))
 
 
@@ -219,16 +199,14 @@ def _free_of_the_window(estimate: Estimate, chains: Chains) -> Array:
 
 
 def _free_of_all(
-    estimate: Estimate, outlook: Outlook, bound: Array, affordable: float
+    estimate: Estimate, signal: Array, bound: Array, affordable: float
 ) -> tuple[Array, Array]:
     """The cheapest directions first, and how many are too costly for a hard null to use."""
     antennas, dead = bound.shape[-1], estimate.dead[0]
     costs, basis = eigh(bound + np.diag(dead) * 2 * diagonal(bound).sum(axis=-1).max())
-    signal = outlook.rest + sum(path[1] @ hermitian(path[1]) for path in outlook.paths)
     costly = eigh(signal)[0] > np.maximum(costs[0, :, :1], affordable / 2)
     rank = neighbours(costly.sum(axis=-1), 1).max(axis=-1) + dead.sum()
-    if outlook.policy:
-        rank = np.maximum(rank, estimate.detected[0])
+    rank = np.maximum(rank, estimate.detected[0])
     rank = rank + estimate.firm[0] * (estimate.rank[0] - estimate.detected[0])
     # Where the terminals fill every direction, the bound sets the power of the cheapest.
     return basis, np.clip(rank, dead.sum(), antennas - 1)[None]

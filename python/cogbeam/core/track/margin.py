@@ -32,13 +32,14 @@ class Margin:
         if len(self._ratios) > _REMEMBERED:
             self._rising.remove(self._ratios.popleft())
 
-    def factor(self, risk: float) -> float:
+    def factor(self, risk: float, wide: bool) -> float:
         """The factor that a ratio exceeds in no more than `risk` of the frames."""
         ratios, level = self._rising, max(risk, _USUAL_RISK)
         beyond = level * len(ratios)
         # With too few ratios to show the quantile, the largest is not large enough.
         found = ratios[-1 - int(_AIM * beyond)] if ratios else 0.0
         least = _LEAST_FACTOR + (_FIRST_FACTOR - _LEAST_FACTOR) * max(1 - beyond, 0)
+        least = math.sqrt(least) if wide else least  # Errors in many bins average out.
         least *= math.log(level) / math.log(_USUAL_RISK)
         return min(max(found, least), _MOST_FACTOR) * (level / risk) ** (1 / 3)
 

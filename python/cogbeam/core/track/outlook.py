@@ -1,117 +1,313 @@
-"""The policy `audited`: what the next burst must allow for, from all the windows so far."""
+"""What one burst must allow for: the bounds on all terminals, and the weights under them."""
 
-import statistics
-from collections import deque
-from dataclasses import dataclass, replace
+import functools
+import math
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
-from ...settings import Settings
-from ..arrays import Array, diagonal, energy, hermitian
+from ..arrays import Array, energy, from_db
+from ..bound import Bound, audible, drift, impairments
 from ..estimate.record import Estimate
-from .margin import Margin, Start
-from .rest import Rest
-from .tracker import Finding, Tracker
+from ..hear.pieces import between_bins
+from ..reasons import Limit, Reason
+from ..steer.filters import band_mask
+from ..steer.loads import as_shares
+from ..steer.precoding import CREST, Precoder, Precoding, Steering
+from . import design
+from .bounds import bound_track
+from .tracker import Tracker
+from .tracks import Track
 
-_UNHEARD = 4.0  # A terminal not heard yet may couple to a beam this much more than the loudest.
-_OFTEN = 0.35
+ROUTINES = bound_track, design.design, design.judge, design.finish
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """The primaries during one burst, as heard: in units of our noise, and while they send.
+    """The limits on one burst: one for each track, and a last one for what is not followed.
 
     Attributes:
-        paths: for each terminal, [knot, subband, antenna, rank] its predicted channel.
-        errors: for each, [subband, antenna, antenna] the margin for that prediction's error.
-        rest: [subband, antenna, antenna] a bound on whatever is not followed.
-        policy: also keep this policy's bound on the last window alone; or "".
-        duty: the least share of that window in which one of its terminals sent.
-        caution: 1 at the start, when a terminal may be anywhere, and later 0.
-        unheard: what a beam of unit power might bring to a terminal that nobody has heard.
-        filter_leak: what it may bring between the sub-bands to one that this window missed.
+        paths: [knot, antenna, column, bin] the predicted channels of all tracks, side by side.
+        owners: [column] the limit that each belongs to.
+        errors: [limit, antenna, antenna, bin] the rest of each bound.
+        heard: [limit, antenna, bin] what each antenna hears of it.
     """
 
-    paths: list[Array]
-    errors: list[Array]
-    rest: Array
-    policy: str
-    duty: float
-    caution: float
-    unheard: float
-    filter_leak: float
+    tracks: list[Track]
+    paths: Array
+    owners: Array
+    errors: Array
+    heard: Array
+
+    @classmethod
+    def of(
+        cls,
+        tracker: Tracker,
+        tracks: list[Track],
+        times: Array,
+        margin: float,
+        precoder: Precoder,
+        unit: float,
+        ratio: Array,
+    ) -> "Outlook":
+        """Predict these `tracks`, as transmit chains of this [antenna, bin] `ratio` see them.
+
+        Args:
+            times: the three knots, and the end of the burst.
+            margin: the factor on the expected errors.
+            unit: the power that counts as 1.
+        """
+        (antennas, bins), settings = ratio.shape, precoder.settings
+        owners = np.array(
+            [at for at, each in enumerate(tracks) for _ in range(each.rank)], np.int64
+        )
+        faint = tracker.faint_power > 0 or tracker.crowded_out is not None
+        paths = np.zeros((3, antennas, len(owners), bins), complex)
+        errors = np.zeros((len(tracks) + faint, antennas, antennas, bins), complex)
+        heard, column = np.zeros((len(errors), antennas, bins)), 0
+        beyond_db = settings.primary_selectivity_db
+        band = settings.primary_bandwidth or 0.0, 0.0 if beyond_db is None else from_db(-beyond_db)
+        for at, track in enumerate(tracks):
+            awake = not track.dormant
+            terms = np.array([track.gain / unit, margin * awake, track.bias, *band])
+            ahead = (times - track.last.time) * awake
+            during, after = bound_track(
+                *track.bank, track.powers, track.spectrum, track.shape,
+                ahead, terms, ratio, paths, column, errors[at], heard[at],
+            )  # fmt: skip
+            track.in_burst, column = min(during / (after + 1e-300), 1.0), column + track.rank
+        if faint:
+            rest = tracker.faint / settings.primary_duty
+            rest = (rest if tracker.crowded_out is None else rest + tracker.crowded_out) / unit
+            errors[-1] = (rest / (ratio[:, None] * ratio.conj())).conj()
+            heard[-1] = np.einsum("aaf->af", rest).real
+        return cls(tracks, paths, owners, errors, heard)
+
+    def as_bounds(self) -> tuple[list[Bound], Array]:
+        """Each limit in sub-bands; and [subband, antenna, antenna] what is to be nulled.
+
+        It must have been made with a `ratio` of ones.
+        """
+        step = min(self.paths.shape[-1], 2)
+        paths, errors = self.paths[..., ::step].conj(), self.errors[..., ::step].conj()
+        found = []
+        for at, (error, heard) in enumerate(zip(errors, self.heard, strict=True)):
+            own = paths[:, :, self.owners == at]
+            matrix = np.einsum("kacf,kbcf->kfab", own, own.conj()) + error.transpose(2, 0, 1)
+            found.append(Bound(matrix[:, None], heard[:, ::step].T[None]))
+        signal = np.einsum("acf,bcf->fab", paths[1], paths[1].conj())
+        return found, signal + errors[len(self.tracks) :].sum(axis=0).transpose(2, 0, 1)
 
 
-class Watch:
-    """Holds all that `audited` remembers, and turns it into each frame's `Outlook`."""
+@dataclass(frozen=True)
+class Designed:
+    """A burst's `precoding`, and its [knot, antenna, stream, bin] `beams` as heard.
 
-    def __init__(self) -> None:
-        self.tracker, self.rest, self.margin, self.start = Tracker(), Rest(), Margin(), Start()
-        self.filter_leaks: deque[float] = deque(maxlen=16)
-        self.heard_any = False  # in the last window
+    Attributes:
+        tightest: the limit that it comes closest to.
+        through_path: the share of that which the predicted channel takes, and not its error.
+    """
 
-    def learn(self, estimate: Estimate, findings: list[Finding], beams: list[Array]) -> None:
-        """Take in a window's `findings`, and the last burst's `beams` at the time of each."""
-        self.heard_any = bool(findings)
-        explained = sum(each.seen.basis.shape[-1] for each in findings)
-        self.rest.hear(estimate, explained, bool(self.tracker.present))
-        real = expected = 0.0
-        for found, weights in zip(findings, beams, strict=False):
-            if found.missed is not None and found.expected is not None:
-                seen, scale = found.seen, found.seen.level * found.in_burst
-                noise = seen.noise / max(seen.spare, 1) * energy(weights).sum()
-                spread = (weights.conj() * (found.expected @ weights)).real.sum()
-                expected = max(expected, scale * (spread + noise))
-                real = max(real, scale * energy(hermitian(weights) @ found.missed).sum())
-        # Only the terminal that sets the power, and the one that comes off worst, matter.
-        if expected and not self.tracker.redrawn:
-            self.margin.note(real / expected)
+    precoding: Precoding
+    beams: Array
+    tightest: int = -1
+    through_path: float = 0.0
 
-    def outlook(
-        self,
-        estimate: Estimate,
-        findings: list[Finding],
-        settings: Settings,
-        heard_before: float = 0.0,
-    ) -> Outlook:
-        """What to expect after one window, but for the paths. `heard_before` is `Planner`'s."""
-        present, antennas = self.tracker.present, settings.antennas
-        shares = [each.seen.share for each in findings]
-        gain = estimate.gain[0]
-        rest = self.rest.bound * (gain[:, :, None] * gain[:, None, :]) / settings.primary_duty
-        ranks = [each.seen.basis.shape[-1] for each in findings]
-        duty = 0.9 * min(np.divide(shares, ranks)) if findings else settings.primary_duty
-        if self.rest.heard.any() or not all(each.seen.spare for each in findings):
-            duty = min(duty, settings.primary_duty)
-        loudest = max([each.level for each in present] + [diagonal(rest).sum() / len(rest)])
-        directions = antennas - int(estimate.dead.sum())
-        policy = "" if 0 < sum(each.rank for each in present) < directions else "guarded"
-        if self.tracker.redrawn:
-            present, rest = [], 0 * rest
-            policy = "strict" if self.rest.marginal > _OFTEN else "guarded"
-        absent = any(each.silent_for for each in present)
-        return Outlook(
-            paths=[],
-            errors=[],
-            rest=rest + self.tracker.crowded_out,
-            policy=policy,
-            duty=duty,
-            caution=self.start.caution(shares, settings.risk),
-            unheard=_UNHEARD * max(loudest / antennas, heard_before),
-            filter_leak=2 * statistics.median(self.filter_leaks or [0]) * absent,
+
+class Designer:
+    """Designs bursts under an `Outlook`, for the settings and the calibration of a `Precoder`."""
+
+    def __init__(self, precoder: Precoder) -> None:
+        self.precoder, subbands = precoder, precoder.subbands
+        self.bins = bins = 2 * subbands if subbands > 1 else 1
+        self.ones = np.ones((precoder.antennas, bins), complex)
+        delays = fft.fftfreq(bins, 1 / bins)
+        taps = (-(subbands // 2) <= delays) & (delays < subbands - subbands // 2)
+        short = np.cos(np.pi / 2 * np.clip(np.abs(delays) * 8 / subbands - 1, 0, 1)) ** 2
+        self._windows = np.array([taps, short]) / bins
+        self._turns = np.exp(np.outer([-2j, 2j], np.pi * np.arange(bins) / bins))
+        self._nothing = np.zeros((precoder.antennas, precoder.antennas, bins), complex)
+        self._fixed: tuple[Array | None, Array] = None, self._nothing[:0]
+
+    @property
+    def ratio(self) -> Array:
+        """[antenna, bin] each receive chain over its transmit chain."""
+        ratio = self.precoder.fine_ratio
+        return self.ones if ratio is None else np.ascontiguousarray(ratio.T)
+
+    def beams_of(self, precoding: Precoding) -> Array:
+        """The `beams` of weights that were designed elsewhere, and hold still."""
+        response = fft.fft(precoding.weights[0].astype(complex), self.bins, axis=0)
+        return np.ascontiguousarray(
+            (response.transpose(1, 2, 0) / self.ratio[:, None]).conj()[None]
         )
 
-    def during(
-        self, outlook: Outlook, knots: Array, end: float, risk: float, early: bool = False
-    ) -> Outlook:
-        """`outlook` with the paths at the times `knots`, the last of which is the next window's.
+    def design(
+        self,
+        outlook: Outlook,
+        estimate: Estimate,
+        reference: float,
+        steering: Steering,
+        age_s: float,
+        powers: tuple[float, float],
+    ) -> Designed:
+        """The weights of one burst, at the most power that keeps every limit.
 
-        The burst lasts from the first of them to `end`. `early` is as in `Terminal.burst_error`.
+        Args:
+            outlook: made with the `ratio`, and with the leakage limit as its unit. It is spoilt.
+            reference: the noise that a primary is taken to have.
+            age_s: from the middle of the last window to the end of the burst's frame.
+            powers: the most to send now, and once the quiet start is over.
         """
-        present = [] if self.tracker.redrawn else self.tracker.present
-        factor = self.margin.factor(risk)
-        errors = [
-            factor * each.level * each.rank * each.burst_error(knots, end, early)
-            for each in present
-        ]
-        return replace(outlook, paths=[each.path(knots) for each in present], errors=errors)
+        precoder, settings, ratio = self.precoder, self.precoder.settings, self.ratio
+        alive, bandwidth = ~estimate.dead[0], settings.data_bandwidth
+        avoided = (
+            outlook.errors[-1].copy()
+            if len(outlook.errors) > len(outlook.tracks)
+            else self._nothing
+        )
+        distortion, floors = self._impair(outlook, ratio, age_s)
+        rooms = 1 - floors.sum(axis=1)
+        channel = self._channel(steering, alive, reference)
+        if channel is None or rooms.min() <= 0:
+            return self._silent(Reason.TX_FLAWS if rooms.min() <= 0 else Reason.NO_CHANNEL)
+        paths, errors, owners = outlook.paths, outlook.errors, outlook.owners
+        if bandwidth < 1 or floors.any():
+            errors /= (rooms * bandwidth)[:, None, None, None]
+            paths /= np.sqrt(rooms * bandwidth)[owners, None]
+        mask, band = _masks(self.bins, settings.occupied, bandwidth)
+        if self.bins > 1 and np.ptp(estimate.noise, axis=1).any():
+            mask = mask * between_bins(audible(estimate)[0])
+        if firm := bool(estimate.firm[0]):
+            avoided = avoided + self._extra(estimate, ratio, powers[1])
+        streams = min(steering.streams or precoder.streams, precoder.streams)
+        responses, nulled = design.design(
+            paths, owners, errors, avoided, channel, mask, alive, self._windows, self._turns,
+            *powers, streams, firm or steering.hard, steering.follows,
+        )  # fmt: skip
+
+        costs, loads, antennas, power = design.judge(responses, paths, owners, errors, band)
+        tightest = int(loads[:, 0].argmax())
+        load, along = loads[tightest].tolist()
+        if not (power > 0 and math.isfinite(power + load)):
+            return self._silent(Reason.NO_POWER)
+        scale, limit = powers[0] / power, Limit.WARMING_UP if powers[0] < powers[1] else Limit.POWER
+        if load * scale > 1 / 1.02:
+            scale, limit = min(scale, 1 / load), Limit.LEAKAGE
+            distorted = float(distortion[tightest] @ antennas) / bandwidth
+            parts = [
+                (load * rooms[tightest] - distorted) / load,
+                distorted / load,
+                *floors[tightest],
+            ]
+            limit = (limit, Limit.TX_EVM, Limit.TX_CARRIER, Limit.TX_NOISE)[parts.index(max(parts))]
+        if settings.full_scale is not None:
+            clear = settings.full_scale**2 * bandwidth / (CREST * antennas.max())
+            scale, limit = (clear, Limit.FULL_SCALE) if clear < scale else (scale, limit)
+        if not scale * power > 1e-30:
+            return self._silent(Reason.NO_POWER)
+        taps, beams, rate = design.finish(
+            responses, scale, ratio, alive, channel, self._turns, precoder.streams
+        )
+
+        # What the check on the data needs: each cost as a share of its room.
+        spare, spent = np.empty((2, 1, len(costs)))
+        spare[0, 0], spare[0, 1:] = scale * power, rooms * precoder.limit
+        spent[0, 0], spent[0, 1:] = 0.0, precoder.limit - spare[0, 1:]
+        costs[0] *= scale
+        costs[1:] *= (scale * bandwidth * spare[0, 1:])[:, None, None, None]
+        shares, shape, terms = as_shares(costs[None], spent, spare, bandwidth, precoder.antennas)
+        leakage = (spent[0, 1:] + spare[0, 1:] * scale * loads[:, 0]).max()
+        moving, steered = len(taps) > 1, len(channel) > 0
+        whole = np.array([[0], [responses.shape[2]], [limit]])
+        real = np.array(
+            [[nulled], [scale * power], [leakage], [rate if steered else np.nan], [bandwidth]]
+        )
+        precoding = Precoding(
+            reason=whole[0],
+            weights=taps[None, int(moving)],
+            ends=taps[None, ::2] if moving else taps[None, :0],
+            moving=np.array([moving]),
+            streams=whole[1],
+            nulled=real[0],
+            power=real[1],
+            leakage_bound=real[2],
+            limited_by=whole[2],
+            steered=np.array([steered]),
+            rate_nats=real[3],
+            loads=shares,
+            load_shape=shape,
+            load_terms=terms,
+            data_bandwidth=real[4],
+        )
+        return Designed(precoding, beams, tightest, along / (load + 1e-300))
+
+    def _silent(self, reason: Reason) -> Designed:
+        precoding = Precoding.silent(np.array([int(reason)]), self.precoder.settings)
+        return Designed(precoding, self._nothing[:0])
+
+    def _impair(self, outlook: Outlook, ratio: Array, age_s: float) -> tuple[Array, Array]:
+        """Add what was declared of the chains and of the Doppler to the errors.
+
+        Returns:
+            [limit, antenna] the part of that which is EVM, and [limit, 2] the loads of the chains'
+            carriers and noise.
+        """
+        settings, error = self.precoder.settings, self.precoder.calibration[1]
+        distortion, floors = np.zeros(outlook.heard.shape[:2]), np.zeros((len(outlook.heard), 2))
+        heard, diagonals = outlook.heard.swapaxes(1, 2), np.einsum("jaaf->jfa", outlook.errors)
+        if error or settings.doppler_hz:
+            diagonals += drift(heard, settings, np.array([age_s]), error) / energy(ratio).T
+        if {settings.tx_evm_db, settings.tx_carrier_db, settings.tx_noise_db} != {None}:
+            distortion, floors[:, 0], floors[:, 1] = impairments(heard / energy(ratio).T, settings)
+            diagonals += distortion[:, None]
+        return distortion, floors
+
+    def _channel(self, steering: Steering, alive: Array, reference: float) -> Array | None:
+        """[receiver antenna, antenna, bin] over the receiver's noise; None if it is unusable."""
+        if steering.channel is not None:
+            spectrum = self._spectrum(steering.channel[0])
+        else:
+            if (given := self.precoder.channel) is not self._fixed[0]:
+                self._fixed = given, self._nothing[:0] if given is None else self._spectrum(given)
+            spectrum = self._fixed[1]
+        noise_db = self.precoder.settings.receiver_noise_db
+        noise = reference if noise_db is None else from_db(noise_db)
+        return None if spectrum is None else spectrum * (alive / math.sqrt(noise))[:, None]
+
+    def _spectrum(self, taps: Array) -> Array | None:
+        """Of a [tap, receiver antenna, antenna] channel, without its delay."""
+        antennas, bins = self.ones.shape
+        with np.errstate(all="ignore"):
+            profile = energy(taps.astype(complex)).sum(axis=(1, 2))
+        if not 0 < profile.sum() < 1e60:
+            return None
+        if bins == 1:  # One matrix serves all frequencies, so each tap is one more view of it.
+            spectrum = taps.astype(complex).reshape(1, -1, antennas)
+        else:
+            delays = np.arange(len(taps))
+            delays -= round(profile @ delays / profile.sum())
+            spectrum = np.tensordot(
+                self._turns[0][np.outer(np.arange(bins), delays) % bins], taps, 1
+            )
+        if spectrum.shape[1] > antennas:
+            gram = spectrum.conj().swapaxes(1, 2) @ spectrum
+            values, vectors = np.linalg.eigh(gram)  # The Hermitian root is smooth over frequency.
+            spectrum = vectors * np.sqrt(abs(values))[:, None] @ vectors.conj().swapaxes(1, 2)
+        return np.ascontiguousarray(spectrum.transpose(1, 2, 0))
+
+    def _extra(self, estimate: Estimate, ratio: Array, power: float) -> Array:
+        """The directions that a fixed rank nulls beyond those detected, as if a terminal's."""
+        places = np.arange(len(ratio))
+        chosen = (places >= estimate.detected[0][:, None]) & (places < estimate.rank[0][:, None])
+        matrix = estimate.covariance(chosen[None] * 1e3 / power)[0] / estimate.reference_noise
+        return np.ascontiguousarray(
+            (between_bins(matrix).transpose(1, 2, 0) / (ratio[:, None] * ratio.conj())).conj()
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _masks(bins: int, occupied: float, bandwidth: float) -> tuple[Array, Array]:
+    """[bin] the amplitudes of the occupied band, and 1 where the data is."""
+    return band_mask(bins, occupied, 2 * 2), 1.0 * (np.abs(fft.fftfreq(bins)) <= bandwidth / 2)

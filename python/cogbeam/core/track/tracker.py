@@ -1,24 +1,29 @@
-"""Matches each window's sightings to the terminals that are known, and keeps their list."""
+"""The tracker: assigns each window's detections to tracks, and starts, merges and ends tracks."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, energy
+from ..arrays import Array
 from ..estimate.record import Estimate
-from ..hear.pieces import Pieces
-from .sightings import Sighting, find_terminals
-from .terminal import Seen, Terminal
+from ..hear.pieces import Pieces, between_bins
+from . import detection, kalman
+from .bounds import clutter
+from .tracks import CONFIRMED, LONG, Detection, Track, by_chance
 
-MOST_TERMINALS = 32
-_JUMP = 100  # times its expected error, beyond which a terminal has jumped rather than moved
-_HELD_AFTER_A_JUMP, _HELD_AFTER_OUR_FAULT = 100, 3000  # windows
+MOST_TRACKS = 32
+_HELD_AFTER_OUR_FAULT = 3000  # windows
 _FAST = 5e-3  # a speed at which a fade can look like a jump
-_FRAGMENT = 0.15  # the doubt of a sighting that has only a few pieces
-_SMEAR = 0.2  # of its power, at most
 _SAME_GAINS_DB = 1.0
-_EVIDENCE = 16  # sightings that decide whether the air is drawn anew for each frame
+_EVIDENCE = 16  # detections that decide whether the channels are drawn anew for each frame
+_UNLIKE = 1e-3  # the chance that a new terminal does not move as any of its neighbours does
+_RECENT = 6  # windows over which a track is run backwards, to see if another was the same
+_HANN = 0.95  # independent snapshots for each one that overlaps its neighbours by half
+
+Pair = tuple[float, float, float, int, int]
+"""The three figures of `Track.innovation`, and the places of the detection and the track."""
 
 
 @dataclass(frozen=True)
@@ -26,226 +31,339 @@ class Finding:
     """What one window showed of one terminal.
 
     Attributes:
-        missed: [subband, antenna, rank] the part of its channel that was not predicted, and
-        expected: [subband, antenna, antenna] the covariance that was expected of that part.
-            Both are None for a terminal that is new.
-        in_burst: the share of that error that the burst before is likely to have met.
+        track: None for a detection that other tracks explain.
+        missed: the part of its channel that was not predicted; None if none was.
+        error, shape: the distance that was expected of that part, and its spread.
+        slept: the windows before this one in which it was silent.
+        dormant: whether it had been silent for too long to be protected in full.
     """
 
-    seen: Seen
+    found: Detection
+    track: Track | None = None
     missed: Array | None = None
-    expected: Array | None = None
-    in_burst: float = 1.0
+    error: float = 0.0
+    shape: Array | None = None
+    slept: int = 0
+    dormant: bool = False
 
 
 @dataclass(frozen=True)
-class _Pair:
-    """A sighting set against one terminal's prediction."""
+class Floors:
+    """What the estimator knows of the noise.
 
-    seen: Seen
-    missed: Array
+    Attributes:
+        scale: [antenna, bin] the inverse of its amplitude, or 0 for a dead antenna.
+        alive: [antenna] those that hear.
+        reference: the quietest antenna's power, which a primary is taken to have too.
+        efficiency: independent samples for each one heard, on a flat channel.
+        error: the relative standard error of the floor.
+    """
+
+    scale: Array
+    alive: Array
+    reference: float
+    efficiency: float
     error: float
 
     @classmethod
-    def of(cls, terminal: Terminal, seen: Seen) -> "_Pair":
-        missed = seen.outside(terminal.motion.at(np.array([seen.time]))[0])
-        return cls(seen, missed, float(energy(missed).sum()) / len(missed))
+    def of(cls, estimate: Estimate, bins: int) -> "Floors":
+        """From the `estimate` of one frame, at as many `bins` as sub-bands or at twice as many."""
+        noise, alive = estimate.noise[0], ~estimate.dead[0]
+        fine = between_bins(noise) if bins > len(noise) else noise
+        scale = np.ascontiguousarray((alive / np.sqrt(fine)).T)
+        efficiency = float(estimate.samples[0] / estimate.learn[0])
+        reference = float(noise.min(axis=1).sum()) / len(noise)
+        return cls(scale, alive, reference, efficiency, float(estimate.floor_error[0]))
+
+
+ROUTINES = (
+    detection.detect,
+    kalman.predict,
+    kalman.innovation,
+    kalman.correct,
+    clutter,
+    detection.mixture,
+)
 
 
 class Tracker:
-    """Follows the terminals. All that lasts from frame to frame is in its attributes.
+    """Follows the terminals. Powers are as heard, and time is in frames.
 
     Attributes:
-        terminals: those that have been heard lately, and some that have gone and may return.
-        redrawn: whether the air stands still in each window, but has nothing to do with the
-            last. Only a simulator's does that, and then nothing can be learnt from the past.
-        crowded_out: [subband, antenna, antenna] the terminals that the list had no room for.
+        tracks: all of them, the dormant ones too.
+        redrawn: whether the channels stand still in each window, but have nothing to do with the
+            last. Only a simulator's do that, and then nothing can be learnt from the past.
+        faint: [antenna, antenna, bin] a bound on the mean covariance of what is not followed,
+        faint_power: its power, and
+        faint_now: the part of it that the last window showed by itself.
+        risen: the share by which the noise seems to exceed its floor.
+        crowded_out: [antenna, antenna, bin] the terminals that the list had no room for, or None.
+        shortest: the samples in the shortest packet that is sure to be found, and
+        weakest: the power at an antenna, over the noise, that such a packet needs.
+        alive: [antenna] those that hear, and
+        live: their number.
     """
 
     def __init__(self) -> None:
-        self.terminals: list[Terminal] = []
+        self.tracks: list[Track] = []
         self.redrawn = False
-        self.crowded_out: Array | float = 0.0
+        self.crowded_out: Array | None = None
+        self.faint = self.faint_now = np.zeros((0, 0, 0), complex)
+        self.faint_power = self.risen = self.weakest = 0.0
+        self.shortest = 0
+        self.alive, self.live = np.zeros(0, bool), 0
+        self._clutter: tuple[Array, ...] = ()
         self._recurred: deque[bool] = deque(maxlen=_EVIDENCE)
-        self._turns: deque[tuple[float, float]] = deque(maxlen=2 * _EVIDENCE)
+        self._turns: deque[Array] = deque(maxlen=_EVIDENCE)
 
-    @property
-    def present(self) -> list[Terminal]:
-        """The terminals to protect."""
-        if self.redrawn:
-            return [each for each in self.terminals if not each.silent_for]
-        return [each for each in self.terminals if not each.gone]
+    def update(
+        self, pieces: Pieces, floors: Floors, start: float, tick: float, hold: int | None = None
+    ) -> list[Finding]:
+        """Take in one stretch of samples, which began at the time `start`.
 
-    def hear(self, estimate: Estimate, pieces: Pieces, start: float, span: float) -> list[Finding]:
-        """Take in one window, which began at the time `start` and lasted `span`, in frames."""
-        gain = estimate.gain[0] * ~estimate.dead[0]
-        sightings = _sightings(estimate, pieces)
-        heard = [Seen.of(each, gain, start + span * each.centre) for each in sightings]
-        self._turns.extend((each.turn / span**2, each.turn_noise / span**2) for each in sightings)
-        known = self.present
-        pairs = {
-            (index, terminal): _Pair.of(terminal, view)
-            for index, seen in enumerate(heard)
-            for terminal in known
-            if (view := _seen_as(terminal, seen))
-        }
-        errors = {key: pair.error for key, pair in pairs.items()}
-        self._judge_the_air(heard, errors)
+        Args:
+            pieces: a batch of one.
+            tick: how long a sample lasts.
+            hold: the setting `protect_silent`, for a frame's listen window. With None the stretch
+                is more of the same frame, and a terminal that it lacks is not missed.
+        """
+        alive = self.alive = floors.alive
+        self.live = int(np.count_nonzero(alive))
+        detections = self._detect(pieces, floors, start, tick)
+        pairs = [
+            (*track.innovation(found, alive), index, at)
+            for index, found in enumerate(detections)
+            for at, track in enumerate(self.tracks)
+            if track.rank == found.rank
+        ]
+        if hold is not None:
+            self._judge_the_channels(detections, pairs)
 
-        findings, matched = {}, set()
-        for (index, terminal), pair in sorted(pairs.items(), key=lambda each: each[1].error):
-            seen = pair.seen
-            if index in findings or terminal in matched or pair.error > _reach(terminal, seen):
+        # Global nearest neighbour: the likeliest pairs are assigned first.
+        findings: dict[int, Finding] = {}
+        heard: list[Track] = []
+        for apart, variance, error, index, at in sorted(pairs, key=_unlikelihood):
+            track, found = self.tracks[at], detections[index]
+            if (
+                index in findings
+                or track in heard
+                or apart > track.gate(variance, error, self.live)
+            ):
                 continue
-            expected = terminal.error_at(seen.time)
-            findings[index] = Finding(seen, pair.missed, expected, terminal.in_burst)
-            terminal.hear(seen, pair.missed)
-            matched.add(terminal)
-            self._adopt(terminal)
-        for terminal in self.terminals:
-            if terminal not in matched:
-                terminal.miss()
-        for index, seen in enumerate(heard):
-            if index in findings:
+            if (
+                found.fragment
+                and apart > 30 * (variance + error) + 0.01
+                and self._is_mixture(found, self.tracks)
+            ):
                 continue
-            findings[index] = Finding(seen)
-            if not self._welcome_back(seen):
-                self._add(seen, {t: error for (i, t), error in errors.items() if i == index})
-        self._make_room()
+            before = error, track.shape, track.silent_for, track.dormant
+            findings[index] = Finding(found, track, track.update(found, alive, error), *before)
+            heard.append(track)
+        silent = [each for each in self.tracks if each not in heard]
+        for index in sorted(range(len(detections)), key=lambda at: detections[at].rank):
+            if index not in findings:
+                near = {self.tracks[at]: apart for apart, *_, own, at in pairs if own == index}
+                findings[index] = self._start(detections[index], near, silent, heard)
+        if hold is not None:
+            self._coast(silent, heard, start, hold)
         return list(findings.values())
+
+    def protected(self, streams: int, hold: int) -> list[Track]:
+        """The tracks to null: all that are awake, and the dormant while directions are spare."""
+        kept = [each for each in self.tracks if not each.dormant]
+        if len(kept) < len(self.tracks):
+            free = self.live - sum(each.rank for each in kept)
+            for track in sorted(self.tracks, key=lambda each: each.silent_for):
+                needed = 1 if track.silent_for <= LONG * hold else streams
+                if track.dormant and free - track.rank >= needed:
+                    kept.append(track)
+                    free -= track.rank
+        return kept
 
     def recalibrated(self) -> None:
         """The chains have been measured again, so no jump can be our receiver's any longer."""
-        for terminal in self.terminals:
-            terminal.held_for = min(terminal.held_for, _HELD_AFTER_A_JUMP)
+        for track in self.tracks:
+            track.held_for = 0
 
-    def _welcome_back(self, seen: Seen) -> bool:
-        """Whether `seen` is one that was given up, and is just where it was."""
-        for terminal in self.terminals:
-            if terminal.gone and not self.redrawn and terminal.rank == seen.basis.shape[-1]:
-                missed = seen.outside(terminal.last.basis)
-                if energy(missed).sum() / len(missed) < _by_chance(seen, 1e-5) + 5 * seen.noise:
-                    terminal.hear(seen, missed)
-                    return True
-        return False
+    def _detect(self, pieces: Pieces, floors: Floors, start: float, tick: float) -> list[Detection]:
+        scale, count = floors.scale, int(pieces.piece_count[0])
+        antennas, bins = scale.shape
+        worth = floors.efficiency if bins == 1 else _HANN
+        spans = pieces.piece_spans[0, :count] * (tick, tick, worth)
+        lengths, _, samples = spans.sum(axis=0).tolist()
+        # A packet of two blocks fills one of them wherever it starts.
+        block = int(pieces.piece_length[0])
+        whole = block * worth if bins == 1 else max(2 * block / bins - 1, 1) * worth
+        self.shortest = 2 * block
+        self.weakest = (detection.threshold(self.live, whole, bins) - 1) / antennas
+        turning = max([each.speed for each in self.tracks if not each.silent_for], default=0.0)
+        shortest = 2.5 * antennas if bins == 1 else 2.5
+        channels, variances, facts, excess, smear, turns, rise = detection.detect(
+            np.ascontiguousarray(pieces.pieces[0, :count]),
+            spans,
+            scale,
+            turning * (not self.redrawn),
+            shortest,
+        )
+        self._turns.append(turns)
+        found = []
+        for at, (rank, heard, time, length, peak, fragment, level, variance) in enumerate(
+            facts.tolist()
+        ):
+            channel = np.ascontiguousarray(channels[at, :, : int(rank)])
+            doubt = (heard * max(bins / 2, 1)) ** -0.5
+            if level > 0:
+                # A packet may fill only part of its first and last blocks.
+                peak = max(peak, level * (1 + min(block * tick / length, 1) * (bins == 1)))
+                told = variance, level, peak, doubt, start + time, length / lengths, bool(fragment)
+                found.append(Detection(channel, variances[at], *told))
+        if not self._clutter:
+            self._clutter = np.zeros_like(excess), np.zeros(bins), np.zeros(2)
+        known = sum(each.rank for each in found) + antennas - self.live
+        self.faint_now, self.faint, self.faint_power, self.risen = clutter(
+            *self._clutter, excess, smear, samples, known, floors.error, scale
+        )
+        self.risen = max(self.risen, rise - 1)
+        return found
 
-    def _add(self, seen: Seen, errors: dict[Terminal, float]) -> None:
-        """Start to follow `seen`, which lies so far from each of the other terminals."""
-        settled = [each for each in self.present if each.sightings > 3]
-        if (seen.basis.shape[-1] > 1 or seen.doubt > _FRAGMENT) and _lies_among(seen, settled):
-            return
-        lost = [each for each in errors if each.silent_for == 1 and each.regular]
+    def _is_mixture(self, found: Detection, tracks: list[Track]) -> bool:
+        """Whether a detection is only some of these `tracks` at once."""
+        tracks = [each for each in tracks if not each.dormant]
+        if not tracks or found.level > 2 * sum(each.level for each in tracks):
+            return False
+        bins, weights = len(found.variances), (abs(found.channel) ** 2).sum(axis=(0, 1))
+        predicted = [each.predict(found.time, self.alive) for each in tracks]
+        stacked = np.concatenate([basis for basis, _ in predicted], axis=1)
+        ranks = np.array([each.rank for each in tracks])
+        most = min(max(found.rank, 2 * found.fragment * (bins > 1), ranks.max()), self.live)
+        most = max(most, min(found.rank + 2, self.live - 1) * (found.rank > 1))
+        errors = [weights @ np.minimum(error, 0.01) for _, error in predicted]
+        expected = found.variance + max(errors) / weights.sum()
+        allowed = min(5 * expected + 0.005 + 0.1 * (found.fragment and bins > 1), 0.5)
+        return bool(detection.mixture(found.channel, stacked, ranks, most) < allowed)
+
+    def _start(
+        self, found: Detection, near: dict[Track, float], silent: list[Track], heard: list[Track]
+    ) -> Finding:
+        """Start a tentative track, unless others explain the detection."""
+        for track in heard:  # In a fade, a fast terminal turns far even within one window.
+            if track.rank == found.rank and track.speed > _FAST:
+                reach = 100 * track.speed * (found.time - track.last.time) ** 2
+                if track.innovation(found, self.alive)[0] < min(reach, 0.5):
+                    return Finding(found)
+        if found.fragment:
+            others = self.tracks
+        else:  # Those of its own rank have turned it down.
+            fresh = [each for each in self.tracks if each.silent_for < 2 and each.confirmed]
+            others = [each for each in {*heard, *fresh} if each.rank != found.rank]
+            others.sort(key=self.tracks.index)
+        several = found.fragment and found.rank > 1 and len(found.variances) == 1
+        if several or self._is_mixture(found, others):
+            return Finding(found)
+        lost = [each for each in silent if each in near and each.regular and not each.silent_for]
+        weights = np.full(kalman.FILTERS, 1 / kalman.FILTERS)
         # A terminal that has only just spoken is taken to move much as its neighbours do.
-        scores = None
-        if settled and not lost:
-            scores = np.max([each.motion.scores for each in settled], axis=0)
-        terminal = Terminal(seen, scores)
-        if lost:
-            nearest = min(lost, key=errors.__getitem__)
-            terminal.origin = nearest, errors[nearest]
-        # One that falls silent as another appears may have jumped. If no antenna's level changed,
-        # our own receiver has probably slipped, and the old direction is still the true one.
-        for old in self.terminals:
-            if old.silent_for and not old.gone and old.sightings > 3:
-                ours = old.speed < _FAST and _same_gains(old.last, seen)
-                held = _HELD_AFTER_OUR_FAULT if ours else _HELD_AFTER_A_JUMP * (old in lost)
-                old.held_for = max(old.held_for, held)
-        self.terminals.append(terminal)
+        if not lost and (settled := [each.bank[2] for each in self.tracks if each.confirmed]):
+            weights = _UNLIKE * weights + (1 - _UNLIKE) * np.mean(settled, axis=0)
+        track = Track(found, weights, self.alive)
+        track.origin = min(lost, key=near.__getitem__) if lost else None
+        # If one falls silent as another appears and no antenna's level has changed, our own
+        # receiver has probably slipped, and the old direction is still the true one.
+        for old in silent:
+            if (
+                old.confirmed
+                and not old.dormant
+                and old.speed < _FAST
+                and _same_gains(old.last, found)
+            ):
+                old.held_for = _HELD_AFTER_OUR_FAULT
+        self.tracks.append(track)
+        heard.append(track)
+        return Finding(found, track)
 
-    def _adopt(self, terminal: Terminal) -> None:
-        """Drop the place that `terminal` jumped from, if it moves fast enough to explain that."""
-        if terminal.origin is None or terminal.sightings < 4:
-            return
-        (old, error), terminal.origin = terminal.origin, None
-        moves = terminal.speed + terminal.motion.error_at(terminal.last.time)
-        explained = error < 30 * (moves - old.last.noise)
-        explained |= min(old.speed, terminal.speed) > _FAST
-        if explained and old in self.terminals and old.silent_for > 2:
-            self.terminals.remove(old)
+    def _coast(self, silent: list[Track], heard: list[Track], now: float, hold: int) -> None:
+        for track in silent:
+            error = 0.0
+            if track.silent_for >= hold:
+                errors = track.predict(now, self.alive)[1]
+                error = float(track.spectrum @ errors / track.spectrum.sum())
+            track.coast(hold, error)
+            forgotten = track.dormant and (error > 0.5 or (track.rank > 1 and track.hits == 1))
+            if self.redrawn or forgotten or self._is_duplicate(track, heard):
+                self.tracks.remove(track)
+        if self.crowded_out is not None:
+            self.crowded_out *= 0.99
+        while len(self.tracks) > MOST_TRACKS:
+            oldest = max(self.tracks, key=lambda each: (each.dormant, each.silent_for))
+            self.tracks.remove(oldest)
+            if not oldest.dormant:
+                own = np.einsum("akf,bkf->abf", oldest.last.channel, oldest.last.channel.conj())
+                self.crowded_out = own if self.crowded_out is None else self.crowded_out + own
 
-    def _make_room(self) -> None:
-        self.crowded_out = 0.99 * self.crowded_out
-        while len(self.terminals) > MOST_TERMINALS:
-            oldest = max(self.terminals, key=lambda each: (each.gone, each.silent_for))
-            self.terminals.remove(oldest)
-            if not (oldest.gone or self.redrawn):
-                channel = oldest.last.channel
-                self.crowded_out += oldest.level * channel @ channel.conj().swapaxes(1, 2)
-
-    def _judge_the_air(self, heard: list[Seen], errors: dict[tuple[int, Terminal], float]) -> None:
-        for index, seen in enumerate(heard if self.terminals else ()):
-            if not seen.spare:
-                continue
-            near, exact = _by_chance(seen, 0.03), _by_chance(seen, 1e-5) + 5 * seen.noise
-            self._recurred.append(
-                any(
-                    error < (exact if terminal.silent_for else near)
-                    for (at, terminal), error in errors.items()
-                    if at == index
+    def _is_duplicate(self, track: Track, heard: list[Track]) -> bool:
+        """Whether a silent `track` was only one of those `heard`, or some of them at once."""
+        if track.silent_for > 1 and not track.confirmed and any(each.erratic for each in heard):
+            return True
+        if track.silent_for > _RECENT:
+            return False
+        for other in heard:
+            if other.rank == track.rank and other.hits > 1:
+                apart, variance, error = other.innovation(track.last, self.alive)
+                moved = other.speed * (other.last.time - track.last.time) ** 2
+                allowed = 6 * variance + 30 * error
+                fast = min(track.speed, other.speed) > _FAST
+                if (
+                    other.origin is track
+                    and other.confirmed
+                    and (fast or apart < allowed + 10 * moved)
+                ):
+                    return True
+                # Beside a fast terminal, the power is too low to harm a real one.
+                widest = (
+                    0.6 if other.speed > 10 * _FAST else by_chance(track.rank, self.live, 1, 1e-3)
                 )
-            )
-        if len(self._recurred) < _EVIDENCE - 2:
-            return
-        # A channel that is all new after one frame turns visibly within a window, if it moves.
-        turns, noises = np.array(self._turns).T
-        weights = (noises + 0.02) ** -2
-        still = (weights @ turns + 2 * np.linalg.norm(weights * noises)) / weights.sum() < 0.2
-        recurred = sum(self._recurred)
-        was, self.redrawn = self.redrawn, bool(still and recurred < (7 if self.redrawn else 4))
+                if apart < min(allowed, widest) and not track.held_for:
+                    return True
+        if track.hits > 1 and track.silent_for < CONFIRMED:
+            return False
+        others = [
+            each
+            for each in self.tracks
+            if each.rank != track.rank and each.silent_for < track.silent_for
+        ]
+        others = [each for each in others if each.rank < track.rank or each.confirmed]
+        return self._is_mixture(track.last, others)
+
+    def _judge_the_channels(self, detections: list[Detection], pairs: list[Pair]) -> None:
+        for index, found in enumerate(detections if self.tracks else ()):
+            if found.rank < self.live and not found.fragment:
+                near, exact = (by_chance(found.rank, self.live, 1, each) for each in (0.03, 1e-5))
+                self._recurred.append(
+                    any(
+                        apart < (exact + 5 * variance if self.tracks[at].silent_for else near)
+                        for apart, variance, _, own, at in pairs
+                        if own == index
+                    )
+                )
+        was, recurred = self.redrawn, sum(self._recurred)
+        self.redrawn = len(self._recurred) >= _EVIDENCE - 2 and recurred < (7 if was else 4)
+        if self.redrawn:
+            # A channel that is all new after one frame turns visibly within a window, if it moves.
+            weight, turn, error = np.sum(self._turns, axis=0)
+            self.redrawn = bool(turn + 2 * math.sqrt(error) < 0.2 * weight)
         if was != self.redrawn:
-            self.crowded_out = 0.0
-            self.terminals = [each for each in self.terminals if each.silent_for < 2]
+            self.crowded_out = None
 
 
-def _sightings(estimate: Estimate, pieces: Pieces) -> list[Sighting]:
-    count, length = int(pieces.piece_count[0]), int(pieces.piece_length[0])
-    if not count:
-        return []
-    scale = ~estimate.dead[0] / np.sqrt(estimate.noise[0])
-    white = pieces.pieces[0, :count] * (scale[:, :, None] * scale[:, None, :]).astype(complex)
-    if estimate.dead.any():
-        white += np.diag(estimate.dead[0])
-    return find_terminals(white, length * float(estimate.samples[0] / estimate.learn[0]))
+def _unlikelihood(pair: Pair) -> float:
+    """By a law with heavy tails. A track that may be anywhere is near nothing in particular."""
+    apart, variance, error = pair[:3]
+    return math.log(variance + error + 1e-12) + 2 * math.log1p(apart / (variance + error + 1e-12))
 
 
-def _seen_as(terminal: Terminal, seen: Seen) -> Seen | None:
-    """`seen` with the rank of `terminal`, if it can be that. Fast movement smears a direction."""
-    if seen.basis.shape[-1] == terminal.rank:
-        return seen
-    if seen.basis.shape[-1] < terminal.rank or terminal.sightings < 4:
-        return None
-    narrowed = seen.narrowed(terminal.rank)
-    return narrowed if narrowed.level > (1 - min(terminal.speed, _SMEAR)) * seen.level else None
-
-
-def _by_chance(seen: Seen, chance: float) -> float:
-    """The error within which an unrelated channel falls with about this `chance`."""
-    rank = seen.basis.shape[-1]
-    return float(chance ** (1 / max(rank * seen.spare, 1)) / rank**1.5)
-
-
-def _reach(terminal: Terminal, seen: Seen) -> float:
-    """The largest error at which `seen` is taken for `terminal`."""
-    expected = terminal.motion.error_at(seen.time) + seen.noise
-    widest = max(_by_chance(seen, 3e-3), 0.05)
-    if terminal.sightings > 1:
-        widest = max(widest, min(10 * expected, 0.5))
-    # In a fade, a moving channel swings round far faster than it usually does.
-    return max(min(_JUMP * expected, widest), min(20 * terminal.speed, 0.6))
-
-
-def _lies_among(seen: Seen, terminals: list[Terminal]) -> bool:
-    """Whether `seen` is only a mixture of these terminals."""
-    rank = sum(each.rank for each in terminals)
-    if not seen.basis.shape[-1] <= rank < seen.basis.shape[-1] + seen.spare:
-        return False
-    span = np.concatenate([each.motion.at(np.array([seen.time]))[0] for each in terminals], -1)
-    expected = seen.noise + max(each.motion.error_at(seen.time) for each in terminals)
-    return float(energy(seen.outside(span)).sum()) / len(span) < min(10 * expected + 0.005, 0.05)
-
-
-def _same_gains(first: Seen, second: Seen) -> bool:
-    levels = [energy(each.channel).sum(axis=(0, 2)) / len(each.basis) for each in (first, second)]
+def _same_gains(first: Detection, second: Detection) -> bool:
+    levels = [(abs(each.channel) ** 2).sum(axis=(1, 2)) for each in (first, second)]
+    least = 0.01 * levels[0].sum()
     return bool(
-        np.abs(10 * np.log10((levels[0] + 0.01) / (levels[1] + 0.01))).max() < _SAME_GAINS_DB
+        np.abs(10 * np.log10((levels[0] + least) / (levels[1] + least))).max() < _SAME_GAINS_DB
     )

@@ -9,12 +9,13 @@ import numpy as np
 from ...core.arrays import Array, taken
 from ...core.audit.alarm import Alarm, Cause, advice, find_cause
 from ...core.audit.leakage import audit_windows
+from ...core.compiled import load
 from ...core.estimate.record import Estimate
 from ...core.frames import Frames
 from ...core.hear.pieces import Pieces
 from ...core.steer.precoding import Precoder, Precoding, Steering
 from ...core.steer.problem import Protection
-from ...core.track.tracker import Tracker
+from ...core.track.tracker import ROUTINES, Floors, Tracker
 from ...settings import Settings
 from ..records import Audit, Estimation, Overview, Plan
 
@@ -113,6 +114,7 @@ class Policy:
         if not self._alarm.rings(self.settings.risk):
             self._cause, self._diagnosis, self._diagnosed_at = Cause.NONE, None, -_DIAGNOSE_EVERY
         elif frames.index[0] >= self._diagnosed_at + _DIAGNOSE_EVERY:
+            load(*ROUTINES)
             self._diagnosis, self._diagnosed_at = Tracker(), int(frames.index[0])
             self._unit = int(frames.length[0])
         audit.alarm[:] = self._cause
@@ -120,8 +122,9 @@ class Policy:
             return
         for at in np.flatnonzero(estimation.estimate.usable):
             one = taken(estimation, slice(at, at + 1))
-            times = frames.start[at] / self._unit, frames.learn[at] / self._unit
-            tracker.hear(one.estimate, one.pieces, *times)
+            if bins := int(one.pieces.piece_bins[0]):
+                times = frames.start[at] / self._unit, 1 / self._unit
+                tracker.update(one.pieces, Floors.of(one.estimate, bins), *times, _DIAGNOSIS)
             if frames.index[at] >= self._diagnosed_at + _DIAGNOSIS:
                 self._raise(find_cause(tracker))
                 audit.alarm[at:], self._diagnosis = self._cause, None

@@ -151,6 +151,8 @@ def _water_filled(view: BurstView, soft: bool) -> Beams:
 class Checked(Audited):
     """A user's method, whose weights must keep the power limit and the bounds of `audited`."""
 
+    compiled_design = False
+
     def __init__(self, precoder: Precoder, settings: Settings) -> None:
         super().__init__(precoder, settings)
         self._caller = _Caller(precoder, settings)
