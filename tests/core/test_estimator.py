@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
-from air import db, gaussian
+from air import db, gaussian, heard, multipath
 from gnuradio.cogbeam import CogbeamError, NoiseFloor
+from gnuradio.cogbeam.core import compiled
+from gnuradio.cogbeam.core.arrays import joined
+from gnuradio.cogbeam.core.estimate import kernels
+from gnuradio.cogbeam.core.estimate.estimator import Estimator
 from learning import designed, estimated, leakage, reasons, windows
 from scipy import signal
 
@@ -122,3 +126,25 @@ def test_a_short_burst_that_the_average_hides_is_noticed(rng):
 def test_too_few_independent_samples_are_a_reason(rng):
     samples = windows(rng, gaussian(rng, 1, 4, 2), 20)
     assert reasons(estimated(samples, oversampling=8)) == ["too_few_samples"]
+
+
+@pytest.mark.parametrize("subbands", [1, 2, 16])
+@pytest.mark.parametrize(("snr_db", "stated_db"), [(-8, 0), (0, 0), (20, 0), (40, 0), (20, 1.5)])
+def test_the_kernel_gives_numpys_estimate(monkeypatch, subbands, snr_db, stated_db):
+    if not compiled.load(kernels.classify):
+        pytest.skip(compiled.status()[1])
+    rng = np.random.default_rng(subbands)
+    channels = [multipath(rng, 4, 2, 0.3 if subbands == 1 else 1.0) for _ in range(20)]
+    samples = np.array([heard(rng, each, 2000, snr_db) for each in channels])
+    with compiled.numpy_only():
+        expected = estimated(samples, subbands, noise_db=stated_db)
+    fallbacks, general = [], Estimator._split
+    monkeypatch.setattr(Estimator, "_split", lambda *a: fallbacks.append(1) or general(*a))
+    found = joined([estimated(each[None], subbands, noise_db=stated_db) for each in samples])
+    assert len(fallbacks) < 5
+    for name in ("reason", "detected", "rank", "dead", "floor"):
+        assert np.array_equal(getattr(found, name), getattr(expected, name))
+    np.testing.assert_allclose(found.eigenvalues, expected.eigenvalues, rtol=0.02)
+    np.testing.assert_allclose(found.noise, expected.noise, rtol=0.02)
+    covariances = [each.covariance(each.signal) for each in (found, expected)]
+    np.testing.assert_allclose(*covariances, atol=1e-3 * 10 ** (snr_db / 10))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from air import gaussian
 from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.core.frames import Frame
 from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
@@ -67,6 +68,26 @@ def test_an_early_start_fills_the_gap_and_keeps_the_null_in_moving_air(lab, stal
     for status in testbed.statuses[50:70]:
         assert status["burst_start"] == status["start"] + 2200 and status["burst_length"] == 7550
         assert status["early_length"] == (7550 if stalls else 2100)
+
+
+def test_a_terminal_that_sends_only_in_the_gap_gets_a_null(lab):
+    testbed = lab(70, AUDITED | {"virtual.primaries": [LINK | {"terminals": 1}]})
+    rng, receive, leaked = np.random.default_rng(0), testbed.array.receive, np.zeros(71)
+    channel = gaussian(rng, 4, 1)
+
+    def with_it(air, *more):
+        place = (testbed.array.time + np.arange(air.shape[1])) % 10_000
+        sent = 10 * gaussian(rng, 1, len(place)) * (abs(place - 3200) < 600)
+        receive((air + channel @ sent).astype("c8"), *more)
+
+    def meter(start, sent):
+        leaked[start // 10_000] += np.sum(abs(channel.T @ sent) ** 2) / 5250
+
+    testbed.array.receive = with_it
+    testbed.bench.air.observers.append(meter)
+    last = [each for each in testbed.go().statuses[60:] if each["reason"] == "ok"]
+    assert len(last) > 5 and {each["limited_by"] for each in last} <= {"power", "leakage"}
+    assert {len(each["terminals"]) for each in last} == {2} and leaked[60:].max() < 0.1
 
 
 def test_a_newcomer_meets_one_early_burst_and_no_other(lab):

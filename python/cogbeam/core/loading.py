@@ -3,6 +3,7 @@
 from ..settings import Settings
 from .compiled import load
 from .eigen import jacobi
+from .estimate.kernels import classify
 from .hear import kernels as hearing
 from .hear import snapshots
 from .mirror import cancel_image
@@ -12,7 +13,7 @@ from .send import kernels as sending
 def load_kernels(settings: Settings) -> bool:
     """Load those of every stage, and say whether a listen window can use its own."""
     wide = settings.subbands > 1
-    wanted = [hearing.add_runs, jacobi]
+    wanted = [hearing.add_runs, classify, jacobi]
     if wide:
         wanted += [hearing.compiled_lag_products, hearing.piece_products]
     if settings.correct_iq:

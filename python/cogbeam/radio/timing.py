@@ -152,6 +152,7 @@ class BurstTiming:
             )
         self.next_frame(frame)
         engine.clock.adjust = self.next_frame
+        engine.listener.keeps_image = True
 
     def _check_method(self, engine: Engine) -> None:
         if not (engine.settings.check_weights or self.simulated):
@@ -200,12 +201,14 @@ class BurstTiming:
         void = np.array([0 if self._permits(*frame) else Reason.UNCALIBRATED for frame in each])
         void = np.where(windows.void, windows.void, void)
         if engine.policy.tracks and not (self.early_start or void[-1]):
-            engine.clock.listen_in_gap(self._gap_of(windows.frames))
+            engine.clock.listen_in_gap(gap := self._gap_of(windows.frames, engine.clock.shape))
+            used = gap.start - stretch.start
         return used, replace(windows, void=void, gain=gain)
 
-    def _gap_of(self, frames: Frames) -> range:
+    def _gap_of(self, frames: Frames, shape: Frame) -> range:
         """What the array hears of the primaries between the last of these windows and its burst."""
-        start, stop = int(frames.start[-1] + frames.learn[-1]), int(frames.burst_start[-1])
+        start = int(frames.start[-1] + frames.learn[-1])
+        stop = start + shape.gap  # A host for which the gap has been widened has no time for more.
         first, last = self.permit.pilots
         return range(start, (min(stop, first) if start < last else stop) - LEAST_GUARD)
 

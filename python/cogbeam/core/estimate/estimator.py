@@ -3,16 +3,19 @@
 import warnings
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...settings import Settings
 from ..arrays import Array, compose, diagonal, energy, hermitian, joined, mean, taken, to_db
+from ..eigen import eigh
 from ..hear.covariance import subband_covariance, subband_share
 from ..hear.listening import Covariances
 from ..hear.pieces import Pieces
 from ..quantiles import noise_edge
 from ..reasons import Reason, silence
+from .kernels import DEAD, classify, thresholds
 from .noise import Noise, NoiseFloor, given_floor
 from .noise_tracker import NoiseTracker
 from .rank import depth_rank, literal_rank
@@ -27,7 +30,20 @@ from .subspace import (
     mdl_sources,
 )
 
-_DEAD = 1e-5  # of the median antenna's power
+_PLAIN = ("auto", "edge")  # rules that null just what they detect
+
+
+class _Split(NamedTuple):
+    """The fields of an `Estimate` that come from its decomposition. `level` scales the floor."""
+
+    reason: Array
+    values: Array
+    vectors: Array
+    level: Array
+    detected: Array
+    floor: Array
+    error: Array
+    dead: Array
 
 
 class Estimator:
@@ -85,10 +101,53 @@ class Estimator:
         if reason.any():
             blank = np.eye(self.antennas) * (np.arange(self.subbands) == 0)[:, None, None]
             lags = np.where(reason[:, None, None, None] != 0, blank, lags)
-        power = diagonal(lags[:, 0])
-        dead = power <= _DEAD * np.sort(power, axis=-1)[:, self.antennas // 2, None]
         noise = floor.power if floor else np.ones((self.subbands, self.antennas))
         white = subband_covariance(lags) / np.sqrt(noise[:, :, None] * noise[:, None, :])
+        power, count = diagonal(lags[:, 0]), len(reason)
+        split = self._split_usual(white, power, samples, floor.error, reason) if floor else None
+        split = split or self._split(white, power, samples, floor, reason)
+        estimate = Estimate(
+            reason=split.reason,
+            learn=heard.learn,
+            samples=samples,
+            eigenvalues=split.values,
+            vectors=split.vectors,
+            noise=noise * split.level[..., None],
+            detected=split.detected,
+            rank=split.detected,
+            firm=np.zeros(count, bool),
+            floor=split.floor,
+            floor_error=split.error,
+            dead=split.dead,
+            lags=lags,
+        )
+        if self.settings.detect_bursts:
+            estimate = self._add(estimate, self._bursts(heard, estimate))
+        if self.settings.memory or self._past:
+            estimate = self._remember(estimate)
+        return self._choose_rank(estimate)
+
+    def _split_usual(
+        self, white: Array, power: Array, samples: Array, error: float, reason: Array
+    ) -> _Split | None:
+        """`_split` by the kernel, if it can take these frames."""
+        settings, count = self.settings, len(samples)
+        if not classify.ready or settings.rule == "mdl" or (count > 1 and np.ptp(samples)):
+            return None
+        limits = thresholds(self.antennas, samples.item(0), error, settings.false_alarm)
+        white, power = np.ascontiguousarray(white), power.copy()
+        values, vectors = map(np.ascontiguousarray, eigh(white))
+        level, rank = np.empty(white.shape[:2]), np.empty(white.shape[:2], np.int64)
+        if not classify(white, power, limits, values, vectors, level, rank):
+            return None
+        known, dead = np.full(count, int(Floor.KNOWN)), np.zeros(power.shape, bool)
+        return _Split(reason, values, vectors, level, rank, known, np.full(count, error), dead)
+
+    def _split(
+        self, white: Array, power: Array, samples: Array, floor: Noise | None, reason: Array
+    ) -> _Split:
+        """Sources and noise in the `white` covariances, of antennas that heard this `power`."""
+        dead = power <= DEAD * np.sort(power, axis=-1)[:, self.antennas // 2, None]
         error = np.full(len(reason), floor.error if floor else 0.0)
 
         found = decompose(isolated := _isolate(white, dead), samples)
@@ -111,26 +170,7 @@ class Estimator:
                 samples * (self.antennas - np.minimum(detected.min(1), self.antennas - 1))
             ) ** -0.5
 
-        estimate = Estimate(
-            reason=reason,
-            learn=heard.learn,
-            samples=samples,
-            eigenvalues=found.cleaned(),
-            vectors=found.vectors,
-            noise=noise * level[..., None],
-            detected=detected,
-            rank=detected,
-            firm=np.zeros(len(reason), bool),
-            floor=state,
-            floor_error=error,
-            dead=dead,
-            lags=lags,
-        )
-        if self.settings.detect_bursts:
-            estimate = self._add(estimate, self._bursts(heard, estimate))
-        if self.settings.memory or self._past:
-            estimate = self._remember(estimate)
-        return self._choose_rank(estimate)
+        return _Split(reason, found.cleaned(), found.vectors, level, detected, state, error, dead)
 
     def _name_once(self, antennas: list[int]) -> None:
         if not self._named:
@@ -230,6 +270,9 @@ class Estimator:
 
     def _choose_rank(self, estimate: Estimate) -> Estimate:
         settings, rank, reason = self.settings, estimate.detected, estimate.reason
+        asked = settings.rank is not None or settings.extra_dims or settings.rule not in _PLAIN
+        if not (asked or self._given is None or estimate.dead.any()):
+            return estimate if estimate.rank is rank else replace(estimate, rank=rank)
         dead = estimate.dead.sum(axis=1, keepdims=True)
         if settings.rank is not None:
             rank = np.full(rank.shape, settings.rank) + dead

@@ -20,6 +20,7 @@ from .pieces import MOST_SAMPLES, Pieces, from_moments, lay_out, measured
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
+_IMAGE_SERVES = 16  # windows; a change of gain or frequency voids them, and ends that
 _NO_FRAMES, _NOT_VOID = Frames.of(Frame(0, 0), 0, 0), np.zeros(1, int)
 
 
@@ -95,14 +96,18 @@ class Windows:
 
 
 class Listener:
-    """Measures listen windows. It keeps nothing from one to the next, but after `measure_gap`.
+    """Measures listen windows.
 
     A window is summed in the same runs wherever it lies and whatever is measured with it, so the
     rounding is the same too. Beams among equally quiet directions would else follow the rounding.
+
+    Attributes:
+        keeps_image: an IQ image that it has found serves the next windows too, as on a radio.
     """
 
     def __init__(self, settings: Settings) -> None:
-        self._image: Array | None = None
+        self.keeps_image = False
+        self._image, self._image_serves = np.zeros(settings.antennas, complex), 0
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -134,17 +139,14 @@ class Listener:
         return found, pieces
 
     def measure_gap(self, gap: Windows) -> Pieces | None:
-        """The short-time covariances of a gap, unless it clips or is not finite.
-
-        The IQ images that it shows serve the next window too, which then has less to do.
-        """
+        """The short-time covariances of a gap, unless it clips or is not finite."""
         with np.errstate(all="ignore"):
             if not peak(gap.streams) < _CLIPPED * (self.settings.full_scale or np.inf):
                 return None
             if self.settings.correct_iq:
-                image = find_image(gap.copied()[0], self.settings.subbands, _compiled(gap))
-                _remove_image(gap.streams, image)
-                self._image = image if image.any() else None
+                if self._image_serves < 2:  # There is more time for it here than after a window.
+                    self._find_image(gap.copied()[0])
+                _remove_image(gap.streams, self._image)
             pieces = self._short_time(gap, gap.copied() if self.settings.subbands > 1 else None)
         if gap.gain == 1:
             return pieces
@@ -181,12 +183,18 @@ class Listener:
 
     def _corrected(self, windows: Windows) -> Windows:
         """A copy of `windows` without the receive chains' IQ images."""
-        samples, known, self._image = windows.copied().copy(), self._image, None
+        samples = windows.copied().copy()
         for window in samples:
-            subbands, fast = self.settings.subbands, _compiled(windows)
-            _remove_image(window, find_image(window, subbands, fast) if known is None else known)
+            if not self._image_serves or windows.void.any():
+                self._find_image(window)
+            self._image_serves = max(self._image_serves - 1, 0)
+            _remove_image(window, self._image)
         corrected = Windows.of(samples)
         return replace(windows, streams=corrected.streams, starts=corrected.starts)
+
+    def _find_image(self, samples: Array) -> None:
+        self._image = find_image(samples, self.settings.subbands, kernels.add_runs.ready)
+        self._image_serves = _IMAGE_SERVES * (self.keeps_image and self._image.any())
 
     def _covariances(
         self, windows: Windows, moments: Moments, samples: Array | None
