@@ -43,6 +43,7 @@ nav:
       - own_modulator.md
       - own_recording.md
       - first_radios.md
+      - wifi_lab.md
       - silent.md
       - simulation.md
       - wifi.md

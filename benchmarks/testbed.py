@@ -103,7 +103,9 @@ def models(args):
             continue
         changes = {"sample_rate_hz": 2e6, "duration_s": 4, "virtual.profile": name} | MODELS[name]
         seeds = range(args.first_seed, args.first_seed + args.seeds // 4)
-        found = [trial(s, changes | args.changes, TestbedSettings.VERSION, 75) for s in seeds]
+        found = [
+            trial(s, changes | args.changes, TestbedSettings.VERSION, args.bursts) for s in seeds
+        ]
         sending = [each for each in found if each["frames_sent"]]
         if not sending:
             print(f"{name}  all silent")
@@ -139,8 +141,8 @@ def jumps(args):
         )
 
 
-def inject(kinds, spacing, frames):
-    settings = TestbedSettings.load(None, SLOW | {"duration_s": frames * 0.01})
+def inject(kinds, spacing, frames, changes):
+    settings = TestbedSettings.load(None, SLOW | {"duration_s": frames * 0.01} | changes)
     testbed = VirtualTestbed(settings)
     faults, audit = Faults(testbed, kinds, spacing, (40, frames - 60)), Audit(testbed)
     cogbeam.run(testbed)
@@ -150,11 +152,11 @@ def inject(kinds, spacing, frames):
 
 
 def faults(args):
-    inject(["overflow", "late", "stall", "retune", "gain"], 25, args.frames)
+    inject(["overflow", "late", "stall", "retune", "gain"], 25, args.frames, args.changes)
 
 
 def underflow(args):
-    inject(["underflow"], 8, args.frames // 10)
+    inject(["underflow"], 8, args.frames // 10, args.changes)
 
 
 def early(args):
@@ -196,8 +198,11 @@ def main():
     parser.add_argument("--seeds", type=int, default=40)
     parser.add_argument("--model", action="append", choices=("b210", "x310", "n310", "x410"))
     parser.add_argument("--frames", type=int, default=10_000)
+    parser.add_argument("--bursts", type=int, default=75, help="in each run of models")
     parser.add_argument("--first-seed", type=int, default=100, help="of models and jumps")
-    parser.add_argument("--set", action="append", default=[], help="KEY=VALUE, for those two")
+    parser.add_argument(
+        "--set", action="append", default=[], help="KEY=VALUE, for those and faults"
+    )
     args = parser.parse_args()
     args.changes = config.settings(args.set)
     for name in args.parts:

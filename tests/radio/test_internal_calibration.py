@@ -16,6 +16,7 @@ INTERNAL = {
     "virtual.flaws.of_model": True,
     "array.noise_db": -80,
 }
+SIX = {"calibration.most_rounds": 6}
 GRID = np.fft.fftfreq(64)
 INSIDE = np.abs(GRID) < 0.4
 
@@ -131,6 +132,17 @@ def test_a_jump_of_phase_spoils_no_more_bursts_than_check_every(lab, changes, bo
     assert testbed.calibrator.count == 2 and "ok" in testbed.frames[-2:]
 
 
+@pytest.mark.filterwarnings("ignore:silent until calibration works")
+def test_checks_are_turned_down_for_a_newcomer_that_silences_the_data(lab):
+    link = {"power_db": 30, "duties": 0.3, "cycle": 1000, "receiver_gain_db": 0}
+    loud = link | {"array_gain_db": 12, "active": False, "changes": [{"frame": 13, "active": True}]}
+    testbed = lab(24, INTERNAL | {"virtual.primaries": [link, loud]})
+    testbed.at(130_000, lambda: testbed.transmitter.set_rank(4))
+    testbed.go()
+    assert "ok" not in testbed.frames[14:] and len(set(testbed.on_air()) & set(range(14, 24))) >= 2
+    assert set(over_limit(testbed)) <= {13}
+
+
 def test_checks_renew_the_calibration_with_no_pause(lab):
     testbed = lab(50, INTERNAL | {"calibration.interval_s": 0.25}).go()
     assert set(testbed.frames[12:]) == {"ok"} and testbed.calibrator.count == 1
@@ -151,15 +163,19 @@ def test_a_burst_that_is_late_on_one_sink_counts_as_a_broken_null(lab):
 
 
 def test_a_reference_shows_once_what_the_crosstalk_adds(lab, tmp_path):
-    both = lab(45, INTERNAL | {"calibration.method": "both", "calibration.most_rounds": 6})
+    both = lab(45, INTERNAL | SIX | {"calibration.method": "both"})
     served = []
     both.at(340_000, lambda: served.append(both.reference.served))
     both.at(340_000, lambda: [both.usrp.source.set_center_freq(2.45e9, n) for n in range(4)])
     assert both.go().calibrator.count == 2 and both.reference.served == served[0]
-    assert true_error_db(both) < -37 and both.calibrator.corrected
+    own_db, plain_db = (
+        true_error_db(lab(frames, INTERNAL | changes).go())
+        for frames, changes in ((24, SIX | {"calibration.method": "reference"}), (10, {}))
+    )
+    assert true_error_db(both) < own_db + 3 < plain_db - 5 and both.calibrator.corrected
     path, calibrator = tmp_path / "saved.json", both.calibrator
     calibration_file.save(path, calibrator.latest, calibrator.state(), calibrator.correction)
-    assert true_error_db(lab(10, INTERNAL | {"calibration.file": path}).go()) < -36
+    assert true_error_db(lab(10, INTERNAL | {"calibration.file": path}).go()) < own_db + 3
     # Another seed has other coupling, as after the antennas have been moved.
     moved = lab(10, INTERNAL | {"calibration.file": path, "virtual.seed": 1}).go()
     assert moved.calibrator.count and not moved.calibrator.corrected

@@ -73,7 +73,7 @@ def link_rows(summary: dict[str, Any], sample_rate_hz: float) -> list[tuple[str,
     if "link" not in summary:
         return []
     spans = {"run_goodput_bits": "over the whole run", "goodput_bits": "from first packet to last"}
-    rows = []
+    rows: list[tuple[str, str]] = []
     for key, span in spans.items():
         if (goodput := summary[key]) is not None:
             speed = shown(goodput * sample_rate_hz / 1e6, "Mbit/s", 2)

@@ -29,7 +29,7 @@ from .uhd_tags import read_command, read_time_pair
 
 _ATTEMPTS = 3  # failures in a row before the user hears of them
 _WORST_ERROR = 0.1  # A calibration that leaves less than a 20 dB null is none.
-_FAIR_ERROR, _PATIENCE_S = 0.06, 0.7  # One that has taken this long need be no better than that.
+_GOOD_ENOUGH = {0.7: 0.06, 1.2: 0.09}  # After so many seconds, such an error will do for a start.
 _JUMP = 3  # times their errors, by which a check must miss the calibration to void it
 _CHECK_IN_GAP, _CHECK_IN_FRAME = 5, 25  # the `check_every` of "auto"
 _SPARE, _REMEMBERED = 1.25, 16  # times the slowest of so many checks, by which the next is early
@@ -265,8 +265,9 @@ class calibrator(Party):
             if len(rounds) >= least:
                 found = yield from self.compute(_average, rounds)
                 # With weak pilots, it is better to start and let the checks improve on it.
-                late = self.clock.newest - rounds[0].at > self.clock.samples(_PATIENCE_S)
-                good = max(target, _FAIR_ERROR if late and self.check_every else 0)
+                spent_s = (self.clock.newest - rounds[0].at) / self.clock.sample_rate_hz
+                fair = [error for after_s, error in _GOOD_ENOUGH.items() if spent_s > after_s]
+                good = max([target, *fair]) if self.check_every else target
                 if found.error <= good or len(rounds) >= self._most_rounds:
                     break
             try:
@@ -304,8 +305,8 @@ class calibrator(Party):
         try:
             theirs = yield from reference.confirm((yield from self._begin(reference)))
             true = yield from self._gather(reference, theirs, 2, self._target)
-        except CogbeamError as error:
-            warnings.warn(f"the array calibrates without the reference: {error}", stacklevel=1)
+        except CogbeamError as cause:
+            warnings.warn(f"the array calibrates without the reference: {cause}", stacklevel=1)
             return
         rounds.append(after := (yield from sounder.sound()))
         if self._jumped(found, after.calibration):

@@ -80,7 +80,8 @@ class CouplingSounder(Sounder):
         )
         self._power = _FIRST_POWER
         paths, at, power = yield from self._measure(None)
-        halves, _ = yield from self._exchange(None, power, off_antennas=True)
+        halves, _, lower = yield from self._exchange(None, power, off_antennas=True)
+        halves = [half * math.sqrt(power / lower) for half in halves]
         self.share = yield from self._party.compute(coupling.crosstalk, halves, paths)
         least = from_db(self.model.crosstalk_db) / _USUAL_COUPLING
         self._bias = coupling.pair_crosstalk(paths, self.share, least)
@@ -119,7 +120,8 @@ class CouplingSounder(Sounder):
         noise = coupling.pair_noise(paths)
         if apart := coupling.uncoupled(noise + self._bias):
             names = "antenna " + " and ".join(map(str, apart))
-            limit = "the noise" if coupling.uncoupled(noise) else "the radio's crosstalk"
+            faint = "the noise and the primaries, whose pauses the pilots need"
+            limit = faint if coupling.uncoupled(noise) else "the radio's crosstalk"
             raise CogbeamError(f"the coupling of {names} is too weak against {limit}: {_CURE}")
         found, factors = yield from self._party.compute(coupling.solve, paths, self._bias)
         # The quietest periods hold at least three quarters of the listener's own noise.
@@ -136,9 +138,7 @@ class CouplingSounder(Sounder):
     def _measure(self, frame: int | None) -> Steps:
         """Return the paths, their position, and their pilots' power, lowered until none clips."""
         while True:
-            heard = self._heard
-            power = min(self._power, self._pilot_power(heard))
-            halves, at = yield from self._exchange(frame, power)
+            halves, at, power = yield from self._exchange(frame, self._power)
             listeners = coupling.groups(self._antennas)[::-1]
             if all(
                 peak(h[own].reshape(len(own), -1)) < CLIPPED
@@ -154,15 +154,15 @@ class CouplingSounder(Sounder):
         self.paths = paths = yield from self._party.compute(
             coupling.measure, halves, self._rx_image
         )
-        wanted = min(max(_OVER_NOISE * self._noise_now, _OVER_PRIMARIES * heard), _LOUDEST)
+        wanted = min(max(_OVER_NOISE * self._noise_now, _OVER_PRIMARIES * self._heard), _LOUDEST)
         self._power = max(power * wanted / max(paths.loudest, 1e-30), _LEAST_POWER)
         return paths, at, power
 
     def _exchange(self, frame: int | None, power: float, off_antennas: bool = False) -> Steps:
-        """Return each group's [antenna, repeat, time] half, and the position of the first.
+        """Return each group's [antenna, repeat, time] half, their position, and their power.
 
         Args:
-            power: the total, had all antennas sent at once.
+            power: the most in all, had all antennas sent at once.
             off_antennas: the listeners send zeros, which switches them off their antennas.
         """
         timing, period = self._timing, self._period
@@ -177,7 +177,7 @@ class CouplingSounder(Sounder):
         yield from self._until(timing.end_of(-1, start + 1) - timing.turnaround.lead)
         if self._clock.now() + timing.turnaround.lead > start:
             raise CogbeamError("the pilots were late: lengthen frame.gap_s, or lower the rate")
-        bursts = []
+        bursts, power = [], min(power, self._pilot_power(self._heard))
         for half, senders in enumerate(groups := coupling.groups(self._antennas)):
             share = power * len(senders) / self._antennas
             wave = self._party.pilots(period, len(senders), -(-length // period), share)
@@ -194,7 +194,7 @@ class CouplingSounder(Sounder):
         heard = (yield from self._party.record(start, 2 * stride)).samples(may_clip=True)
         self.ensure_unchanged()
         halves = heard.reshape(self._antennas, 2, stride)[..., self._skip : length]
-        return list(halves.reshape(self._antennas, 2, repeats, period).swapaxes(0, 1)), start
+        return list(halves.reshape(self._antennas, 2, repeats, period).swapaxes(0, 1)), start, power
 
     def _repeats(self, room: int) -> int:
         return min((room // 2 - LEAST_GUARD - self._skip) // self._period, _MOST_REPEATS)

@@ -136,7 +136,7 @@ class Sounder:
     @property
     def _heard(self) -> float:
         """The same while data is sent: the last of those, unless the windows are now louder."""
-        return max(self._listened, self._timing.loudest * self._noise_now)
+        return max(self._listened, self._timing.loudest(self._noise_now))
 
     @property
     def _noise_now(self) -> float:

@@ -112,6 +112,7 @@ class BurstTiming:
         self.image: Array | None = None
         self.probation = Probation()
         self._loudness: deque[float] = deque(maxlen=16)  # of the last windows, over the noise
+        self._recent_power: deque[float] = deque(maxlen=16)  # of windows, silent frames' too
         self._tagged = self._edge = 0  # the offset of the last rx_time; the end of the last frame
         self._unanswered: int | None = None  # the end of the last window, if no rest follows it
         self._lock = threading.Lock()
@@ -238,6 +239,8 @@ class BurstTiming:
         if frames is not None:
             start = int(frames.start[-1])
             self.heard_power = float(frames.heard_power[-1])
+            if self._permits(start, int(frames.length[-1])):  # Others may hold a reference's pilot.
+                self._recent_power.append(self.heard_power)
             self._edge = start + int(frames.length[-1])
             self._unanswered = None if frames.burst[-1] else start + int(frames.learn[-1])
         with self._lock:
@@ -295,10 +298,10 @@ class BurstTiming:
         """Send `pilots` in the next frame that can take them; None withdraws those that wait."""
         self._pilots = pilots
 
-    @property
-    def loudest(self) -> float:
-        """The most that pilots must allow for by the last windows, over the noise."""
-        return max(tuple(self._loudness), default=0.0)
+    def loudest(self, noise: float) -> float:
+        """The power at an antenna that pilots must allow for, by the last windows."""
+        terminals = noise * max(tuple(self._loudness), default=0.0)
+        return max(terminals, self.heard_power, *tuple(self._recent_power))
 
     def pilot_room(self) -> int:
         """Samples of a burst that pilots can count on, though the gap may widen before they go."""

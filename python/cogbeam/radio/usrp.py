@@ -116,9 +116,9 @@ def open_usrp(
         model = driver.model(name, settings.device).lower()
         device = _with_clock(settings.device, model, sample_rate_hz)
         if grouped and (settings.driver == "soapy" or model.startswith("b2")):
-            board = "SoapySDR board" if settings.driver == "soapy" else model.upper()
+            kind = "SoapySDR board" if settings.driver == "soapy" else model.upper()
             raise CogbeamError(
-                f"{name}: a {board} cannot send on one antenna while it listens on another, so it "
+                f"{name}: a {kind} cannot send on one antenna while it listens on another, so it "
                 "cannot calibrate itself: set calibration.method to reference"
             )
         source = driver.source(name, device, channels)

@@ -149,8 +149,8 @@ class _Repetition(Payload):
         for message in block.mac.expected_feedback(*arguments):
             block.post_message("feedback", make_pdu(message))
 
-    def summary(self) -> dict[str, Any]:
-        return self._rehearsal.summary()
+    def summary(self, samples: int) -> dict[str, Any]:
+        return self._rehearsal.summary(samples) | {"run_goodput_bits": None}
 
 
 class _Driver(VirtualDriver):

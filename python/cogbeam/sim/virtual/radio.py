@@ -213,7 +213,7 @@ class VirtualRadio(Host):
         for sender in self.senders[1:]:
             samples, keyed = sender.emit(self.time, count)
             self._own = self._own[0] + samples, self._own[1] | keyed
-        return self.radiate(*self._own, self.time, centre_hz)
+        return self.radiate(self._own[0], self._own[1], self.time, centre_hz)
 
     def radiate(self, samples: Array, keyed: Array, start: int, centre_hz: float) -> Array:
         """What the transmit chains, which are on where `keyed`, bring to the antennas."""

@@ -59,7 +59,12 @@ class Checkout:
             virtual and not self._internal
         )
         self._heard_db: float | None = None  # how far a primary on the air is over the floor
-        afresh = {"enabled": True, "file": None, "check_every": None, "charge_flaws": True}
+        afresh: dict[str, Any] = {
+            "enabled": True,
+            "file": None,
+            "check_every": None,
+            "charge_flaws": True,
+        }
         changes: dict[str, Any] = {"duration_s": None, "transmit": transmit, "calibration": afresh}
         # On cables, the quiet start of the policy audited would show no null.
         changes["transmitter.policy"] = "guarded" if self._has_primary else "audited"
@@ -104,8 +109,13 @@ class Checkout:
         if self._has_primary:
             # On cables there is no primary but ours, whose radio stands in for the first antenna.
             link = settings.virtual.links(settings.sample_rate_hz)[0]
-            own = {"power_db": link.power_db[:1], "receiver_gain_db": link.receiver_gain_db}
-            ours = PrimaryLink(terminals=1, duties=(0.3,), active=primary, **own)
+            ours = PrimaryLink(
+                terminals=1,
+                duties=(0.3,),
+                active=primary,
+                power_db=link.power_db[:1],
+                receiver_gain_db=link.receiver_gain_db,
+            )
             bench = dataclasses.replace(settings.virtual, primaries=(ours,))
             settings = dataclasses.replace(settings, virtual=bench)
         return VirtualTestbed(settings, roles, **options)
