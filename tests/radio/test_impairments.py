@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, cogbeam
-from gnuradio.cogbeam.core.calibration.models import Model, model_of
+from gnuradio.cogbeam.core.calibration.models import ChainModel, model_of
 from gnuradio.cogbeam.core.calibration.ratio import Calibration, distance
 from gnuradio.cogbeam.sim.virtual.front_end import Cabling, ModelFrontEnd
 from gnuradio.cogbeam.sim.virtual.impairments import Impairments, Mistakes
@@ -20,7 +20,7 @@ def db(values):
 
 def front_end(decimation=1024, **flaws):
     rng = np.random.default_rng(1)
-    return ModelFrontEnd(Model(**CLEAN | flaws), Impairments(), 2, 1e6, decimation, rng)
+    return ModelFrontEnd(ChainModel(**CLEAN | flaws), Impairments(), 2, 1e6, decimation, rng)
 
 
 def test_a_tone_shows_the_image_the_carrier_and_the_error_at_their_levels():

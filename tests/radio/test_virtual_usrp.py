@@ -9,7 +9,7 @@ from gnuradio import blocks, cogbeam, gr
 from gnuradio.cogbeam.radio.uhd_tags import time_tag
 from gnuradio.cogbeam.sim.virtual.chains import Impairments, RfChains, converted
 from gnuradio.cogbeam.sim.virtual.profiles import PROFILES
-from gnuradio.cogbeam.sim.virtual.sending import PACKET, Sender
+from gnuradio.cogbeam.sim.virtual.sending import PACKET, TxStateMachine
 
 
 def test_the_source_tags_all_channels_at_the_start_and_after_an_overflow_only():
@@ -58,7 +58,7 @@ def test_a_channel_too_many_stops_a_flowgraph_that_never_set_the_rate():
 
 
 def burst(arrival, starve=None):
-    sender = Sender(2, loop_offset=45, switch=10)
+    sender = TxStateMachine(2, loop_offset=45, switch=10)
     sender.starve = starve
     sender.begin(1000)
     sender.add(np.full((2, 3 * PACKET), 0.5, np.complex64))

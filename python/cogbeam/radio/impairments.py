@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import from_db, to_db
 from ..core.calibration import image
-from ..core.calibration.models import Model
+from ..core.calibration.models import ChainModel
 from .sounder import Round
 from .timing import BurstTiming
 
@@ -21,7 +21,7 @@ class TxImpairments:
         image: the transmit images, which `timing` is given to take out.
     """
 
-    def __init__(self, model: Model, timing: BurstTiming, precoder: Any) -> None:
+    def __init__(self, model: ChainModel, timing: BurstTiming, precoder: Any) -> None:
         self._model, self._timing, self._precoder = model, timing, precoder
         self._antennas = precoder.budget.antennas
         self.evm_db: float | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core.arrays import from_db, to_db
 from ..core.calibration.image import Image
-from ..core.calibration.models import Model
+from ..core.calibration.models import ChainModel
 from ..core.calibration.ratio import Calibration, safe_pilot_power
 from ..errors import CogbeamError
 from .exchange import MOST_LISTENING, Party, Steps
@@ -59,7 +59,7 @@ class Sounder:
         self._clock, self._permit = party.clock, timing.permit
         self.recent: deque[Any] = deque(maxlen=2)
         self.epoch = self._listened_epoch = -1
-        self.model = Model()
+        self.model = ChainModel()
         self._listened = 0.0
 
     @property

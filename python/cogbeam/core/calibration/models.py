@@ -13,8 +13,8 @@ DRIVE_DB = -12.0
 
 
 @dataclass(frozen=True)
-class Model:
-    """The flaws of one chain. The defaults are for a radio of which nothing is known.
+class ChainModel:
+    """The impairments of one chain. The defaults are for a radio of which nothing is known.
 
     Attributes:
         evm_db: the transmit chain's random error, against its signal.
@@ -54,13 +54,13 @@ class Model:
 
 
 MODELS = {
-    "b210": Model(-40, -50, -35, 1.25, sharing=2, compression_db=6, gain_step_db=33.5),
-    "x310": Model(-35, -40, -30, 0.5, compression_db=6),
-    "n310": Model(-37, -55, -30, 0.5, sharing=2, compression_db=6),
-    "x410": Model(-40, -55, -50, 0.35, compression_db=6),
+    "b210": ChainModel(-40, -50, -35, 1.25, sharing=2, compression_db=6, gain_step_db=33.5),
+    "x310": ChainModel(-35, -40, -30, 0.5, compression_db=6),
+    "n310": ChainModel(-37, -55, -30, 0.5, sharing=2, compression_db=6),
+    "x410": ChainModel(-40, -55, -50, 0.35, compression_db=6),
 }
 
 
-def model_of(name: str) -> Model:
+def model_of(name: str) -> ChainModel:
     """The model in `name`, such as a USRP's `mboard_id`, or else the cautious default."""
-    return next((model for key, model in MODELS.items() if key in name.lower()), Model())
+    return next((model for key, model in MODELS.items() if key in name.lower()), ChainModel())

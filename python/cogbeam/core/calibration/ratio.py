@@ -21,7 +21,7 @@ from .sounding import BAND, Sounding
 
 _HIGHEST_ORDER = 8  # Of the polynomial that follows a chain's ripple.
 _LEAST_SHARE = 0.1  # Of a pilot in what was heard of it; the bias then rules the calibration out.
-_DOUBT = 0.1  # The relative error of a noise power that was measured beside a pilot.
+_NOISE_ERROR = 0.1  # The relative error of a noise power that was measured beside a pilot.
 _MISMATCH = from_db(4)  # Uncalibrated transmit chains may be this much stronger than we assume.
 
 
@@ -104,7 +104,7 @@ def weights_of(rounds: Sequence[Calibration]) -> Array:
 def steadiest(rounds: Sequence[Calibration], moved: Sequence[float]) -> list[int]:
     """The places of the rounds to `combine`, given how far the channel `moved` during each.
 
-    The largest movement is charged in full, so a round may cost more than it adds. Two are kept.
+    The largest movement counts in full, so a round may cost more than it adds. Two are kept.
     """
     order = np.argsort(moved, kind="stable")
     errors = 1 / np.cumsum(weights_of(rounds)[order]) + np.square(moved)[order]
@@ -199,7 +199,7 @@ def _fit(
     # The delay is half a complex parameter more. What noise cannot explain does not average out.
     noise = residual * spread * (1 + 0.5 / terms) / share
     misfit = max(0.0, residual - 2 * (up_variance + gain * down_variance)) / energy(down).mean()
-    return ripple, delay, noise / gain, misfit / gain + (_DOUBT * (1 / share - 1)) ** 2
+    return ripple, delay, noise / gain, misfit / gain + (_NOISE_ERROR * (1 / share - 1)) ** 2
 
 
 def _delay_profile(spectrum: Array) -> Array:

@@ -161,9 +161,9 @@ def _scatter(rows: Array, mean: Array, offset: float) -> float:
     """The error power of [repeat, time] `rows` over that of their `mean`, in a typical period."""
     turn = _shifted(np.ones((1, *rows.shape), np.complex64), offset)[0]
     error = rows * turn - mean
-    for flaw in (turn, turn**2 * mean.conj()):  # the receiver's DC offset and image
-        flaw = flaw - flaw.mean(axis=0)
-        error -= flaw * (np.vdot(flaw, error) / max(energy(flaw).sum(), 1e-30))
+    for spur in (turn, turn**2 * mean.conj()):  # the receiver's DC offset and image
+        spur = spur - spur.mean(axis=0)
+        error -= spur * (np.vdot(spur, error) / max(energy(spur).sum(), 1e-30))
     # A common phase turns the sum, and leaves its size alone. Half of any other error is radial.
     radial = ((error * np.exp(-1j * np.angle(mean))).real ** 2).mean(axis=1)
     return float(2 * np.median(radial) / max(energy(mean).mean(), 1e-30))

@@ -14,7 +14,7 @@ from ..scenario import Propagation, Receiver, Scenario, TransmitterSettings
 from ..world import World
 from .air import Air
 from .profiles import PROFILES
-from .radio import Packet, VirtualRadio
+from .radio import RxPacket, VirtualRadio
 from .settings import BenchSettings
 
 _PRIMARY_OFFSET_PPM = -1.0
@@ -129,7 +129,7 @@ class VirtualBench:
             self.finished, self._moved_s, self._halted_s = False, None, None
             radio.restart()
 
-    def receive(self, radio: VirtualRadio, most: int) -> Packet | None:
+    def receive(self, radio: VirtualRadio, most: int) -> RxPacket | None:
         """Up to `most` samples for the source of `radio`, or None if it must ask again."""
         with self._progress:
             self._moved_s = self._moved_s or time.monotonic()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from ...core.arrays import Array, energy, from_db
-from ...core.calibration.models import Model
+from ...core.calibration.models import ChainModel
 from .chains import HALF_TAPS, delay_taps
 from .impairments import Impairments, Mistakes
 
@@ -40,7 +40,7 @@ class ModelFrontEnd(IdealFrontEnd):
 
     def __init__(
         self,
-        model: Model,
+        model: ChainModel,
         impairments: Impairments,
         channels: int,
         sample_rate_hz: float,
@@ -78,7 +78,7 @@ class _Mixers:
     """The oscillators, mixers and amplifiers of one direction."""
 
     def __init__(
-        self, model: Model, channels: int, sample_rate_hz: float, rng: np.random.Generator
+        self, model: ChainModel, channels: int, sample_rate_hz: float, rng: np.random.Generator
     ) -> None:
         self.crosstalk = _between_neighbours(model.crosstalk_db, rng, channels, reciprocal=False)
         self._image = _phasors(model.image_db, rng, channels, 1)
@@ -149,7 +149,7 @@ class Cabling:
         return samples
 
 
-class Coupling:
+class AntennaCoupling:
     """The ways from a chain that sends to a neighbour that listens.
 
     Between the antennas there is a direct path and an echo, alike in both directions. Inside the
@@ -159,7 +159,7 @@ class Coupling:
     def __init__(
         self,
         impairments: Impairments,
-        model: Model,
+        model: ChainModel,
         channels: int,
         sample_rate_hz: float,
         rng: np.random.Generator,

@@ -19,7 +19,7 @@ class Impairments:
         switch_s: how long the receiver stays deaf after a burst.
         latency_s: the round trip between radio and host.
         buffer_s: how long the host may stall before samples are lost.
-        of_model: the chains have the impairments of their `Model`; else they are linear.
+        of_model: the chains have the impairments of their `ChainModel`; else they are linear.
         evm_db, carrier_db, image_db, phase_noise_deg, compression_db: in place of the model's.
         coupling_db: what an antenna passes to its neighbour, alike in both directions.
         path_loss_db: the loss on the way to a primary, against which that coupling counts.

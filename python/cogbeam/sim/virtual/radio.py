@@ -15,15 +15,15 @@ from ...radio.host import Host
 from ...radio.uhd_rates import clock_for
 from ..filters import rotation
 from .chains import ROUNDING, RfChains, converted
-from .front_end import Cabling, Coupling, IdealFrontEnd, ModelFrontEnd
+from .front_end import AntennaCoupling, Cabling, IdealFrontEnd, ModelFrontEnd
 from .impairments import Impairments, Mistakes
 from .profiles import Profile
-from .sending import Sender
+from .sending import TxStateMachine
 from .settings import FULL_SCALE_DB, NOISE_DB
 
 
 @dataclass
-class Packet:
+class RxPacket:
     """Received [channel, time] samples on their way to the host."""
 
     start: int
@@ -71,12 +71,14 @@ class VirtualRadio(Host):
         self.noise_db, self.full_scale_db = NOISE_DB, FULL_SCALE_DB
         self.rx = RfChains("RX", profile, channels, impairments, sample_rate_hz, rng)
         self.tx = RfChains("TX", profile, channels, impairments, sample_rate_hz, rng)
-        self.sender = Sender(channels, profile.loop_offset, self.samples(impairments.switch_s))
+        self.sender = TxStateMachine(
+            channels, profile.loop_offset, self.samples(impairments.switch_s)
+        )
         self.senders = [self.sender]
         self.time = 0
         self.epoch_s = Fraction(int(rng.integers(1, 1000)))
         self.streaming = False
-        self.received: deque[Packet] = deque()
+        self.received: deque[RxPacket] = deque()
         self.delivered = 0
         self.changed: list[int] = []
         self.lost: list[tuple[int, int]] = []
@@ -100,17 +102,19 @@ class VirtualRadio(Host):
                 model_of(profile.name), impairments, channels, sample_rate_hz, decimation, own
             )
         apart = np.random.default_rng([copy.deepcopy(rng).integers(1 << 62), 1])
-        self._coupling = Coupling(
+        self._coupling = AntennaCoupling(
             impairments, model_of(profile.name), channels, sample_rate_hz, apart
         )
         self._sent = (self._own[0], self._own[0])  # by the chains, and by the antennas
 
-    def sender_for(self, channels: Sequence[int]) -> Sender:
+    def sender_for(self, channels: Sequence[int]) -> TxStateMachine:
         """The sender of a sink for these `channels`, beside which the others have one too."""
         if 0 in channels:
             return self.sender
         switch = self.samples(self.impairments.switch_s)
-        self.senders.append(sender := Sender(self.channels, self.profile.loop_offset, switch))
+        self.senders.append(
+            sender := TxStateMachine(self.channels, self.profile.loop_offset, switch)
+        )
         sender.own = np.isin(np.arange(self.channels), channels)
         self.sender.own &= ~sender.own
         return sender
@@ -165,11 +169,11 @@ class VirtualRadio(Host):
         """Whether the host can take a packet."""
         return bool(self.received) and self.time >= self._stalled_until
 
-    def deliver(self, most: int) -> Packet:
+    def deliver(self, most: int) -> RxPacket:
         """Hand the host up to `most` samples of the oldest packet."""
         packet = self.received.popleft()
         if packet.samples.shape[1] > most:
-            self.received.appendleft(Packet(packet.start + most, packet.samples[:, most:]))
+            self.received.appendleft(RxPacket(packet.start + most, packet.samples[:, most:]))
             packet.samples = packet.samples[:, :most]
         self.delivered += packet.samples.shape[1]
         return packet
@@ -243,7 +247,7 @@ class VirtualRadio(Host):
         signal *= np.float32(10 ** (self.noise_db / 20))
         signal = self._front_end.receive(signal, self.rx.gain_db)
         signal += self._dc + own * np.float32(10 ** (self.impairments.leak_db / 20))
-        self.received.append(Packet(start, converted(signal), self._overflowed))
+        self.received.append(RxPacket(start, converted(signal), self._overflowed))
         self._overflowed = False
 
     def loopback(self, samples: Array, keyed: Array) -> Array:

@@ -28,7 +28,7 @@ class _TxPacket:
     sent: Array
 
 
-class Sender:
+class TxStateMachine:
     """Holds the packets of timed bursts until their time comes.
 
     Attributes:

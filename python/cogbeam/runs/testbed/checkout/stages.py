@@ -25,7 +25,7 @@ from ..settings import TestbedSettings
 from ..supervisor import CURES, Supervisor
 from ..virtual import VirtualTestbed
 from . import verdicts
-from .verdicts import Verdict
+from .verdicts import CheckResult
 
 _ROUNDED = 0.002  # A floor is kept to 0.01 dB.
 _BURSTS, _BURSTS_ON_AIR = 10, 70  # The second outlasts the quiet start.
@@ -48,7 +48,7 @@ class Checkout:
     """
 
     def __init__(self, settings: TestbedSettings, *, virtual: bool, transmit: bool) -> None:
-        self.verdicts: list[Verdict] = []
+        self.verdicts: list[CheckResult] = []
         self.measured: dict[str, Any] = {}
         self.floor: NoiseFloor | None = None
         self.radios: dict[str, dict[str, str]] = {}
@@ -88,7 +88,9 @@ class Checkout:
                     stage()
                 done = {each.name for each in self.verdicts}
                 why_not = why_not or "an earlier check failed"
-                self.verdicts += [Verdict(n, "skipped", why_not) for n in names if n not in done]
+                self.verdicts += [
+                    CheckResult(n, "skipped", why_not) for n in names if n not in done
+                ]
         self.warnings = list(dict.fromkeys(str(each.message) for each in caught))
 
     def _obstacle(self, names: tuple[str, ...]) -> str:
@@ -136,7 +138,7 @@ class Checkout:
         try:
             testbed = self._open(self._has_primary, listen=True)
         except CogbeamError as cause:
-            self.verdicts.append(Verdict("radios", "fail", "cannot be opened", str(cause)))
+            self.verdicts.append(CheckResult("radios", "fail", "cannot be opened", str(cause)))
             return
         meters = testbed.meters
         for name, radio in testbed.radios.items():
@@ -175,7 +177,7 @@ class Checkout:
         try:
             testbed = self._open(primary=False)
         except CogbeamError as cause:
-            self.verdicts.append(Verdict("calibration", "fail", "cannot begin", str(cause)))
+            self.verdicts.append(CheckResult("calibration", "fail", "cannot begin", str(cause)))
             return
         reports = blocks.message_debug()
         if testbed.reference:
@@ -202,7 +204,7 @@ class Checkout:
             self._judge_distortion(testbed)
         else:
             cure = error.removeprefix("cannot calibrate: ") or "lower calibration.most_rounds"
-            self.verdicts.append(Verdict("calibration", "fail", "none was found", cure))
+            self.verdicts.append(CheckResult("calibration", "fail", "none was found", cure))
 
     def _judge_distortion(self, testbed: Testbed) -> None:
         impairments = testbed.calibrator.charges
@@ -210,7 +212,7 @@ class Checkout:
         verdict = verdicts.distortion(impairments.evm_db, impairments.image.factor, budget_db)
         if verdict.cure and self._heard_db is not None:
             # The figure is only a bound, and pilots that are safe beside a primary are faint.
-            verdict = Verdict("distortion", "skipped", "shows only with the primaries off")
+            verdict = CheckResult("distortion", "skipped", "shows only with the primaries off")
         self.verdicts.append(verdict)
         self.measured["transmitter.tx_evm_db"] = round(budget_db, 1)
 
@@ -218,7 +220,7 @@ class Checkout:
         try:
             testbed = self._open(primary=True)
         except CogbeamError as cause:
-            self.verdicts.append(Verdict("primary", "fail", "cannot begin", str(cause)))
+            self.verdicts.append(CheckResult("primary", "fail", "cannot begin", str(cause)))
             return
         statuses: list[dict[str, Any]] = []
         testbed.on_status.append(statuses.append)
@@ -251,7 +253,7 @@ class Checkout:
         try:
             testbed = self._open(primary=False)
         except CogbeamError as cause:
-            self.verdicts.append(Verdict("primary", "fail", "cannot begin", str(cause)))
+            self.verdicts.append(CheckResult("primary", "fail", "cannot begin", str(cause)))
             return
         statuses: list[dict[str, Any]] = []
         testbed.on_status.append(statuses.append)
@@ -269,11 +271,11 @@ class Checkout:
             self.verdicts.append(verdicts.audit(summary, sent[len(sent) // 2 :], limit_db))
 
 
-def _silence(testbed: Testbed, error: str) -> Verdict:
+def _silence(testbed: Testbed, error: str) -> CheckResult:
     """The verdict on a run that sent no burst. Every run begins with a calibration."""
     reasons = [reason for reason, _ in testbed.reasons.most_common()] or ["no_input"]
     reason = next((r for r in reasons if r not in ("uncalibrated", "calibrating")), reasons[0])
-    return Verdict("null", "fail", f"no burst was sent: {reason}", error or CURES[reason])
+    return CheckResult("null", "fail", f"no burst was sent: {reason}", error or CURES[reason])
 
 
 def _has_sent(testbed: Testbed, bursts: int = _BURSTS) -> bool:

@@ -25,7 +25,7 @@ _LEAST_PRIMARY_DB = 15
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CheckResult:
     """One check: what was found, in words and in `figures`, and the `cure` if it failed."""
 
     name: str
@@ -35,13 +35,13 @@ class Verdict:
     figures: dict[str, Any] = field(default_factory=dict)
 
 
-def judged(name: str, detail: str, cures: Mapping[str, Any], **figures: Any) -> Verdict:
+def judged(name: str, detail: str, cures: Mapping[str, Any], **figures: Any) -> CheckResult:
     """A verdict that fails with the first of `cures` whose condition holds."""
     cure = next((text for text, needed in cures.items() if needed), "")
-    return Verdict(name, "fail" if cure else "pass", detail, cure, figures)
+    return CheckResult(name, "fail" if cure else "pass", detail, cure, figures)
 
 
-def noise_floor(name: str, levels: Mapping[str, Array], shared: str) -> Verdict:
+def noise_floor(name: str, levels: Mapping[str, Array], shared: str) -> CheckResult:
     """From a level meter's `levels` with nothing sending, and the `shared` signal's description."""
     mean_db = levels["mean_db"]
     return judged(
@@ -59,7 +59,7 @@ def noise_floor(name: str, levels: Mapping[str, Array], shared: str) -> Verdict:
     )
 
 
-def cables(exchange: ReferenceRound) -> Verdict:
+def cables(exchange: ReferenceRound) -> CheckResult:
     """Whether each antenna reaches the reference about as well as the others, both ways."""
     levels_db = to_db([energy(each.response).sum(axis=0) for each in (exchange.up, exchange.down)])
     levels_db -= np.sort(levels_db, axis=1)[:, [levels_db.shape[1] // 2]]
@@ -73,7 +73,7 @@ def cables(exchange: ReferenceRound) -> Verdict:
     )
 
 
-def coupling(paths: Paths, share: Array) -> Verdict:
+def coupling(paths: Paths, share: Array) -> CheckResult:
     """Whether each antenna couples to a neighbour well above the noise and the crosstalk."""
     errors = pair_noise(paths) + energy(share) + energy(share).T
     weak = uncoupled(errors, _WORST_PAIR)
@@ -90,7 +90,7 @@ def coupling(paths: Paths, share: Array) -> Verdict:
     )
 
 
-def alignment(exchange: Round) -> Verdict:
+def alignment(exchange: Round) -> CheckResult:
     """Whether the channels' samples are of one instant. Cables differ by far less than a sample."""
     ratio = exchange.calibration.chains()[2]
     # Without a reference only the difference shows, and it is put down to the receive chains.
@@ -114,7 +114,7 @@ def alignment(exchange: Round) -> Verdict:
     )
 
 
-def lock(first: Round, second: Round) -> Verdict:
+def lock(first: Round, second: Round) -> CheckResult:
     """Whether the channels keep their phases from one exchange to the next."""
     if isinstance(first, ReferenceRound) and isinstance(second, ReferenceRound):
         degrees = math.degrees(movement(first.up, second.up))
@@ -135,7 +135,7 @@ def lock(first: Round, second: Round) -> Verdict:
 
 def turnaround(
     reasons: Mapping[str, int], faults: Mapping[str, int], ready_s: float, gap_s: float
-) -> Verdict:
+) -> CheckResult:
     """From the `reasons` of the frames, the radio's `faults`, and the slowest burst's time."""
     late, ready = reasons.get("late", 0), sum(reasons.get(k, 0) for k in ("ok", "calibrating"))
     dry = sum(count for name, count in faults.items() if name != "time_error")
@@ -154,7 +154,7 @@ def turnaround(
     )
 
 
-def distortion(evm_db: float, image: Array, budget_db: float) -> Verdict:
+def distortion(evm_db: float, image: Array, budget_db: float) -> CheckResult:
     """From the most that the chains' error can be, their images, and the error budgeted for."""
     image_db = to_db(energy(image))
     return judged(
@@ -172,7 +172,7 @@ def distortion(evm_db: float, image: Array, budget_db: float) -> Verdict:
     )
 
 
-def calibration(error_db: float, rounds: int, internal: bool) -> Verdict:
+def calibration(error_db: float, rounds: int, internal: bool) -> CheckResult:
     """From a calibration's own estimate of its error."""
     return judged(
         "calibration",
@@ -188,7 +188,7 @@ def calibration(error_db: float, rounds: int, internal: bool) -> Verdict:
     )
 
 
-def on_air(level_db: float, clipped: bool, directions: int, antennas: int) -> Verdict:
+def on_air(level_db: float, clipped: bool, directions: int, antennas: int) -> CheckResult:
     """From how loud the primaries on the air are, and how many `directions` they fill."""
     return judged(
         "primary",
@@ -208,7 +208,7 @@ def on_air(level_db: float, clipped: bool, directions: int, antennas: int) -> Ve
 
 def audit(
     summary: Mapping[str, Any], sent: Sequence[Mapping[str, Any]], limit_db: float
-) -> Verdict:
+) -> CheckResult:
     """From a testbed's `summary`, and the statuses of its later bursts."""
     over, power_db = summary["audits_over_limit"], np.median([s["tx_power_db"] for s in sent])
     return judged(
@@ -228,7 +228,7 @@ def audit(
     )
 
 
-def primary(level_db: float, clipped: bool) -> Verdict:
+def primary(level_db: float, clipped: bool) -> CheckResult:
     """From how far above its floor the array hears the primary while that sends."""
     return judged(
         "primary",
@@ -242,7 +242,7 @@ def primary(level_db: float, clipped: bool) -> Verdict:
     )
 
 
-def null(leakage_db: float, least_db: float, unnulled_db: float, limit_db: float) -> Verdict:
+def null(leakage_db: float, least_db: float, unnulled_db: float, limit_db: float) -> CheckResult:
     """From the primary's reading in a burst, the least that it can show, and that with no null."""
     seen, shown_db = leakage_db > least_db, max(leakage_db, least_db)
     depth_db = unnulled_db - shown_db
