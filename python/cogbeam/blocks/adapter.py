@@ -30,6 +30,7 @@ class Timing(Protocol):
     """What the blocks need of a radio's `BurstTiming`, which describes each."""
 
     early_start: bool
+    host: Any
     precoder: Any
 
     @property

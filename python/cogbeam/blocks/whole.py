@@ -1,5 +1,6 @@
 """The block that carries each frame from its listen window to its burst, in one thread."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -103,7 +104,17 @@ class WholeTransmitter(Planner):
         self._data = slice(antennas, antennas + streams)
         self._ahead = 1 if timing else frame_items(item_bytes("precoder", *self.array))
         self.sender = self.make_sender(antennas, supply)
+        self._running = contextlib.ExitStack()
         self._begin()
+
+    def start(self) -> bool:
+        if self.timing is not None:
+            self._running.enter_context(self.timing.host.punctual())
+        return super().start()
+
+    def stop(self) -> bool:
+        self._running.close()
+        return True
 
     def _begin(self) -> None:
         self._served = self._capacity = 0

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..core.arrays import Array, taken
+from ..core.reasons import Reason
 from ..core.send import kernels
 from ..core.send.convolution import clear
 from ..core.send.limiter import fitting_scale, peak
@@ -126,6 +127,8 @@ class Sender:
             self.supply.finished(burst, 0)
             self._burst = None
             self._tell(burst)
+        elif not (burst.reason or self.supply.in_step) and self._scheduler.too_late(burst):
+            burst.reason = Reason.LATE  # Building it would only make the next one late too.
         return 0
 
     def _open(self, burst: Burst, count: int) -> None:

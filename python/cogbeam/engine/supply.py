@@ -21,11 +21,12 @@ class Supply:
 
     Attributes:
         whole: `take` gives all of a burst's data at once, and the burst ends where that does.
+        in_step: a burst that is late uses up its data all the same.
         used: the samples of each input that have been read since `offer`.
         wants: the least samples on each input with which a `take` that had to wait can go on.
     """
 
-    whole, used, wants, _earlier = True, 0, 0, 0
+    whole, in_step, used, wants, _earlier = True, False, 0, 0, 0
 
     @property
     def position(self) -> int:
@@ -68,6 +69,8 @@ class StreamSupply(Supply):
             so that a modem stays in step with the frames.
         blocks: time waits for the data, as on a virtual radio.
     """
+
+    in_step = True
 
     def __init__(
         self, streams: int, too_late: Callable[[Burst], bool] | None = None, blocks: bool = False

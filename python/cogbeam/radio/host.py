@@ -1,8 +1,14 @@
 """The computer that drives a radio, as the timed blocks see it."""
 
+import contextlib
+import gc
+import sys
 import time
+from collections.abc import Iterator
 
 from ..errors import CogbeamError
+
+_SWITCH_S = 3e-4  # that a thread waits for the GIL, where Python would let it wait 5 ms
 
 
 class Host:
@@ -16,6 +22,25 @@ class Host:
     def now(self) -> float:
         """Seconds on a clock that never steps."""
         return time.monotonic()
+
+    @contextlib.contextmanager
+    def punctual(self) -> Iterator[None]:
+        """Keep Python from holding a burst up, while a transmitter runs.
+
+        A full garbage collection walks through every imported module, which takes many frames.
+        """
+        if self.simulated:
+            yield
+            return
+        interval, frozen = sys.getswitchinterval(), gc.get_freeze_count()
+        sys.setswitchinterval(min(interval, _SWITCH_S))
+        gc.freeze()
+        try:
+            yield
+        finally:
+            sys.setswitchinterval(interval)
+            if not frozen:
+                gc.unfreeze()
 
     def join(self, part: object) -> None:
         """Announce a `part` of the flowgraph that reads the radio's samples."""

@@ -4,6 +4,8 @@ A load is a matrix Q in each sub-band. Data d uses up the share mean(d^H Q d) of
 The first load is the transmit power, and the others are the leakage bounds.
 """
 
+import functools
+
 import numpy as np
 from scipy import fft
 
@@ -67,7 +69,7 @@ def as_shares(
         floors, rooms: [frame, load] what is spent without any data, and what is left for it.
     """
     frames, count, subbands, streams, _ = costs.shape
-    band = np.abs(fft.fftfreq(subbands)) <= bandwidth / 2
+    band = _band(subbands, bandwidth)
     if count > (most := min(MOST_LOADS, ROOM * antennas**2 // streams**2)):
         # The lightest become one, which is no less than any of them.
         order = [0, *1 + np.argsort(-white(costs).sum(axis=0)[1:])]
@@ -76,9 +78,16 @@ def as_shares(
         floors[:, most - 1] = floors[:, most - 1 :].max(axis=1)
         rooms[:, most - 1] = rooms[:, most - 1 :].min(axis=1)
         costs, floors, rooms, count = costs[:, :most], floors[:, :most], rooms[:, :most], most
-    inside = costs[:, :, band]
-    rooms = np.maximum(np.maximum(rooms, white(inside)), 1e-100)
-    spreads = np.sqrt(energy(inside).sum(axis=(2, 3, 4)) / (band.sum() * bandwidth)) / rooms
+    rooms = np.maximum(rooms, np.einsum("flkss,k->fl", costs.real, band) + 1e-100)
+    spreads = np.sqrt(energy(costs).sum(axis=(3, 4)) @ band / bandwidth) / rooms
     loads = costs / rooms[..., None, None, None]
-    shape = np.full((frames, 2), (count, streams))
-    return loads.reshape(frames, -1), shape, np.stack([spreads, floors, rooms], axis=-1)
+    terms = np.empty((frames, count, 3))
+    terms[..., 0], terms[..., 1], terms[..., 2] = spreads, floors, rooms
+    return loads.reshape(frames, -1), np.array([(count, streams)]).repeat(frames, axis=0), terms
+
+
+@functools.lru_cache(maxsize=16)
+def _band(subbands: int, bandwidth: float) -> Array:
+    """[subband] the weights of a mean over the data's band."""
+    inside = np.abs(fft.fftfreq(subbands)) <= bandwidth / 2
+    return inside / inside.sum()
