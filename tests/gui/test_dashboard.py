@@ -56,7 +56,7 @@ class Bench:
         """Run to the end, and return the plots as the painter would have them."""
         cogbeam.run(self.flowgraph, timeout_s=60)
         self.block.refresh()
-        plots = Plots(self.block.canvas._setting)
+        plots = Plots(self.block.canvas._info)
         PLOTS.append(plots)
         plots.take(self.block._snapshot((1000, 600)))
         return plots
@@ -131,7 +131,7 @@ def test_the_meters_stay_in_view_when_a_restart_has_set_their_count_back():
         again.append(
             (port, pmt.serialize_str(pmt.dict_add(entries, key, pmt.to_pmt(frame))), limit_db)
         )
-    PLOTS.append(plots := Plots(bench.block.canvas._setting))
+    PLOTS.append(plots := Plots(bench.block.canvas._info))
     plots.take(first)
     plots.take(dataclasses.replace(first, messages=again))
     for plot in (plots.leakage, plots.rate):

@@ -21,7 +21,7 @@ from .report import Report, progress_bar, show_progress
 if TYPE_CHECKING:
     from ..recordings import Recording, RecordingWriter
     from ..runs.replay.choices import Setup
-    from ..runs.replay.result import Result
+    from ..runs.replay.result import ReplayResult
 
 EXAMPLES = """\
   cogbeam replay site.sigmf-meta --plot site.png
@@ -113,7 +113,7 @@ def run(args: argparse.Namespace) -> Report:
 
 def _play(
     setup: "Setup", writer: "RecordingWriter | None", seed: int, args: argparse.Namespace
-) -> tuple["Result", bool]:
+) -> tuple["ReplayResult", bool]:
     """The result, and whether Ctrl-C ended the run."""
     from ..blocks.running import run as run_flowgraph
     from ..runs.replay.flowgraph import Replay

@@ -11,7 +11,7 @@ from ..core.arrays import to_db
 from ..core.estimate.noise import NoiseFloor
 from ..runs.replay.choices import Setup
 from ..runs.replay.floor import GIVEN, QUIET, TRACKED, WEAKEST
-from ..runs.replay.result import Result
+from ..runs.replay.result import ReplayResult
 from .report import audit_rows, shown, table
 
 Rows = Iterator[tuple[str, str]]
@@ -39,14 +39,14 @@ _MASKED_DB = 3.0  # a null this near to its ceiling is mostly the recording's no
 class _Frame:
     """Becomes a dict only when `plain` asks, so that a long recording's frames are held once."""
 
-    result: Result
+    result: ReplayResult
     index: int
 
     def tolist(self) -> dict[str, Any]:
         return self.result.frame(self.index)
 
 
-def document(result: Result) -> dict[str, Any]:
+def document(result: ReplayResult) -> dict[str, Any]:
     """All that `--json` prints."""
     setup, recording = result.setup, result.setup.recording
     settings = {name: _plain(value) for name, value in setup.settings.items() if name != "channel"}
@@ -65,7 +65,7 @@ def document(result: Result) -> dict[str, Any]:
     }
 
 
-def text(result: Result, written: Sequence[Path]) -> str:
+def text(result: ReplayResult, written: Sequence[Path]) -> str:
     """The report in sections: the site, the transmitter, and what was assumed."""
     sections = {
         "Site": list(_site(result)),
@@ -79,7 +79,7 @@ def text(result: Result, written: Sequence[Path]) -> str:
     return "\n".join(lines)
 
 
-def _site(result: Result) -> Rows:
+def _site(result: ReplayResult) -> Rows:
     site, setup = result.setup.survey, result.setup
     if not len(site.cells):
         yield "sources", "unknown: the samples are constant, or not finite"
@@ -110,7 +110,7 @@ def _site(result: Result) -> Rows:
         yield "null by rank", f"{depths} dB"
 
 
-def _transmitter(result: Result) -> Rows:
+def _transmitter(result: ReplayResult) -> Rows:
     summary, setup = result.summary, result.setup
     yield "frames sent", f"{summary['frames_sent']} of {summary['frames']}"
     cures = _CURES | (_AUDITED_CURES if setup.audited else {})
@@ -137,7 +137,7 @@ def _transmitter(result: Result) -> Rows:
         yield "safe power", f"{', or '.join(powers)}, if a primary sends {primary}"
 
 
-def _start(result: Result) -> Rows:
+def _start(result: ReplayResult) -> Rows:
     if not (count := result.starting.sum()):
         return
     if result.sent[count:].any():
@@ -147,7 +147,7 @@ def _start(result: Result) -> Rows:
         yield "", "audited needs over 30 frames: record for longer, or use --policy guarded"
 
 
-def _audit(result: Result) -> Rows:
+def _audit(result: ReplayResult) -> Rows:
     summary = result.summary
     yield from audit_rows(summary)
     borne_out = summary["frames_over_limit"] or summary["audit_alarm"]
@@ -158,7 +158,7 @@ def _audit(result: Result) -> Rows:
         )
 
 
-def _null(result: Result) -> Rows:
+def _null(result: ReplayResult) -> Rows:
     summary = result.summary
     depth_db, ceiling_db = summary["null_depth_db"], summary["null_ceiling_db"]
     if not ceiling_db > _MASKED_DB:

@@ -177,7 +177,7 @@ def _run_in_window(flowgraph: "Simulation", array: str) -> bool:
         sample_rate_hz=scenario.sample_rate_hz,
         leakage=flowgraph.leakage,
         rate=flowgraph.rate,
-        air=flowgraph,
+        channel=flowgraph,
         bearings_deg=[angle for link in scenario.primaries for angle in link.angles_deg or ()],
     )
 

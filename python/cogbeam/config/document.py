@@ -72,7 +72,7 @@ def parse(text: str) -> Any:
     return documents[0] if documents else None
 
 
-def doubt_commas(where: str, items: Sequence[str]) -> None:
+def warn_of_commas(where: str, items: Sequence[str]) -> None:
     """Warn if some commas of a list seem to be decimal: `0,3, 0,6` or `0,01`.
 
     Args:
@@ -129,7 +129,7 @@ class _Composer:
                 items.append(" " * (item.start_mark.index > end + 1) + text)
                 end = item.end_mark.index
             if event.flow_style and all(isinstance(each, str) for each in value):
-                doubt_commas("the list ", items)
+                warn_of_commas("the list ", items)
         else:
             value = self._mapping(depth + 1)
         if event.anchor:

@@ -87,7 +87,7 @@ def read_flag(kind: Any, flag: str, text: str, sample_rate_hz: float | None = No
         # Levels of one array lie close together, so they seldom differ in their sign.
         if bare == text and re.fullmatch(r"[-\u2212]\d+,\d+\D*", text):
             warnings.warn(f"{flag} {text} is read as two values; {document.COMMA}", stacklevel=1)
-        document.doubt_commas(f"{flag} ", value)
+        document.warn_of_commas(f"{flag} ", value)
     return _convert(kind, value, _Place(flag, Path(), sample_rate_hz))
 
 

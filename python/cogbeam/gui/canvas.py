@@ -12,7 +12,7 @@ from typing import IO
 
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from .snapshot import Setting, Snapshot
+from .snapshot import RunInfo, Snapshot
 
 _PERIOD_S = 0.1
 # Ctrl-C reaches the painter too, but is meant for the flowgraph.
@@ -36,10 +36,10 @@ class Canvas(QtWidgets.QWidget):
     _drawn = QtCore.pyqtSignal()
 
     def __init__(
-        self, setting: Setting, snapshot: Callable[[tuple[int, int]], Snapshot | None]
+        self, info: RunInfo, snapshot: Callable[[tuple[int, int]], Snapshot | None]
     ) -> None:
         super().__init__()
-        self._setting, self._snapshot = setting, snapshot
+        self._info, self._snapshot = info, snapshot
         self._picture: tuple[QtGui.QImage, bytes] | str = "Starting the plots"
         self._size = (0, 0)
         self._stopped = threading.Event()
@@ -90,7 +90,7 @@ class Canvas(QtWidgets.QWidget):
         lost = (OSError, EOFError, pickle.UnpicklingError)
         with contextlib.suppress(*lost), self._painter as painter:
             assert painter.stdin and painter.stdout
-            pickle.dump(self._setting, painter.stdin)
+            pickle.dump(self._info, painter.stdin)
             pause_s = 0.0
             while not self._stopped.wait(pause_s):
                 start = time.monotonic()

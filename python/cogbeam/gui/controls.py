@@ -16,7 +16,7 @@ class Targets:
 
     Attributes:
         precoder: has the budget and the latest weights.
-        power, learn, air: have the setters of the budget, the learning time and the nulls.
+        power, learn, channel: have the setters of the budget, the learning time and the nulls.
         antennas: their number.
         redrawn: whether a simulation among them draws new channels for each frame.
     """
@@ -30,7 +30,9 @@ class Targets:
         self.power = self.precoder and holder("set_tx_power_db")
         self.antennas = getattr(holder("antennas", inner), "antennas", None)
         self.learn = holder("set_learn")
-        self.air = holder("set_nulls", [b for b in blocks if getattr(b, "nulls", None) is not None])
+        self.channel = holder(
+            "set_nulls", [b for b in blocks if getattr(b, "nulls", None) is not None]
+        )
         simulated = holder("scenario")
         self.redrawn = simulated is not None and simulated.scenario.channel.redrawn
 
@@ -47,7 +49,7 @@ class Targets:
     @property
     def nulls(self) -> bool:
         """False while a simulation has them switched off."""
-        return self.air is None or bool(self.air.nulls)
+        return self.channel is None or bool(self.channel.nulls)
 
 
 class Controls(QtWidgets.QWidget):
@@ -76,7 +78,7 @@ class Controls(QtWidgets.QWidget):
             lambda on: targets.learn.set_learn("auto" if on else int(self.learn.value())),
         )
         self.nulls = self._switch(
-            "&Nulls", targets.air is not None, lambda on: targets.air.set_nulls(on)
+            "&Nulls", targets.channel is not None, lambda on: targets.channel.set_nulls(on)
         )
         self.refusal = QtWidgets.QLabel()
         self.refusal.setWordWrap(True)

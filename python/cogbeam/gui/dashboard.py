@@ -16,7 +16,7 @@ from .canvas import Canvas
 from .colours import GREEN, RED
 from .controls import Controls, Targets
 from .headline import describe_alarm, describe_frame, describe_run
-from .snapshot import HISTORY, PORTS, Setting, Snapshot
+from .snapshot import HISTORY, PORTS, RunInfo, Snapshot
 
 _REFRESH_MS = 100
 _FRAME, _REASON = pmt.intern("frame"), pmt.intern("reason")
@@ -64,7 +64,7 @@ class dashboard(Block):
         if not isinstance(QtWidgets.QApplication.instance(), QtWidgets.QApplication):
             raise CogbeamError("the dashboard needs a QApplication: in GRC, generate for QT GUI")
         self._targets = Targets(blocks)
-        setting = Setting(
+        info = RunInfo(
             number("sample_rate_hz", sample_rate_hz, 1e-3) if sample_rate_hz else None,
             self._positions(array),
             tuple(number("bearings_deg", bearing, -180, 180) for bearing in bearings_deg),
@@ -82,7 +82,7 @@ class dashboard(Block):
         self._misfed: str | None = None
         self._pictured: tuple[Any, ...] = ()
         self._ended = False
-        self._build(setting)
+        self._build(info)
         _open.append(self)
 
     def close(self) -> None:
@@ -99,14 +99,14 @@ class dashboard(Block):
             raise CogbeamError("array needs the transmitter or the precoder among the blocks")
         return array_positions(array, self._targets.antennas)
 
-    def _build(self, setting: Setting) -> None:
+    def _build(self, info: RunInfo) -> None:
         self.widget = QtWidgets.QWidget()
         self.headline = QtWidgets.QLabel("Waiting for the first frame")
         self.alarm, self.tally = QtWidgets.QLabel(), QtWidgets.QLabel()
         self.alarm.setStyleSheet(f"color: white; background: {RED}; padding: 4px")
         self.alarm.setWordWrap(True)
         self.alarm.hide()
-        self.canvas, self.controls = Canvas(setting, self._snapshot), Controls(self._targets)
+        self.canvas, self.controls = Canvas(info, self._snapshot), Controls(self._targets)
         layout = QtWidgets.QVBoxLayout(self.widget)
         for label in (self.headline, self.alarm, self.tally):
             label.setTextFormat(QtCore.Qt.TextFormat.PlainText)

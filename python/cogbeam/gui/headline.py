@@ -23,6 +23,9 @@ _CAUSES = {
     "late": "the burst was not ready in time; lengthen the gap",
     "no_data": "there was too little data for a burst",
     "calibrating": "pilots took the place of the data",
+    "underflow": "the radio ran out of samples, and its own carrier would break the limit",
+    "method_failed": "your own method failed; see its warning",
+    "dependent_inputs": "two inputs carry the same samples",
 }
 _LIMITS = {
     "power": "the power setting",
@@ -33,6 +36,8 @@ _LIMITS = {
     "tx_evm": "the transmit chains' EVM",
     "tx_carrier": "the transmit chains' carrier leakage",
     "tx_noise": "the transmit chains' noise",
+    "underflow": "a recent underflow of the radio",
+    "method": "your own method",
 }
 
 

@@ -3,7 +3,7 @@
 Drawing is Python code. In the flowgraph's process it would hold the interpreter's lock, and stall
 every Python block for tens of milliseconds at a time.
 
-It reads a `Setting` and then `Snapshot`s from standard input, and answers each snapshot with
+It reads a `RunInfo` and then `Snapshot`s from standard input, and answers each snapshot with
 (width, height, pixel ratio) and that many RGB32 pixels. It ends when its input does.
 """
 

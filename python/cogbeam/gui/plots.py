@@ -13,7 +13,7 @@ from ..blocks.status import read_status
 from ..core.arrays import Array, to_db
 from ..core.steer.pattern import beam_pattern
 from .colours import BLUE, GREEN, INK, PURPLE, RED
-from .snapshot import HISTORY, PORTS, Setting, Snapshot
+from .snapshot import HISTORY, PORTS, RunInfo, Snapshot
 
 _DASHED = PyQt5.QtCore.Qt.PenStyle.DashLine
 _TIMELINE_FRAMES = 12
@@ -27,14 +27,14 @@ Frames = Sequence[dict[str, Any]]
 class Plots(pg.GraphicsLayoutWidget):
     """Keeps the latest frames, and shows them."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, info: RunInfo) -> None:
         pg.setConfigOptions(foreground=INK, background="w", antialias=True)
         super().__init__()
         self._frames: dict[str, deque[dict[str, Any]]] = {p: deque(maxlen=HISTORY) for p in PORTS}
         self._restarted = False
-        self.timeline, self.eigenvalues = Timeline(setting), Eigenvalues()
-        self.pattern = Pattern(setting)
-        self.terminals, self._audits = Terminals(), setting.audits
+        self.timeline, self.eigenvalues = FrameStrip(info), Eigenvalues()
+        self.pattern = Pattern(info)
+        self.terminals, self._audits = Terminals(), info.audits
         self.leakage = History(
             "Leakage", "dB over noise", audit=PURPLE, measured=GREEN, bound=BLUE, limit=RED
         )
@@ -117,18 +117,18 @@ class _Plot(pg.PlotItem):
         self.setYRange(step * np.floor(low / step), step * (np.floor(high / step) + 1), padding=0)
 
 
-class Timeline(_Plot):
+class FrameStrip(_Plot):
     """When the latest frames listened and sent.
 
     Attributes:
         bars: by the names listen, send and silent.
     """
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, info: RunInfo) -> None:
         colours = {"listen": BLUE, "send": GREEN, "silent": RED}
-        unit = "ms" if setting.sample_rate_hz else "samples"
-        super().__init__(_keyed("Timeline", colours), "", unit)
-        self._scale = 1e3 / setting.sample_rate_hz if setting.sample_rate_hz else 1
+        unit = "ms" if info.sample_rate_hz else "samples"
+        super().__init__(_keyed("FrameStrip", colours), "", unit)
+        self._scale = 1e3 / info.sample_rate_hz if info.sample_rate_hz else 1
         self.getAxis("left").setTicks([])
         self.setYRange(0, 1, padding=0.05)
         self.bars = {
@@ -229,17 +229,17 @@ def _describe(terminal: dict[str, Any]) -> str:
 class Pattern(_Plot):
     """The power that the latest weights send towards each bearing."""
 
-    def __init__(self, setting: Setting) -> None:
-        keys = {"sent": GREEN} | ({"primaries": RED} if setting.bearings_deg else {})
+    def __init__(self, info: RunInfo) -> None:
+        keys = {"sent": GREEN} | ({"primaries": RED} if info.bearings_deg else {})
         self._title = _keyed("Beam pattern", keys)
         super().__init__(self._title, "dB over isotropic", "bearing (degrees)")
-        self._positions = setting.positions
+        self._positions = info.positions
         # A line along x cannot tell its front from its back.
         widest = 180 if self._positions is not None and np.ptp(self._positions[:, 1]) else 90
         self._bearings = np.linspace(-widest, widest, 721)
         fill = pg.mkColor(f"{GREEN}30")
         self.curve = self.plot(pen=pg.mkPen(GREEN), fillLevel=_PATTERN_FLOOR_DB, brush=fill)
-        for bearing in setting.bearings_deg:
+        for bearing in info.bearings_deg:
             self.addItem(pg.InfiniteLine(bearing, pen=pg.mkPen(RED, style=_DASHED)))
         self.setRange(xRange=(-widest, widest), yRange=(_PATTERN_FLOOR_DB, 20), padding=0)
         self.getAxis("bottom").setTickSpacing(widest / 3, widest / 3)

@@ -11,13 +11,13 @@ PORTS = ("status", "leakage", "rate")
 
 
 @dataclass(frozen=True)
-class Setting:
+class RunInfo:
     """What stays the same through a run.
 
     Attributes:
         positions: [antenna, 2] in wavelengths, if known.
         bearings_deg: where to mark primaries in the beam pattern.
-        audits: False where the air is drawn anew for each frame, so that an audit means nothing.
+        audits: False where each frame has new channels, so that an audit means nothing.
     """
 
     sample_rate_hz: float | None = None

@@ -33,7 +33,7 @@ def run_with_dashboard(
     title: str,
     leakage: Any = None,
     rate: Any = None,
-    air: Any = None,
+    channel: Any = None,
     poll: Callable[[], object] | None = None,
     array: Any = None,
     bearings_deg: Sequence[float] = (),
@@ -43,7 +43,7 @@ def run_with_dashboard(
 
     Args:
         leakage, rate: meters, whose port `reading` is shown.
-        air: what has `set_nulls` and `nulls`, in a simulation.
+        channel: what has `set_nulls` and `nulls`, in a simulation.
         poll: as in `run`, but called from another thread.
         array, bearings_deg, sample_rate_hz: as in `dashboard`.
 
@@ -52,7 +52,10 @@ def run_with_dashboard(
     """
     application = QtWidgets.QApplication.instance() or _application()
     block = dashboard(
-        [transmitter, air], array=array, bearings_deg=bearings_deg, sample_rate_hz=sample_rate_hz
+        [transmitter, channel],
+        array=array,
+        bearings_deg=bearings_deg,
+        sample_rate_hz=sample_rate_hz,
     )
     flowgraph.msg_connect(transmitter, "status", block, "status")
     for port, meter in (("leakage", leakage), ("rate", rate)):

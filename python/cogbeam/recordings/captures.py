@@ -31,7 +31,7 @@ class Capture:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """The beginning of an unbroken run of samples.
 
     Attributes:
@@ -56,18 +56,18 @@ def lost_between(earlier: Capture, later: Capture, rate_hz: float, slack_s: Frac
     return round(late_s * rate) if abs(late_s) >= slack_s else 0
 
 
-def stretches(captures: Iterable[Capture], length: int, rate_hz: float | None) -> list[Stretch]:
+def stretches(captures: Iterable[Capture], length: int, rate_hz: float | None) -> list[Segment]:
     """The unbroken runs of a recording. Only lost samples or a retune begin a new one."""
     inside = [each for each in captures if each.start < length]
     first_hz = next((each.frequency_hz for each in inside if each.frequency_hz is not None), None)
-    found = {0: Stretch(0, 0, first_hz)}
+    found = {0: Segment(0, 0, first_hz)}
     found.update((each.start, each) for each in _breaks(inside, rate_hz, first_hz) if each.start)
     return list(found.values())
 
 
 def _breaks(
     captures: list[Capture], rate_hz: float | None, frequency_hz: float | None
-) -> Iterator[Stretch]:
+) -> Iterator[Segment]:
     skew: int | None = None  # of the radio's count against the recording's
     timed: Capture | None = None
     for capture in captures:
@@ -80,7 +80,7 @@ def _breaks(
         if capture.frequency_hz is not None:
             frequency_hz = capture.frequency_hz
         if lost or moved or capture.broken:
-            yield Stretch(capture.start, 0 if capture.broken else max(lost, 0), frequency_hz)
+            yield Segment(capture.start, 0 if capture.broken else max(lost, 0), frequency_hz)
         if capture.index is not None:
             skew = capture.index - capture.start
         elif skew is not None:

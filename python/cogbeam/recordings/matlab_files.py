@@ -31,8 +31,8 @@ def _from_classic(path: Path) -> list[Variable]:
         arrays = _load(path)
         # SciPy widens complex integers to floats. Only a load in MATLAB's own types, which drops
         # the imaginary parts, shows which they were.
-        doubt = any(each.dtype.kind == "c" and _is_whole(each) for each in arrays.values())
-        kinds = {n: a.dtype for n, a in _load(path, mat_dtype=True).items()} if doubt else {}
+        ambiguous = any(each.dtype.kind == "c" and _is_whole(each) for each in arrays.values())
+        kinds = {n: a.dtype for n, a in _load(path, mat_dtype=True).items()} if ambiguous else {}
     except MemoryError:
         raise CogbeamError(
             f"there is not enough memory for {path}: a MATLAB file before version 7.3 is loaded "

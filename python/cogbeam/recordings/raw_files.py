@@ -94,15 +94,15 @@ def _check_type(path: Path, raw: Array, label: str, component: np.dtype) -> bool
     likely = _likely_type(raw)
     if likely is None or (other := component_type(likely, path)) == component:
         return True
-    doubt = f"{path} does not look like {label}, but like {likely}: try --format {likely}"
+    hint = f"{path} does not look like {label}, but like {likely}: try --format {likely}"
     if component.kind == "f":
         if _wild_share(raw.view(component)) > 0.2:
-            raise CogbeamError(doubt)
+            raise CogbeamError(hint)
         if other.kind != "f":
             return True
     elif other.kind != "f" and _bits_a_byte(raw, component) < _bits_a_byte(raw, other) + 0.25:
         return True
-    warnings.warn(doubt, stacklevel=2)
+    warnings.warn(hint, stacklevel=2)
     return False
 
 

@@ -46,10 +46,10 @@ def open_wav(data: Extent, path: Path) -> Recording:
                 f"{path} is not as long as its header says; using all its {sound.frames} samples",
                 stacklevel=2,
             )
-    turn = threading.Lock()
+    lock = threading.Lock()
 
     def fetch(start: int, count: int) -> Array:
-        with turn, parsing(path, "a WAV file"):
+        with lock, parsing(path, "a WAV file"):
             sound.seek(start)
             tracks = sound.read(count, "float32")
         if len(tracks) < count:

@@ -199,9 +199,11 @@ def _assume_estimator(site: Survey, settings: dict[str, Any], assume: Assume) ->
     if settings["noise_db"] is None and site.floor.efficiency < 1 and settings["subbands"] == 1:
         assume("oversampling", round(1 / site.floor.efficiency, 1), "the noise is not white")
     # With a known floor, the budget still pays for whatever is heard in the other directions.
-    charged = policy_type(settings["policy"]).promises and settings["noise_db"] is not None
+    bounded = policy_type(settings["policy"]).promises and settings["noise_db"] is not None
     resolved = settings["subbands"] >= site.subbands
-    if charged and resolved and site.crowded and "rule" not in settings:
+    if bounded and resolved and site.crowded and "rule" not in settings:
         assume(
-            "rank", site.sources, "the clear sources; what else is heard is charged to the budget"
+            "rank",
+            site.sources,
+            "the clear sources; the rest counts against the interference budget",
         )

@@ -17,7 +17,7 @@ from ...recordings.source import recording_source
 from ...sim.sources import data_source
 from .choices import Setup
 from .nulls import NullGauge
-from .result import Result
+from .result import ReplayResult
 
 # A long recording has too many frames to keep a dict for each.
 _STATUS = np.dtype(
@@ -76,7 +76,7 @@ class Replay(gr.top_block):
         """How far into the recording the transmitter has come."""
         return self._air.position
 
-    def finish(self, interrupted: bool) -> Result:
+    def finish(self, interrupted: bool) -> ReplayResult:
         """What was found, once the flowgraph has stopped. This completes what is written, too."""
         self.gauge.end_burst()
         settings, length = self._setup.settings, self._setup.recording.length
@@ -87,7 +87,9 @@ class Replay(gr.top_block):
             self._air.fill()
         statuses = self._statuses[: self._told]
         played = statuses[statuses["start"] < self.samples_done]
-        return Result(self._setup, played, self.gauge, completed, self._audits, self._terminals)
+        return ReplayResult(
+            self._setup, played, self.gauge, completed, self._audits, self._terminals
+        )
 
     def _end_with_the_recording(self, setup: Setup) -> None:
         """Shorten the last frame, so that its filter's tail is not cut off."""

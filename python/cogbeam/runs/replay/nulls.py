@@ -31,7 +31,7 @@ _SUMS = np.dtype([(name, float) for name in ("samples", "leaked", "isotropic", "
 
 
 @dataclass(frozen=True)
-class Coupling:
+class BurstCoupling:
     """How strongly a burst couples into what is heard, as power heard for unit power sent.
 
     Attributes:
@@ -49,7 +49,7 @@ class Coupling:
     noise: float
 
 
-def couple(sent: Array, heard: Array, noise: Array) -> Coupling | None:
+def couple(sent: Array, heard: Array, noise: Array) -> BurstCoupling | None:
     """Convolve [antenna, time] `sent` with `heard`; None if either is zero or not finite.
 
     Args:
@@ -73,7 +73,7 @@ def couple(sent: Array, heard: Array, noise: Array) -> Coupling | None:
 
     spectra = energy(ours)
     shares = binned(spectra)
-    return Coupling(
+    return BurstCoupling(
         shares.sum(axis=0),
         power * binned(energy((ours * theirs).sum(axis=0))),
         power * binned(spectra.sum(axis=0) * energy(theirs).mean(axis=0)),
@@ -101,7 +101,7 @@ class NullGauge:
 
     Attributes:
         frames: [frame] the `samples` measured, and the `leaked`, `isotropic` and `noise` of a
-            `Coupling`, summed over them.
+            `BurstCoupling`, summed over them.
         spectra: its `sent`, `leaked` and `unsteered`, summed over all frames.
         ageing: sums of (leaked, isotropic, noise), by samples since the burst began.
         last_tried: by the same ages, the last frame that is in those sums.

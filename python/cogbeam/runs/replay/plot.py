@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...core.arrays import to_db
 from .nulls import BINS
-from .result import Result
+from .result import ReplayResult
 from .survey import eigenvalue_spectrum
 
 _MOST_POINTS = 1500
@@ -16,7 +16,7 @@ _MOST_MARKED = 60  # frames whose bursts are shaded one by one
 _FLOOR = {"color": "tab:red", "ls": "--", "lw": 1}
 
 
-def draw(result: Result) -> Figure:
+def draw(result: ReplayResult) -> Figure:
     """Power and sources over time; eigenvalues and null over frequency; null over age and rank."""
     figure = Figure(figsize=(11, 8.5), dpi=100, layout="constrained")
     layout = [["time", "time"], ["sources", "sources"], ["values", "null"], ["rank", "age"]]
@@ -48,7 +48,7 @@ def draw(result: Result) -> Figure:
     return figure
 
 
-def _power(panel: Any, result: Result, step: float) -> None:
+def _power(panel: Any, result: ReplayResult, step: float) -> None:
     site = result.setup.survey
     power, block = site.timeline.power, site.timeline.block
     starts = np.arange(0, len(power), -(-len(power) // _MOST_POINTS))
@@ -68,14 +68,14 @@ def _power(panel: Any, result: Result, step: float) -> None:
     _legend(panel)
 
 
-def _sources(panel: Any, result: Result, step: float) -> None:
+def _sources(panel: Any, result: ReplayResult, step: float) -> None:
     site = result.setup.survey
     panel.plot((site.cells @ [1, 0.5]) * step, site.cell_sources, ".", ms=4)
     panel.set(ylabel="sources", ylim=(-0.5, site.cell_sources.max(initial=1) + 0.5))
     panel.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
-def _eigenvalues(panel: Any, result: Result, width: float) -> None:
+def _eigenvalues(panel: Any, result: ReplayResult, width: float) -> None:
     site = result.setup.survey
     values = eigenvalue_spectrum(site, result.setup.settings["frame"])
     frequencies = width * _centred(len(values))

@@ -19,7 +19,7 @@ _UNUSED = 0.05  # of the mean power sent at a frequency
 
 
 @dataclass(frozen=True)
-class Result:
+class ReplayResult:
     """A replay's outcome.
 
     Attributes:
@@ -66,8 +66,8 @@ class Result:
         blind = self.statuses["tx_power_db"] + self._limit_db - self.statuses["leakage_bound_db"]
         with np.errstate(all="ignore"):
             whole = self.measured["leaked"] / self.measured["samples"]
-        doubtful = self._meeting_limit_db(np.minimum(self._excess + self._doubt, whole))
-        return np.where(np.isnan(blind), doubtful, np.fmin(blind, self._clearly_safe_db))
+        cautious = self._meeting_limit_db(np.minimum(self._excess + self._excess_error, whole))
+        return np.where(np.isnan(blind), cautious, np.fmin(blind, self._clearly_safe_db))
 
     def frame(self, index: int) -> dict[str, Any]:
         """One frame's status, with the null that was measured."""
@@ -84,7 +84,7 @@ class Result:
         safe_db = self.safe_power_db[np.isfinite(self.safe_power_db) & telling]
         risk = self.setup.budget.risk
         powers = site.timeline.power[np.isfinite(site.timeline.power)]
-        # A floor that was too doubtful to send on may be a signal, and says nothing of safety.
+        # A floor that was too uncertain to send on may be a signal, and says nothing of safety.
         believed = site.sources and (len(sent) or site.floor_origin != WEAKEST)
         heard = _mean(powers) - site.floor.power.mean() if believed else np.nan
         return {
@@ -168,7 +168,7 @@ class Result:
             return np.maximum(sums["leaked"] - sums["noise"], 0) / sums["samples"]
 
     @property
-    def _doubt(self) -> Array:
+    def _excess_error(self) -> Array:
         """[frame] how far the recording's noise could have moved `_excess`."""
         floor, sums = self.setup.survey.floor, self.measured
         with np.errstate(all="ignore"):
@@ -179,7 +179,7 @@ class Result:
     @property
     def _clearly_safe_db(self) -> Array:
         """[frame] the safe power by the later samples; NaN where they show no clear leakage."""
-        clear = np.where(self._excess > self._doubt, self._excess, np.nan)
+        clear = np.where(self._excess > self._excess_error, self._excess, np.nan)
         # What couples is a mean over time, and `audited` has measured how long terminals send.
         busy = min(sum(each["share"] for each in self.terminals), 1)
         return self._meeting_limit_db(clear / max(busy / self.setup.budget.primary_duty, 1))
