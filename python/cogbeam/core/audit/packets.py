@@ -10,6 +10,8 @@ from ..track.bounds import couple
 from ..track.tracker import Finding, Tracker
 from .leakage import DOUBT
 
+_EARLY = 1.3  # for a change that came sooner after the last window than most do
+
 
 @dataclass(frozen=True)
 class Sent:
@@ -54,8 +56,8 @@ def audit_packets(
             noise = even * found.variance / spare
             if track is not None and each.missed is not None:
                 # An error that builds up smoothly was smaller during the burst than it is now.
-                met -= (1 - track.in_burst) * min(unforeseen, met)
-                noise *= track.in_burst
+                share = min(_EARLY * track.in_burst, 1.0)
+                met, noise = met - (1 - share) * min(unforeseen, met), noise * share
                 if not each.dormant:
                     real = max(real, track.in_burst * unforeseen)
                     foreseen = shaped * (each.error + track.bias) + even * track.variance / spare

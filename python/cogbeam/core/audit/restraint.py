@@ -25,6 +25,7 @@ class Restraint(IntEnum):
     NO_FREE_DIRECTION = 4
     FEW_SAMPLES = 5
     FAINT_TERMINALS = 6
+    FEW_SUBBANDS = 7
 
 
 CURES = {
@@ -35,29 +36,36 @@ CURES = {
     "measure the floor again, or leave noise_db out",
     "no_free_direction": "the terminals leave no direction free: use more antennas",
     "few_samples": "too little of a terminal has been heard for a deep null: listen for longer",
+    "few_subbands": "the filters are too short for the echoes: use more subbands",
     "faint_terminals": "terminals too faint to follow are counted at primary_duty: raise that if "
     "you know better, or listen for longer",
 }
 
 
-def find_restraint(track: Track | None, through_path: float, risen: float) -> Restraint:
+def find_restraint(
+    track: Track | None, through_path: float, risen: float, free: float, follows: bool
+) -> Restraint:
     """Why the limit at `track` binds, or with None that on what is not followed.
 
     Args:
         through_path: the share of the bound that is its predicted channel, and not the error.
         risen: the share by which the noise seems to exceed its floor.
+        free: the directions that are not nulled.
+        follows: the weights may change within the burst.
     """
     if track is None:
         return Restraint.NOISE_FLOOR if risen > _RISEN else Restraint.FAINT_TERMINALS
+    moves = track.confirmed and track.speed > max(_MOVES, track.variance / 4)
     if track.erratic:
         return Restraint.MOVEMENT
-    if through_path > 0.5:
-        # A floor that has risen far looks like a terminal that fills the array and never pauses.
+    if through_path > 0.5 and free < 0.5:
+        # A floor that has risen far looks like a terminal that fills the array.
         everywhere = track.rank == len(track.shape) and risen > _RISEN
         return Restraint.NOISE_FLOOR if everywhere else Restraint.NO_FREE_DIRECTION
+    if through_path > 0.5 and (follows or not moves):
+        return Restraint.FEW_SUBBANDS if len(track.spectrum) > 1 else Restraint.NO_FREE_DIRECTION
     if track.silent_for > 1:
         return Restraint.AGE
-    moves = track.confirmed and track.speed > max(_MOVES, track.variance / 4)
     return Restraint.MOVEMENT if moves else Restraint.FEW_SAMPLES
 
 

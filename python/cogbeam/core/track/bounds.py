@@ -35,6 +35,7 @@ _IN_BAND = 0.15  # of its typical power, from which a bin is part of a terminal'
 # Of the error at the next window, what a burst is taken to meet. A channel that wanders at random
 # has gone half the way by the middle of the burst; the upper end leaves room beyond that.
 _LEAST_SHARE, _MOST_SHARE = 0.15, 0.7
+_SPLASH = 3e-3  # of its typical power. With 802.11a in multipath, up to 1.3e-3 was measured.
 _LOST = 6.0  # times its mean, which a flat Rayleigh channel exceeds once in 400
 _MEMORY = 0.98  # of the clutter, from one window to the next
 _FLOOR_DOUBT = 0.1  # of the floor: an excess in all directions that may be only the floor's error
@@ -67,6 +68,20 @@ def received(spectrum: Array, bandwidth: float, selectivity: float) -> Array:
         edge = apart[f] + apart[(f - 2) % bins] + apart[(f + 2) % bins] > 0
         out[f] = max(spectrum[f], typical * (edge if apart[f] <= reach else selectivity))
     return out
+
+
+@subroutine
+def _untrusted(spectrum: Array, reach: float, f: int) -> float:
+    """The error of a direction outside a terminal's band, which no averaging removes.
+
+    What is heard there is partly the splash of its packets' edges, and has the direction of the
+    band. A narrow hole in the band takes its direction from both sides.
+    """
+    bins = len(spectrum)
+    below = max(spectrum[(f - 1) % bins], spectrum[(f - 2) % bins])
+    above = max(spectrum[(f + 1) % bins], spectrum[(f + 2) % bins])
+    heard = max(spectrum[f], min(below, above) / 3, 1e-3 * _SPLASH * reach, 1e-100)
+    return 0.0 if heard >= _IN_BAND * reach else 2 * (_SPLASH * reach / heard) ** 2
 
 
 @routine(
@@ -113,7 +128,8 @@ def bound_track(
         expected = min(max(expected, _LEAST_SHARE * whole[f]), _MOST_SHARE * whole[f]) + bias
         during, after = during + spectrum[f] * expected, after + spectrum[f] * (whole[f] + bias)
         total += spectrum[f]
-        first[f] = gain * reach[f] * min(margin * expected, _LOST if bins == 1 else _LOST / 3)
+        expected = margin * expected + _untrusted(spectrum, reach[f], f)
+        first[f] = gain * reach[f] * min(expected, _LOST if bins == 1 else _LOST / 3)
         for i in range(rank):
             for j in range(rank):
                 root[i, j, f] = powers[i, j, f] * (1 / spectrum[f]) if spectrum[f] > 0 else 0

@@ -34,7 +34,7 @@ _HARD = 1e3  # the weight on a predicted channel, against its error, that makes 
 _WORTH_SOFTENING = 1.05  # the gain in rate for which a hard null is given up
 _DEAR = 1e3  # times the limit at full power: a soft null then adds under 7% to the own signal
 _EDGE = 6  # bins, which is 3 sub-bands
-_FITS = 4  # rounds in which a filter's nulls are restored, at most
+_FITS = 6  # rounds in which a filter's nulls are restored, at most
 
 
 @subroutine
@@ -317,9 +317,9 @@ def design(
             add(wrong, target, -1.0)
             if power(inner(path, wrong)) + mean(dots(wrong, product(error, wrong))) < 0.1:
                 break
-            step = scaled(solve(own, wrong), passed)
-            add(step, wrong, -1.0)
-            add(fitted, _windowed(step, windows[0], turns), 1.8)
+            change = scaled(solve(own, wrong), passed)
+            add(change, wrong, -1.0)
+            add(fitted, _windowed(change, windows[0], turns), 1.8)
         add(out[knot], fitted, 1.0)
     return out, nulled
 

@@ -179,9 +179,9 @@ def _smoothed(basis: Array, variances: Array, reach: int) -> tuple[Array, Array]
         for at in range(2 * reach + 1):
             x, w = float(at - reach), weights[f + at]
             m0, m1, m2, m3, m4 = m0 + w, m1 + w * x, m2 + w * x * x, m3 + w * x**3, m4 + w * x**4
-        m2, m4 = m2 + 1e-3 * m0, m4 + 1e-3 * m0  # so that two bins are enough
-        c0, c1, c2 = m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2
-        size = 1 / max(m0 * c0 + m1 * c1 + m2 * c2, 1e-300)
+        slope, bend = m2 + 0.01 * m0, m4 + 0.01 * m0  # a ridge, so that one bin is enough
+        c0, c1, c2 = slope * bend - m3 * m3, m2 * m3 - m1 * bend, m1 * m3 - m2 * slope
+        size = 1 / (m0 * c0 + m1 * c1 + m2 * c2) if m0 > 0 else 0.0
         fit[0, f], fit[1, f], fit[2, f] = c0 * size, c1 * size, c2 * size
         # Hann's window makes 1.94 bins into one independent one.
         errors[f] = min(1.94 * fit[0, f], variances[f]) if known[f] and fit[0, f] > 0 else UNHEARD
@@ -218,7 +218,7 @@ def _denoised(channel: Array, variances: Array) -> tuple[Array, Array]:
 
 @routine(
     "Tuple((c16[:, :, ::1], f8, f8, f8))"
-    f"({BANK}, c16[:, :, ::1], f8[::1], f8, b1[::1], c16[:, :, ::1], f8[::1], f8, f8[::1])"
+    f"({BANK}, c16[:, :, ::1], f8[::1], f8, c16[:, :, ::1], f8[::1], f8, f8[::1])"
 )
 def correct(
     states: Array,
@@ -227,7 +227,6 @@ def correct(
     powers: Array,
     spectrum: Array,
     ahead: float,
-    alive: Array,
     channel: Array,
     variances: Array,
     news: float,
@@ -267,18 +266,17 @@ def correct(
             for i in range(rank):
                 for j in range(rank):
                     powers[i, j, f] += share * (heard[i, j, f] - powers[i, j, f])
-    missed = outside(product(basis, root), _masked(guess, alive))
+    missed = outside(product(basis, root), orthonormal(guess))
     for f in range(bins):
         sizes[f] = shared[f] > 0
     missed = scaled(missed, sizes)
     variance = distance(channel, noise, basis, noise)[1]
 
-    # A dead antenna has no news, and must not pull its entry to zero.
     measured = np.zeros((2 * antennas * rank, bins), np.float32)
     for a in range(antennas):
         for k in range(rank):
             for f in range(bins):
-                entry = basis[a, k, f] if alive[a] else guess[a, k, f]
+                entry = basis[a, k, f]
                 measured[2 * (a * rank + k), f] = entry.real
                 measured[2 * (a * rank + k) + 1, f] = entry.imag
     freedom, tails, memory = law[0], law[1], law[2]

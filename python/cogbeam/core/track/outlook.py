@@ -128,7 +128,7 @@ class Designer:
         self._windows = np.array([taps, short]) / bins
         self._turns = np.exp(np.outer([-2j, 2j], np.pi * np.arange(bins) / bins))
         self._nothing = np.zeros((precoder.antennas, precoder.antennas, bins), complex)
-        self._fixed: tuple[Array | None, Array] = None, self._nothing[:0]
+        self._fixed: tuple[Array | None, Array | None] = None, self._nothing[:0]
 
     @property
     def ratio(self) -> Array:
@@ -310,4 +310,4 @@ class Designer:
 @functools.lru_cache(maxsize=16)
 def _masks(bins: int, occupied: float, bandwidth: float) -> tuple[Array, Array]:
     """[bin] the amplitudes of the occupied band, and 1 where the data is."""
-    return band_mask(bins, occupied, 2 * 2), 1.0 * (np.abs(fft.fftfreq(bins)) <= bandwidth / 2)
+    return band_mask(bins, occupied, 6), 1.0 * (np.abs(fft.fftfreq(bins)) <= bandwidth / 2)

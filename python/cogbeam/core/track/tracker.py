@@ -349,7 +349,7 @@ class Tracker:
         self.redrawn = len(self._recurred) >= _EVIDENCE - 2 and recurred < (7 if was else 4)
         if self.redrawn:
             # A channel that is all new after one frame turns visibly within a window, if it moves.
-            weight, turn, error = np.sum(self._turns, axis=0)
+            weight, turn, error = np.sum(list(self._turns), axis=0)
             self.redrawn = bool(turn + 2 * math.sqrt(error) < 0.2 * weight)
         if was != self.redrawn:
             self.crowded_out = None

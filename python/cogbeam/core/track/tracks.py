@@ -1,11 +1,11 @@
 """One terminal's track: its direction, its power, its movement and its habits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, energy, hermitian
 from . import kalman
 from .detection import gate
 
@@ -142,6 +142,8 @@ class Track:
         """Take in a detection, predicted with this `error`, and return the unforeseen part."""
         calm = error < 3 * self.variance or self.silent_for > 2 * CONFIRMED
         law = _LAWS[int(calm), int(len(self.spectrum) > 1)]
+        if not alive.all():
+            found = self._completed(found, alive)
         ahead = found.time - self.last.time
         turned = math.sqrt(self.speed) * min(max(ahead, 1.0), 10.0)
         news = min(max(1 / (self.hits + 1), 0.05 + 2 * turned), 1.0)
@@ -150,7 +152,6 @@ class Track:
             self.powers,
             self.spectrum,
             ahead,
-            alive,
             found.channel,
             found.variances,
             news,
@@ -190,6 +191,17 @@ class Track:
     def gain(self) -> float:
         """The factor that raises its `spectrum` to its `level`."""
         return max(self.level / self._mean, 1.0)
+
+    def _completed(self, found: Detection, alive: Array) -> Detection:
+        """`found`, with the prediction in the place of the antennas that did not hear it."""
+        basis = self.predict(found.time, np.ones_like(alive))[0].transpose(2, 0, 1)
+        if not basis[:, ~alive].any():
+            return found
+        heard, channel = basis[:, alive], found.channel.copy()
+        gram = hermitian(heard) @ heard + 1e-3 * np.eye(self.rank)
+        parts = np.linalg.solve(gram, hermitian(heard) @ channel[alive].transpose(2, 0, 1))
+        channel[~alive] = (basis[:, ~alive] @ parts).transpose(1, 2, 0)
+        return replace(found, channel=channel, level=float(energy(channel).sum()) / len(basis))
 
     def _follow_shape(self, missed: Array, level: float) -> None:
         errors = missed @ missed.conj().T

@@ -95,7 +95,10 @@ class Audited(Policy):
 
     @property
     def predicts(self) -> bool:
-        return bool(self._view and self._view.followed and self.settings.constraint == "peak")
+        if not (self._view and self._view.followed and self.settings.constraint == "peak"):
+            return False
+        # Terminals that fill the array may hide others, which only their own window shows.
+        return sum(each.rank for each in self._view.tracks) < self._tracker.live
 
     def plan_early(self, frames: Frames, steering: Steering) -> Plan | None:
         if self._view is None or not self.predicts:
@@ -104,7 +107,7 @@ class Audited(Policy):
         age = frames.length + self._view.estimation.frames.length
         audit = Audit.blank(1)
         self._list(self._view, audit)
-        plan, self._early = self._steer(self._view, frames, age, steering, audit, early=True)
+        plan, self._early = self._steer(self._view, frames, age, steering, audit)
         return plan
 
     def update_from_gap(self, pieces: Pieces, start: int) -> None:
@@ -156,7 +159,7 @@ class Audited(Policy):
         self._list(view, audit)
         return view
 
-    def predict(self, view: _View, frames: Frames, early: bool = False) -> Protection:
+    def predict(self, view: _View, frames: Frames) -> Protection:
         """The bound on each terminal during the burst of one frame, for any design."""
         estimate, never = view.estimation.estimate, np.zeros(1, bool)
         protection = Protection([], never, never, view.duty)
@@ -166,9 +169,8 @@ class Audited(Policy):
             protection = window_protection(estimate, self.settings, strict, view.duty)
         if not self._tracker.redrawn:
             unit = float(estimate.reference_noise[0])
-            bounds, signal = self._outlook(
-                view, frames, unit, self._designer.ones, early
-            ).as_bounds()
+            limits = self._outlook(view, self._times(frames), unit, self._designer.ones)
+            bounds, signal = limits.as_bounds()
             if bounds:
                 protection = replace(protection, bounds=bounds + protection.bounds, signal=signal)
         most, full = self._powers(view, frames)
@@ -217,43 +219,39 @@ class Audited(Policy):
         age: Array,
         steering: Steering,
         audit: Audit,
-        early: bool = False,
     ) -> tuple[Plan, list[Sent]]:
         """Design one burst. The list has its beams, unless it is silent."""
         estimate, designer, floors = view.estimation.estimate, self._designer, self._floors
-        powers = self._powers(view, frames)
+        powers, times = self._powers(view, frames), self._times(frames)
         if floors and view.followed and self.compiled_design and not self._reason(estimate, frames):
             unit = floors.reference * self.precoder.limit * self.precoder.primary_power
-            limits = self._outlook(view, frames, unit, designer.ratio, early)
+            limits = self._outlook(view, times, unit, designer.ratio)
             age_s = float(age[0] - estimate.learn[0] / 2) / (
                 self.settings.sample_rate_hz or math.inf
             )
             found = designer.design(limits, estimate, floors.reference, steering, age_s, powers)
         else:
-            precoding = self.design(
-                estimate, self.predict(view, frames, early), frames, age, steering
-            )
+            precoding = self.design(estimate, self.predict(view, frames), frames, age, steering)
             found = Designed(precoding, designer.beams_of(precoding))
         precoding = found.precoding
         rank = np.maximum(precoding.nulled - np.count_nonzero(estimate.dead), 0)
         plan = Plan(frames, precoding, replace(view.overview, rank=rank), audit)
         if precoding.reason[0]:
             return plan, []
-        self._explain(view, found, powers[1], audit)
-        first, _, last, _ = self._times(frames).tolist()
-        return plan, [Sent(found.beams, first, last)]
+        self._explain(view, found, powers[1], steering.follows, audit)
+        return plan, [Sent(found.beams, times[0], times[2])]
 
-    def _times(self, frames: Frames) -> Array:
+    def _times(self, frames: Frames) -> list[float]:
         """The knots of a burst, and its end."""
-        first, span = int(frames.burst_start[0]), float(frames.knot_span[0])
-        return (first + np.append(KNOTS * span, frames.burst[0])) / self._unit
+        one = Frames(*[values.item(0) for values in vars(frames).values()])
+        offsets = *[knot * one.knot_span for knot in KNOTS.tolist()], one.burst
+        return [(one.burst_start + offset) / self._unit for offset in offsets]
 
-    def _outlook(
-        self, view: _View, frames: Frames, unit: float, ratio: Array, early: bool
-    ) -> Outlook:
+    def _outlook(self, view: _View, times: list[float], unit: float, ratio: Array) -> Outlook:
         margin = self._margin.factor(self.settings.risk, self._designer.bins > 1)
-        times = self._times(frames)
-        return Outlook.of(self._tracker, view.tracks, times, margin, self.precoder, unit, ratio)
+        return Outlook.of(
+            self._tracker, view.tracks, np.array(times), margin, self.precoder, unit, ratio
+        )
 
     def _powers(self, view: _View, frames: Frames) -> tuple[float, float]:
         """The most to send now, and once the quiet start is over."""
@@ -287,14 +285,19 @@ class Audited(Policy):
             else Cause.NONE
         )
 
-    def _explain(self, view: _View, found: Designed, full: float, audit: Audit) -> None:
+    def _explain(
+        self, view: _View, found: Designed, full: float, follows: bool, audit: Audit
+    ) -> None:
         """Name the terminal that holds the power down, and why; and give the cure once."""
         precoding, restraint, track = found.precoding, Restraint.NONE, None
         known = found.tightest >= 0 or not (view.followed or self._tracker.redrawn)
         if known and precoding.limited_by[0] == Limit.LEAKAGE:
             at = next((at for at, each in enumerate(view.tracks) if each.erratic), found.tightest)
             track = view.tracks[at] if 0 <= at < len(view.tracks) else None
-            restraint = find_restraint(track, found.through_path, self._tracker.risen)
+            free = self.settings.antennas - float(precoding.nulled[0])
+            restraint = find_restraint(
+                track, found.through_path, self._tracker.risen, free, follows
+            )
             audit.restraint[0], audit.restrained_by[0] = restraint, at if track else -1
         frame_s = self._unit / (self.settings.sample_rate_hz or math.nan)
         share = float(precoding.power[0]) / full
