@@ -64,7 +64,7 @@ def audit_packets(
                     expected = max(expected, track.in_burst * foreseen)
             # Over many bins the noise adds a known amount, and in one it may add or take away.
             bins = len(found.variances)
-            met = max(met - noise * (bins > 1), 0.0)
+            met = max(met - noise, noise / math.sqrt(bins)) if bins > 1 else met
             sure = max(math.sqrt(met) - DOUBT * math.sqrt(noise / math.sqrt(bins)), 0.0) ** 2
             # A short packet's own noise must not be read as leakage.
             leakage = max(leakage, met if noise < limit / 10 else sure)
