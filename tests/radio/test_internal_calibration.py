@@ -73,6 +73,16 @@ def test_the_ratio_is_found_and_its_stated_error_is_the_real_one(antennas, snr_d
     assert abs(np.median(np.subtract(stated, real))) < 3
 
 
+@pytest.mark.parametrize("antennas", [2, 4, 8])
+def test_the_worst_pattern_of_errors_along_a_row_is_that_of_the_path_graph(antennas):
+    row = np.eye(antennas, k=1) + np.eye(antennas, k=-1)
+    paths = coupling.Paths(np.ones((64, 1, 1)) * row, 1e-4 * row, None, 1.0, 0.0)
+    _, gain = coupling.solve(paths, 0 * row)
+    # The Laplacian of a path has the eigenvalues 2 - 2 cos(pi k / n).
+    inverse = 1 / (2 - 2 * np.cos(np.pi * np.arange(1, antennas) / antennas))
+    assert coupling.error_power(gain, row) == pytest.approx((inverse.mean(), inverse.max()))
+
+
 def test_the_transmit_images_are_found():
     rng = np.random.default_rng(0)
     found = [sounded(rng, 4, 30, image=0.03) for _ in range(8)]

@@ -388,6 +388,7 @@ class calibrator(Party):
         """
         timing, sounder = self._timing, self.sounder
         self._refuse_if_poor(final := sounder.finish(found, rounds))
+        unsure += sounder.unstated(rounds[-1])
         if self.charges:
             unsure += self.charges.learn(rounds) + sounder.crosstalk(rounds[-1])
         error = math.hypot(final.error, self._drift, self._unapplied(final), unsure**0.5)

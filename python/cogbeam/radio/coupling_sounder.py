@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,10 +35,10 @@ _CURE = (
 
 @dataclass(frozen=True, kw_only=True)
 class CouplingRound(Round):
-    """A round of internal calibration. `factors` are as `coupling.solve` gives them."""
+    """A round of internal calibration. `gain` is as `coupling.solve` gives it."""
 
     paths: coupling.Paths
-    factors: Array
+    gain: Array
 
 
 class CouplingSounder(Sounder):
@@ -105,6 +106,12 @@ class CouplingSounder(Sounder):
             ratio, bias = ratio * self.correction.factor, self._corrected()
         return Calibration(ratio, math.sqrt(found.error**2 + bias), math.sqrt(bias))
 
+    def unstated(self, latest: Any) -> float:
+        """The budget takes errors to be independent, so it must count the worst pattern's."""
+        errors = coupling.pair_noise(latest.paths) + (0 if self.corrects() else self._bias)
+        mean, worst = coupling.error_power(latest.gain, errors)
+        return worst - mean
+
     def _corrected(self) -> float:
         """Antennas that have been moved, or another frequency, show in the crosstalk's share."""
         if self.correction is None:
@@ -113,8 +120,7 @@ class CouplingSounder(Sounder):
         return self.correction.error**2 + self._error_power(moved + moved.T)
 
     def _error_power(self, pairs: Array) -> float:
-        used = (factors := self.recent[-1].factors) > 0
-        return float(factors[used] @ pairs[used])
+        return coupling.error_power(self.recent[-1].gain, pairs)[0]
 
     def _solve(self, paths: coupling.Paths, at: int) -> Steps:
         noise = coupling.pair_noise(paths)
@@ -123,14 +129,14 @@ class CouplingSounder(Sounder):
             faint = "the noise and the primaries, whose pauses the pilots need"
             limit = faint if coupling.uncoupled(noise) else "the radio's crosstalk"
             raise CogbeamError(f"the coupling of {names} is too weak against {limit}: {_CURE}")
-        found, factors = yield from self._party.compute(coupling.solve, paths, self._bias)
+        found, gain = yield from self._party.compute(coupling.solve, paths, self._bias)
         # The quietest periods hold at least three quarters of the listener's own noise.
         own = self._noise_now / paths.loudest
         most = max(paths.scatter - 0.75 * own, 0.1 * own)
         evm = max(paths.scatter - 2 * self._heard / paths.loudest, 0), most
         self.recent.append(
             CouplingRound(
-                calibration=found, at=at, image=paths.image, evm=evm, paths=paths, factors=factors
+                calibration=found, at=at, image=paths.image, evm=evm, paths=paths, gain=gain
             )
         )
         return self.recent[-1]

@@ -91,6 +91,10 @@ class Sounder:
         """The error power that `finish` leaves out: that of two neighbours, sending and hearing."""
         return float(4 * from_db(self.model.crosstalk_db))
 
+    def unstated(self, latest: Round) -> float:
+        """The error power that the budget must count beyond the RMS error that `finish` states."""
+        return 0.0
+
     def silence(self) -> Steps:
         """Stop the data, and wait for the end of the last burst."""
         self._permit.withdraw()

@@ -151,8 +151,8 @@ def solve(paths: Paths, bias: Array) -> tuple[Calibration, Array]:
     """The calibration from `paths`, whose pairs have the error power `bias` beside their noise.
 
     Returns:
-        It, with the error of the noise alone; and [antenna, antenna] factors whose product with
-        any error powers of the pairs sums to the error power that those leave in it.
+        It, with the error of the noise alone; and the [antenna, antenna, antenna] `gain` with which
+        the error of each pair, in the last two axes, enters log c.
     """
     noise, antennas = pair_noise(paths), len(bias)
     first, second = np.nonzero(np.triu(noise + bias < _WORST_PAIR))
@@ -166,11 +166,20 @@ def solve(paths: Paths, bias: Array) -> tuple[Calibration, Array]:
     # To first order, log c is a weighted least-squares fit to differences along a graph's edges.
     incidence = np.eye(antennas)[first] - np.eye(antennas)[second]
     gain = np.linalg.pinv(incidence * np.sqrt(weight)[:, None]) * np.sqrt(weight)
-    factors = np.zeros((antennas, antennas))
-    factors[first, second] = (gain**2).sum(axis=0) / (antennas - 1)
-    return Calibration(
-        ratio, float(np.sqrt(factors[first, second] @ noise[first, second]))
-    ), factors
+    gains = np.zeros((antennas,) * 3)
+    gains[:, first, second] = gain
+    return Calibration(ratio, float(np.sqrt(error_power(gains, noise)[0]))), gains
+
+
+def error_power(gain: Array, pairs: Array) -> tuple[float, float]:
+    """The mean and the largest eigenvalue of the error's covariance, G diag(`pairs`) G^T.
+
+    Errors add up along a row of antennas, so they are correlated. A null that lies along that
+    pattern suffers the largest, which is twice the mean for 4 antennas and over four times for 8.
+    """
+    used = gain.any(axis=0)
+    values = np.linalg.eigvalsh(gain[:, used] * pairs[used] @ gain[:, used].T)
+    return float(values.sum() / (len(gain) - 1)), float(values[-1])
 
 
 def _mean_spectrum(rows: Array) -> tuple[Array, Array]:
