@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ...settings import Settings
 from ..arrays import Array, energy, from_db
 from ..bound import Bound, audible, drift, impairments
 from ..estimate.record import Estimate
@@ -17,10 +18,11 @@ from ..steer.loads import as_shares
 from ..steer.precoding import CREST, Precoder, Precoding, Steering
 from . import design
 from .bounds import bound_track
+from .impairments import impair
 from .tracker import Tracker
 from .tracks import Track
 
-ROUTINES = bound_track, design.design, design.judge, design.finish
+ROUTINES = bound_track, impair, design.design, design.judge, design.finish
 
 
 @dataclass(frozen=True)
@@ -167,18 +169,16 @@ class Designer:
             if len(outlook.errors) > len(outlook.tracks)
             else self._nothing
         )
-        distortion, floors = self._impair(outlook, ratio, age_s)
-        rooms = 1 - floors.sum(axis=1)
-        channel = self._channel(steering, alive, reference)
-        if channel is None or rooms.min() <= 0:
-            return self._silent(Reason.TX_FLAWS if rooms.min() <= 0 else Reason.NO_CHANNEL)
         paths, errors, owners = outlook.paths, outlook.errors, outlook.owners
-        if bandwidth < 1 or floors.any():
-            errors /= (rooms * bandwidth)[:, None, None, None]
-            paths /= np.sqrt(rooms * bandwidth)[owners, None]
-        mask, band = _masks(self.bins, settings.occupied, bandwidth)
-        if self.bins > 1 and np.ptp(estimate.noise, axis=1).any():
-            mask = mask * between_bins(audible(estimate)[0])
+        factors = _factors(settings, age_s, precoder.calibration[1], int(np.count_nonzero(alive)))
+        distortion, floors, room = impair(
+            paths, owners, errors, outlook.heard, ratio, factors, bandwidth
+        )
+        rooms = room.tolist()
+        channel = self._channel(steering, alive, reference)
+        if channel is None or min(rooms) <= 0:
+            return self._silent(Reason.TX_FLAWS if min(rooms) <= 0 else Reason.NO_CHANNEL)
+        mask, band = self._masks(estimate)
         if firm := bool(estimate.firm[0]):
             avoided = avoided + self._extra(estimate, ratio, powers[1])
         streams = min(steering.streams or precoder.streams, precoder.streams)
@@ -202,6 +202,8 @@ class Designer:
                 *floors[tightest],
             ]
             limit = (limit, Limit.TX_EVM, Limit.TX_CARRIER, Limit.TX_NOISE)[parts.index(max(parts))]
+        if limit == Limit.LEAKAGE and powers[0] < powers[1]:
+            limit = Limit.WARMING_UP
         if settings.full_scale is not None:
             clear = settings.full_scale**2 * bandwidth / (CREST * antennas.max())
             scale, limit = (clear, Limit.FULL_SCALE) if clear < scale else (scale, limit)
@@ -212,13 +214,14 @@ class Designer:
         )
 
         # What the check on the data needs: each cost as a share of its room.
-        spare, spent = np.empty((2, 1, len(costs)))
-        spare[0, 0], spare[0, 1:] = scale * power, rooms * precoder.limit
-        spent[0, 0], spent[0, 1:] = 0.0, precoder.limit - spare[0, 1:]
-        costs[0] *= scale
-        costs[1:] *= (scale * bandwidth * spare[0, 1:])[:, None, None, None]
-        shares, shape, terms = as_shares(costs[None], spent, spare, bandwidth, precoder.antennas)
-        leakage = (spent[0, 1:] + spare[0, 1:] * scale * loads[:, 0]).max()
+        most = precoder.limit
+        spare = [scale * power, *(most * each for each in rooms)]
+        spent = [0.0, *(most - each for each in spare[1:])]
+        table = np.array([[spent], [spare], [[scale, *(scale * bandwidth * x for x in spare[1:])]]])
+        costs = costs * table[2, :, :, None, None, None]
+        shares, shape, terms = as_shares(costs, table[0], table[1], bandwidth, precoder.antennas)
+        met = zip(spent[1:], spare[1:], loads[:, 0].tolist(), strict=True)
+        leakage = max(fixed + left * scale * each for fixed, left, each in met)
         moving, steered = len(taps) > 1, len(channel) > 0
         whole = np.array([[0], [responses.shape[2]], [limit]])
         real = np.array(
@@ -247,22 +250,14 @@ class Designer:
         precoding = Precoding.silent(np.array([int(reason)]), self.precoder.settings)
         return Designed(precoding, self._nothing[:0])
 
-    def _impair(self, outlook: Outlook, ratio: Array, age_s: float) -> tuple[Array, Array]:
-        """Add what was declared of the chains and of the Doppler to the errors.
-
-        Returns:
-            [limit, antenna] the part of that which is EVM, and [limit, 2] the loads of the chains'
-            carriers and noise.
-        """
-        settings, error = self.precoder.settings, self.precoder.calibration[1]
-        distortion, floors = np.zeros(outlook.heard.shape[:2]), np.zeros((len(outlook.heard), 2))
-        heard, diagonals = outlook.heard.swapaxes(1, 2), np.einsum("jaaf->jfa", outlook.errors)
-        if error or settings.doppler_hz:
-            diagonals += drift(heard, settings, np.array([age_s]), error) / energy(ratio).T
-        if {settings.tx_evm_db, settings.tx_carrier_db, settings.tx_noise_db} != {None}:
-            distortion, floors[:, 0], floors[:, 1] = impairments(heard / energy(ratio).T, settings)
-            diagonals += distortion[:, None]
-        return distortion, floors
+    def _masks(self, estimate: Estimate) -> tuple[Array, Array]:
+        """[bin] the amplitudes of the band that may be used, and 1 where the data is."""
+        settings = self.precoder.settings
+        mask, band = _bands(self.bins, settings.occupied, settings.data_bandwidth)
+        noise = estimate.noise[0]
+        if self.bins > 1 and 2 * noise.min() < noise.max():  # Only then can a stop band show.
+            mask = mask * between_bins(audible(estimate)[0])
+        return mask, band
 
     def _channel(self, steering: Steering, alive: Array, reference: float) -> Array | None:
         """[receiver antenna, antenna, bin] over the receiver's noise; None if it is unusable."""
@@ -308,6 +303,15 @@ class Designer:
 
 
 @functools.lru_cache(maxsize=16)
-def _masks(bins: int, occupied: float, bandwidth: float) -> tuple[Array, Array]:
+def _factors(settings: Settings, age_s: float, error: float, live: int) -> Array:
+    """Those of `impair`."""
+    unit = np.ones((1, 1, live))
+    aged = drift(unit, settings, np.array([age_s]), 0.0).item(0) / live
+    chains = [each.item(0) for each in impairments(unit[..., :1], settings)]
+    return np.array([aged, drift(unit, settings, np.zeros(1), error).item(0), *chains])
+
+
+@functools.lru_cache(maxsize=16)
+def _bands(bins: int, occupied: float, bandwidth: float) -> tuple[Array, Array]:
     """[bin] the amplitudes of the occupied band, and 1 where the data is."""
     return band_mask(bins, occupied, 6), 1.0 * (np.abs(fft.fftfreq(bins)) <= bandwidth / 2)

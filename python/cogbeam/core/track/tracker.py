@@ -228,7 +228,9 @@ class Tracker:
 
     def _is_mixture(self, found: Detection, tracks: list[Track]) -> bool:
         """Whether a detection is only some of these `tracks` at once."""
-        tracks = [each for each in tracks if not each.dormant]
+        # One that fills the array spans every packet, and so shows nothing.
+        most = self.live - (not found.fragment)
+        tracks = [each for each in tracks if not each.dormant and each.rank <= most]
         if not tracks or found.level > 2 * sum(each.level for each in tracks):
             return False
         bins, weights = len(found.variances), (abs(found.channel) ** 2).sum(axis=(0, 1))
@@ -284,7 +286,7 @@ class Tracker:
     def _coast(self, silent: list[Track], heard: list[Track], now: float, hold: int) -> None:
         for track in silent:
             error = 0.0
-            if track.silent_for >= hold:
+            if track.silent_for >= hold and not (track.dormant and track.silent_for % 16):
                 errors = track.predict(now, self.alive)[1]
                 error = float(track.spectrum @ errors / track.spectrum.sum())
             track.coast(hold, error)
