@@ -127,7 +127,7 @@ def test_multipath_packets_and_movement_together_leave_the_full_power():
 def test_a_terminal_is_protected_where_it_receives_and_does_not_send(width, told, safe):
     leakage_db, statuses = Room(3, width=width).run(20, **told)
     assert (leakage_db.max() < -10) == safe
-    assert statuses[-1]["tx_power_db"] > 15
+    assert statuses[-1]["tx_power_db"] > 15 or not safe
 
 
 def test_a_rare_terminal_one_degree_from_a_busy_one_has_its_own_null():

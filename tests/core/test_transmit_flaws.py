@@ -41,6 +41,6 @@ def test_a_fixed_flaw_takes_its_share_of_the_limit_or_silences(policy, name):
     air = (lambda times: np.ones((len(times), 4, 1)), slots(0.5, cycle=250), 40)
     fits_db = {"tx_carrier_db": -23.6, "tx_noise_db": -17.6}[name]  # 70% of the limit, at worst
     for level_db, key, word in ((fits_db, "limited_by", name[:-3]), (-5, "reason", "tx_flaws")):
-        told = LOUD | {name: level_db, "policy": policy, "tx_power_db": 50}
+        told = LOUD | {name: level_db, "policy": policy, "tx_power_db": 56}
         run = live(rng, *air, spoil=flawed(rng, name, level_db), **told)
         assert (run.over, run.statuses[-1][key]) == (0, word)

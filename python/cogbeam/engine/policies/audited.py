@@ -32,6 +32,7 @@ from .base import Policy
 
 _QUIET = 1e-3  # of the full power, at the start
 _UNHEARD = 4.0  # A terminal not heard yet may couple to a beam this much more than the loudest.
+_ERRATIC = 3.0  # on the margin: a track that is lost for a window adds no ratio to it
 _OFTEN = 0.35  # the share of windows with a barely detected source, from which others are missed
 
 
@@ -249,6 +250,8 @@ class Audited(Policy):
 
     def _outlook(self, view: _View, times: list[float], unit: float, ratio: Array) -> Outlook:
         margin = self._margin.factor(self.settings.risk, self._designer.bins > 1)
+        if any(each.erratic for each in view.tracks):
+            margin *= _ERRATIC
         return Outlook.of(
             self._tracker, view.tracks, np.array(times), margin, self.precoder, unit, ratio
         )
