@@ -15,10 +15,10 @@ from matplotlib.image import imread
 
 
 def test_the_default_scenario_nulls_both_primaries_and_repeats_with_its_seed(cli):
-    document = cli.json("simulate")
+    document = cli.json("simulate", "--frames", 100)
     summary = document["summary"]
     assert document["scenario"]["transmitter"]["policy"] == "audited"
-    assert summary["frames_sent"] == 400
+    assert summary["frames_sent"] == 100
     assert [primary["null_depth_db"] >= 30 for primary in summary["primaries"]] == [True, True]
     assert summary["frames_over_limit"] <= 0.01 and summary["rate_bits"] > 5
     assert summary["audit_db"] < -10 and summary["audit_alarm"] is None

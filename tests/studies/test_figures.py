@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.cogbeam.studies.figures import NAMES, measure
+from gnuradio.cogbeam.studies.figures import NAMES, coexistence, measure
 from scipy import special
 
 
@@ -94,6 +94,19 @@ def test_method_lies_between_the_optimum_and_the_other_baselines(folder):
         return column(folder, "baselines", "rate_bits", method=method, snr_db=20)[0]
 
     assert rate("optimal") > rate("guarded") > max(map(rate, ("psvd", "underlay", "interweave")))
+
+
+def test_coexistence_runs_every_method_on_the_same_network(monkeypatch, tmp_path):
+    monkeypatch.setattr(coexistence, "_SETTINGS", {40: {"lbt": (6,), "power_control": (-10,)}})
+    monkeypatch.setattr(coexistence, "_SEEDS", 1)
+    rows = coexistence.resume(0, 100, tmp_path / "runs.jsonl", workers=1)
+    by = {row["method"]: row for row in rows}
+    assert len({row["primary_delay_alone_s"] for row in rows}) == 1
+    assert by["lbt"]["rate_bits"] > by["optimal"]["rate_bits"] > by["underlay"]["rate_bits"]
+    assert by["lbt"]["primary_throughput_share"] < 0.5 < by["optimal"]["primary_throughput_share"]
+    # The two with the highest rates are out: one harms Wi-Fi, and the other is not blind.
+    assert coexistence.winners(rows)[40] not in ("lbt", "optimal")
+    assert "saturated" in coexistence.draw(rows).axes[0].get_title()
 
 
 def test_seed_sets_the_draws():

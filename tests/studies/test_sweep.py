@@ -106,13 +106,19 @@ def test_dask_cluster_gives_the_local_result_though_one_of_two_workers_dies(
         address = json.loads(found.read_text())["address"]
         command = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
         command += ["--local-directory", tmp_path]
-        workers = [stack.enter_context(started(command, tmp_path)) for _ in range(2)]
+        (far := tmp_path / "far").mkdir()
+        workers = [stack.enter_context(started(command, far)) for _ in range(2)]
         with distributed.Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=100)
         sweep = stack.enter_context(started(cli.line(*SWEEP, "--scheduler", address), tmp_path))
         wait_for(lambda: len(journal(tmp_path)) >= 3)
         workers[0].kill()
         assert sweep.wait(150) == 0
+        # The worker that is left cannot see this file.
+        (tmp_path / "mute.py").write_text("class Mute:\n  def precode(self, burst): return None")
+        own = ["--vary", "transmitter.policy=guarded,mute.py:Mute", "--out", "own"]
+        rows = cli.json("sweep", "default", *SMALL[3:], *own, "--scheduler", address)["rows"]
+        assert [row["mean"] for row in rows if row["metric"] == "frames_sent"] == [4, 0]
     assert (tmp_path / "sweep" / "sweep.csv").read_text() == reference
 
 

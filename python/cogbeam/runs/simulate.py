@@ -1,4 +1,4 @@
-"""The flowgraph of a simulation: the one transmitter, between the simulated air and the meters."""
+"""The flowgraph of a simulation: the one transmitter, between the channels and the meters."""
 
 import math
 import time
@@ -74,9 +74,9 @@ def build_transmitter(scenario: Scenario, kind: Any = Transmitter, **arguments: 
             **transmitter_arguments(scenario) | _of_the_baseline(scenario) | arguments
         )
     transmitter = kind(**transmitter_arguments(scenario) | arguments)
-    flaws = scenario.front_end
-    if flaws.calibrated and any(flaws.receive_gain_db):
-        gains_db = np.broadcast_to(flaws.receive_gain_db, (1, scenario.antennas))
+    front_end = scenario.front_end
+    if front_end.calibrated and any(front_end.receive_gain_db):
+        gains_db = np.broadcast_to(front_end.receive_gain_db, (1, scenario.antennas))
         transmitter.set_calibration(from_db(gains_db / 2), 0.0)
     return transmitter
 
@@ -139,10 +139,10 @@ class Simulation(gr.top_block):
             self.connect(channel_feedback(scenario), (self.transmitter, antennas + streams))
 
     def _close_loop(self, endless: bool, whole_frames: bool) -> None:
-        self._air: Any = Medium(self.scenario)
-        self._air.listeners.append(self._log.add_readings)
-        self.heard = medium_source(self._air, endless, whole_frames)
-        self.leakage = self.rate = medium_sink(self._air)
+        self._nulling: Any = Medium(self.scenario)
+        self._nulling.listeners.append(self._log.add_readings)
+        self.heard = medium_source(self._nulling, endless, whole_frames)
+        self.leakage = self.rate = medium_sink(self._nulling)
         self.join(self.transmitter, self.leakage, range(self.scenario.antennas))
 
     def _wire_channels(self, endless: bool, frames_per_s: float | None) -> None:
@@ -157,9 +157,9 @@ class Simulation(gr.top_block):
             pace = blocks.throttle(gr.sizeof_gr_complex, frames_per_s * scenario.frame)
             pace.set_max_noutput_items(scenario.frame)
             self.connect(primaries, pace, self.heard)
-        self._air = reciprocal_channel(scenario, "to_primaries", nulls=scenario.nulls)
+        self._nulling = reciprocal_channel(scenario, "to_primaries", nulls=scenario.nulls)
         to_receiver, antennas = reciprocal_channel(scenario, "to_receiver"), scenario.antennas
-        for channel, meter in ((self._air, self.leakage), (to_receiver, self.rate)):
+        for channel, meter in ((self._nulling, self.leakage), (to_receiver, self.rate)):
             self.join(self.transmitter, channel, range(antennas))
             self.join(self.transmitter, meter, range(antennas))
             self.join(channel, meter, range(channel.output_signature().max_streams()), antennas)
@@ -172,11 +172,11 @@ class Simulation(gr.top_block):
     @property
     def nulls(self) -> bool | None:
         """Whether the nulls are on."""
-        return self._air.nulls
+        return self._nulling.nulls
 
     def set_nulls(self, nulls: bool) -> None:
         """Switch the nulls off or on while running."""
-        self._air.set_nulls(nulls)
+        self._nulling.set_nulls(nulls)
 
     @property
     def frames_done(self) -> int:

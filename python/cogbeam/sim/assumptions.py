@@ -21,7 +21,7 @@ def explain_harm(scenario: Scenario, result: Result) -> list[str]:
     if not scenario.nulls:
         return ["the nulls are off"]
     if not policy.promises:
-        return [f"policy {settings.policy} makes no promise; audited, guarded and strict do"]
+        return [f"policy {settings.policy} gives no guarantee; audited, guarded and strict do"]
     if settings.check_weights is False and isinstance(settings.policy, OwnMethod):
         return ["transmitter.check_weights is off, so nothing turns the method's weights down"]
     causes = list(_of_the_array(scenario))
@@ -35,13 +35,13 @@ def explain_harm(scenario: Scenario, result: Result) -> list[str]:
 
 
 def _of_the_array(scenario: Scenario) -> Iterator[str]:
-    settings, flaws = scenario.transmitter, scenario.front_end
+    settings, front_end = scenario.transmitter, scenario.front_end
     fades = scenario.channel.doppler_hz > (settings.doppler_hz or 0)
     if fades and not policy_type(settings.policy).tracks:
         yield f"the channel fades faster than transmitter.doppler_hz says; {_FINDS_OUT}"
-    if not flaws.calibrated and any(flaws.receive_gain_db):
+    if not front_end.calibrated and any(front_end.receive_gain_db):
         yield "the array is not calibrated"
-    if (settings.primary_noise_db or 0) + min(flaws.noise_db) > 0:
+    if (settings.primary_noise_db or 0) + min(front_end.noise_db) > 0:
         yield "the primaries have less noise than our array; set transmitter.primary_noise_db"
     if settings.subbands > 1 and settings.noise_db is None and not settings.track_noise:
         yield "with sub-bands the noise floor is hard to infer; set transmitter.noise_db"

@@ -1,4 +1,4 @@
-"""The block that carries samples through one direction of the simulated air."""
+"""The block that carries samples through one direction of the simulated channels."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class reciprocal_channel(Block):
     the same scenario agree on every channel, sample by sample.
 
     Args:
-        direction: `to_array`, from the primaries to the array, with the array's noise and flaws;
+        direction: `to_array`, from the primaries to the array, with its noise and impairments;
             `to_primaries`, its transpose, without noise; or `to_receiver`, the secondary channel.
         background: with `to_receiver`, add the receiver's noise and the primaries.
         nulls: with `to_primaries`, as `set_nulls`.

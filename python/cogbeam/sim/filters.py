@@ -1,4 +1,4 @@
-"""The filters of the simulated air and radios."""
+"""The filters of the simulated channels and radios."""
 
 import math
 

@@ -40,8 +40,8 @@ def lbt_frames(medium: Medium) -> Iterator[dict[str, Any]]:
 
 
 def _noise(scenario: Scenario) -> float:
-    flaws = scenario.front_end
-    return float(np.mean(from_db(np.add(flaws.noise_db, flaws.receive_gain_db))))
+    front_end = scenario.front_end
+    return float(np.mean(from_db(np.add(front_end.noise_db, front_end.receive_gain_db))))
 
 
 def _precoder(scenario: Scenario, channel: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The air of a scenario as a radio meets it: listen or send, while the primaries react."""
+"""The channels of a scenario as a radio meets them: listen or send, while the primaries react."""
 
 import dataclasses
 from collections.abc import Callable
@@ -93,7 +93,7 @@ class Medium:
         self._to_primaries.position, self._to_primaries.nulls = start, self.nulls
         arrived = self._to_primaries(samples)
         for link in self._wifi:
-            link.hear(start, arrived, preamble)
+            link.receive(start, arrived, preamble)
         # The meters take one burst a frame, so each further one is joined to the last.
         first = self._filled if self._bursts else offset
         self._filled = first + count

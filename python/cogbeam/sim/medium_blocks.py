@@ -16,7 +16,7 @@ from .rate import RateReading
 from .wifi_link import COUNTS, WifiReading
 
 _PATIENCE_S = 1.0
-_TURNS: WeakKeyDictionary[Medium, threading.Condition] = WeakKeyDictionary()
+_CONDITIONS: WeakKeyDictionary[Medium, threading.Condition] = WeakKeyDictionary()
 """Lets one block at a time use a medium, and wakes its source when a frame has been sent."""
 
 
@@ -36,7 +36,10 @@ class medium_source(Block):
         scenario, settings = medium.scenario, medium.scenario.transmitter
         super().__init__("medium_source", [], [np.complex64] * scenario.antennas)
         self.buffer_outputs(buffer_items(scenario.antennas))
-        self._medium, self._turn = medium, _TURNS.setdefault(medium, threading.Condition())
+        self._medium, self._condition = (
+            medium,
+            _CONDITIONS.setdefault(medium, threading.Condition()),
+        )
         self._frame = self._listens = scenario.frame
         if not whole_frames and settings.learn != "auto":
             self._listens = min(settings.learn + settings.gap, scenario.frame)
@@ -51,8 +54,8 @@ class medium_source(Block):
             return DONE
         offset = self._position % self._frame
         if offset == 0:
-            with self._turn:
-                if not self._turn.wait_for(self._caught_up, _PATIENCE_S):
+            with self._condition:
+                if not self._condition.wait_for(self._caught_up, _PATIENCE_S):
                     return 0
                 self._heard = self._medium.preview(self._listens)
         count = min(len(outputs[0]), self._frame - offset)
@@ -85,7 +88,10 @@ class medium_sink(Block):
         figures = [np.float32] * 3 * bool(streams_out)
         super().__init__("medium_sink", [np.complex64] * scenario.antennas, figures)
         self.message_port_register_out(pmt.intern("reading"))
-        self._medium, self._turn = medium, _TURNS.setdefault(medium, threading.Condition())
+        self._medium, self._condition = (
+            medium,
+            _CONDITIONS.setdefault(medium, threading.Condition()),
+        )
         self._samples, self._filled = np.empty((scenario.antennas, scenario.frame), np.complex64), 0
         self._figures = np.zeros(3)
         medium.listeners.append(self._report)
@@ -103,9 +109,9 @@ class medium_sink(Block):
         self._filled = (self._filled + count) % length
         if self._filled or not count:
             return 0
-        with self._turn:
+        with self._condition:
             self._medium.send(self._samples)
-            self._turn.notify_all()
+            self._condition.notify_all()
         for output, figure in zip(outputs, self._figures, strict=False):
             output[0] = figure
         return int(bool(outputs))

@@ -86,7 +86,7 @@ class ToPrimaries(Path):
 
 
 class ToArray(Path):
-    """From the primaries' antennas to the array's samples, with its noise and its flaws.
+    """From the primaries' antennas to the array's samples, with its noise and its front_end.
 
     Here a sample meets the channel of the frame in which it arrives. Echoes of the last frame's
     draw would be heard as further primaries.
@@ -96,18 +96,20 @@ class ToArray(Path):
     """
 
     def __init__(self, world: World, take: int = 0) -> None:
-        scenario, flaws = world.scenario, world.scenario.front_end
+        scenario, front_end = world.scenario, world.scenario.front_end
         super().__init__(lambda frame: world.truth(frame).to_array, scenario.frame)
         self._noise = Tape(scenario.antennas, scenario.seed, Purpose.ARRAY_NOISE, take)
         self._floors, self._gains = (
-            self._amplitudes(levels) for levels in (flaws.noise_db, flaws.receive_gain_db)
+            self._amplitudes(levels) for levels in (front_end.noise_db, front_end.receive_gain_db)
         )
-        self._gains[list(flaws.dead)] = 0
+        self._gains[list(front_end.dead)] = 0
         turns = generator(scenario.seed, Purpose.DC).uniform(size=(self.outputs, 1))
-        dc = self._amplitudes(flaws.dc_db or (-np.inf,)) * np.exp(2j * np.pi * turns)
+        dc = self._amplitudes(front_end.dc_db or (-np.inf,)) * np.exp(2j * np.pi * turns)
         self._dc = dc.astype(np.complex64)
         taps = (
-            low_pass(1 / flaws.oversampling) if flaws.oversampling > 1 else np.ones(1, np.float32)
+            low_pass(1 / front_end.oversampling)
+            if front_end.oversampling > 1
+            else np.ones(1, np.float32)
         )
         self._filter = taps / np.linalg.norm(taps)
         self._reach = world.taps - 1

@@ -17,7 +17,7 @@ _WIFI_STEPS = 30
 
 def draw(result: Result, title: str) -> Figure:
     """What the array heard, what reached the primaries, the rate, and a varying learning time."""
-    panels = [_heard] if np.isfinite(result.eigenvalues_db).any() else []
+    panels = [_eigenvalues] if np.isfinite(result.eigenvalues_db).any() else []
     panels += [_leakage, _rate] + ([_wifi] if result.wifi is not None else [])
     panels += [_learning] if len(set(result.learn)) > 1 else []
     spaced = ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
@@ -41,7 +41,7 @@ def draw(result: Result, title: str) -> Figure:
     return figure
 
 
-def _heard(panel: Any, result: Result, dots: dict[str, Any]) -> str:
+def _eigenvalues(panel: Any, result: Result, dots: dict[str, Any]) -> str:
     levels = result.eigenvalues_db
     frames, order = np.indices(levels.shape)
     nulled = order < np.nan_to_num(result.rank)[:, None]

@@ -109,7 +109,7 @@ class Propagation:
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """The flaws of the transmitter's array. A list has one value, or one for each antenna."""
+    """The impairments of the transmitter's array. A list has one value, or one for each antenna."""
 
     noise_db: tuple[float, ...] = (0.0,)
     gain_db: tuple[float, ...] = (0.0,)

@@ -52,11 +52,11 @@ class Waveform:
             self.width = phy.WIDTH
         self._side, self.duty = side, link.time_shares[side]
         timing = generator(scenario.seed, Purpose.TIMING, link_index)
-        self._turns: Cycle | Contention = Cycle(
+        self._schedule: Cycle | Contention = Cycle(
             link.slots, link.cycle, int(timing.integers(link.cycle))
         )
         if link.packets:
-            self._turns = Contention(
+            self._schedule = Contention(
                 link.packets, scenario.sample_rate_hz, scenario.seed, link_index
             )
         self._symbol_start = int(timing.integers(self._period))
@@ -68,7 +68,7 @@ class Waveform:
 
     def sending(self, start: int, count: int) -> Array:
         """Whether each of `count` samples from `start` lies in one of this terminal's turns."""
-        return self._turns.sending(self._side, start, count)
+        return self._schedule.sending(self._side, start, count)
 
     def covers(self, frequencies: Array) -> Array:
         """Whether each frequency, as a share of the sample rate, lies in the link's band."""

@@ -77,7 +77,7 @@ class WifiLink:
         """Run up to sample `until`, while the secondary is silent."""
         self._networks[0].advance(until)
 
-    def hear(self, start: int, arrived: Array, preamble: bool) -> None:
+    def receive(self, start: int, arrived: Array, preamble: bool) -> None:
         """Run while the secondary's [primary antenna, time] samples arrive, from `start`.
 
         The receivers have no channel filter, so what is sent in the guard bands spills into the

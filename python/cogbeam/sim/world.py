@@ -69,7 +69,7 @@ class Truth:
 
     @property
     def to_array(self) -> Array:
-        """From the primaries to the array: the air reverses a channel by transposing it."""
+        """From the primaries to the array: the reverse of a channel is its transpose."""
         return self.to_primaries.swapaxes(-1, -2)
 
 
@@ -87,7 +87,7 @@ class World:
         delays = np.broadcast_to(scenario.channel.antenna_delays or 0.0, antennas)
         self._cables = delay_taps(delays) * from_db(np.array(scenario.front_end.gain_db) / 2)
         self.taps = scenario.taps
-        self._air_taps = self.taps - len(self._cables) + 1
+        self._propagation_taps = self.taps - len(self._cables) + 1
         own = (Purpose.SECONDARY_CHANNEL,)
         self._secondary = _channel(scenario, scenario.receiver.measured, own, receivers, antennas)
         self._links = [_Link(scenario, index) for index in range(len(scenario.primaries))]
@@ -138,16 +138,16 @@ class World:
             beams = link.beamformers(frame, [moves for _, _, moves in states], powers)
             base = len(terminals)
             for side, (active, _, moves) in enumerate(states):
-                air = link.to_array[side].at(frame, moves)
+                propagation = link.to_array[side].at(frame, moves)
                 gain_db = settings.each(settings.array_gains_db)[side]
-                channels.append(channel := self._at_array(air, gain_db))
+                channels.append(channel := self._at_array(propagation, gain_db))
                 first = terminals[-1].rows.stop if terminals else 0
                 rows = slice(first, first + channel.shape[2])
-                air = np.zeros((1, 1, scenario.receiver.antennas, channel.shape[2]))
+                propagation = np.zeros((1, 1, scenario.receiver.antennas, channel.shape[2]))
                 if settings.receiver_gain_db is not None or settings.measured_to_receiver:
                     gain = from_db((settings.receiver_gain_db or 0) / 2)
-                    air = gain * link.to_receiver[side].at(frame, moves)
-                crossing.append(air)
+                    propagation = gain * link.to_receiver[side].at(frame, moves)
+                crossing.append(propagation)
                 waveform, (transmit, receive, from_peer) = link.waveforms[side], beams[side]
                 peer = base + (side == 0) if len(states) > 1 else None
                 terminals.append(
@@ -166,15 +166,15 @@ class World:
         return Truth(
             _joined(channels, self.taps, axis=2),
             self._at_array(self._secondary.at(frame), scenario.receiver.gain_db),
-            _joined(crossing, self._air_taps, axis=3),
+            _joined(crossing, self._propagation_taps, axis=3),
             tuple(terminals),
         )
 
-    def _at_array(self, air: Array, gain_db: float) -> Array:
-        """`air` behind the gain and the delay of each of the array's antennas."""
-        response = np.zeros((len(air), self.taps, *air.shape[2:]), np.complex64)
+    def _at_array(self, propagation: Array, gain_db: float) -> Array:
+        """`propagation` behind the gain and the delay of each of the array's antennas."""
+        response = np.zeros((len(propagation), self.taps, *propagation.shape[2:]), np.complex64)
         for delay, gains in enumerate(self._cables * from_db(gain_db / 2)):
-            response[:, delay : delay + air.shape[1]] += air * gains
+            response[:, delay : delay + propagation.shape[1]] += propagation * gains
         return response
 
 

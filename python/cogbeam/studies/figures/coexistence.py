@@ -37,7 +37,6 @@ _METRICS = (
 )
 _BLIND = {
     "audited": ("this method", "#1e8a4c", "o"),
-    "guarded": ("this method, policy guarded", "#8fcba5", "o"),
     "lbt": ("listen before talk", "#e8830c", "s"),
     "power_control": ("power control", "#1f6fb2", "^"),
     "interweave": ("interweave", "#7b4ea3", "D"),
@@ -51,9 +50,9 @@ _AXES = {"primary_throughput_share": 100, "rate_bits": 1, "primary_delay_s": 1e3
 
 
 def points(seed: int, draws: int) -> list[Point]:
-    """Each method and setting at each load, in runs of 0.8 s for 2000 `draws`."""
-    frames = max(draws // 25, 2)
-    run = {"seed": seed, "frames": frames, "warmup": frames * 3 // 8}
+    """Each method and setting at each load, in runs of 0.6 s for 2000 `draws`."""
+    frames = max(draws * 3 // 100, 2)
+    run = {"seed": seed, "frames": frames, "warmup": frames // 3}
     return [
         Point(
             {"method": method, "setting": setting, "load_mbps": load},
@@ -66,7 +65,7 @@ def points(seed: int, draws: int) -> list[Point]:
 
 
 def _changes(method: str, setting: Any) -> dict[str, Any]:
-    if method in ("audited", "guarded"):
+    if method == "audited":
         return {"transmitter.policy": method}
     if method == "power_control":
         return {"baseline": method, "transmitter.limit_db": setting}
