@@ -50,18 +50,18 @@ _AXES = {"primary_throughput_share": 100, "rate_bits": 1, "primary_delay_s": 1e3
 
 
 def points(seed: int, draws: int) -> list[Point]:
-    """Each method and setting at each load, in runs of 0.6 s for 2000 `draws`."""
-    frames = max(draws * 3 // 100, 2)
-    run = {"seed": seed, "frames": frames, "warmup": frames // 3}
-    return [
-        Point(
-            {"method": method, "setting": setting, "load_mbps": load},
-            example("office", run | _changes(method, setting) | {"primaries.wifi.load_mbps": load}),
-        )
-        for load, settings in _SETTINGS.items()
-        for method in _BLIND | _ORACLES
-        for setting in settings.get(method, [None])
-    ]
+    """Each method and setting at each load, measured for 0.4 s with 2000 `draws`."""
+    measured, found = max(draws // 50, 2), []
+    for load, settings in _SETTINGS.items():
+        for method in _BLIND | _ORACLES:
+            # Wi-Fi's queues and rates settle in 20 frames. The quiet start takes 30.
+            warmup = min(32 if method in ("audited", "power_control") else 20, draws // 60)
+            run = {"seed": seed, "frames": warmup + measured, "warmup": warmup}
+            for setting in settings.get(method, [None]):
+                changes = run | _changes(method, setting) | {"primaries.wifi.load_mbps": load}
+                values = {"method": method, "setting": setting, "load_mbps": load}
+                found.append(Point(values, example("office", changes)))
+    return found
 
 
 def _changes(method: str, setting: Any) -> dict[str, Any]:
