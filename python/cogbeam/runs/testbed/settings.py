@@ -141,6 +141,7 @@ class TestbedSettings:
             "frame.learn_s": 1e-3,
             "frame.gap_s": 2.85e-3,
             "frame.guard_s": 0.1e-3,
+            "primary.cycle_s": 1e-3,
         },
     }
 
