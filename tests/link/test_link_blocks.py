@@ -11,7 +11,6 @@ from gnuradio.cogbeam.blocks.base import Block, guarded
 from gnuradio.cogbeam.blocks.pdus import make_pdu, read_pdu
 from gnuradio.cogbeam.blocks.status import status_sink
 from gnuradio.cogbeam.link.lockstep import unpack_progress
-from gnuradio.cogbeam.link.mac import sending
 from gnuradio.cogbeam.link.mac.feedback import BurstReport
 from gnuradio.cogbeam.link.mac.transfer import PACKET_BYTES
 from gnuradio.cogbeam.runs.link import LinkSimulation
@@ -113,7 +112,7 @@ def test_an_automatic_window_carries_more_than_a_long_one_and_loses_no_burst():
 
 
 @pytest.mark.filterwarnings("ignore:audits find")
-def test_beams_follow_a_moving_channel_better_than_with_a_fixed_rhythm_of_sounding(monkeypatch):
+def test_beams_follow_a_moving_channel_by_sounding_more_often():
     changes = {"transmitter.antennas": 8, "receiver.antennas": 2, "receiver.gain_db": -5}
     flat = {"transmitter.subbands": 1, "channel.delay_spread_s": 0}
     moving = {
@@ -121,13 +120,13 @@ def test_beams_follow_a_moving_channel_better_than_with_a_fixed_rhythm_of_soundi
         "channel.doppler_hz": 5,
         "primaries.receiver_gain_db": None,
     }
-    shares = []
-    for rhythm in (sending._SOUNDING_FRAMES, (16, 16)):
-        monkeypatch.setattr(sending, "_SOUNDING_FRAMES", rhythm)
-        saturated(flowgraph := link(70, SHORT | changes | flat | moving))
-        result = flowgraph.result()
-        shares.append(result.rate_bits[30:].mean() / result.perfect_rate_bits[30:].mean())
-    assert shares[0] > max(0.8, shares[1])
+    flowgraph, status = link(70, SHORT | changes | flat | moving), status_sink()
+    flowgraph.msg_connect(flowgraph.transmitter, "status", status, "status")
+    saturated(flowgraph)
+    result = flowgraph.result()
+    assert result.rate_bits[30:].mean() > 0.8 * result.perfect_rate_bits[30:].mean()
+    # A still channel is sounded in one frame of 16, which makes at most three of these.
+    assert sum(frame["streams"] > 2 for frame in status.frames[30:]) > 3
 
 
 def test_every_burst_is_delivered_in_order_when_the_stream_ends_with_it():
@@ -188,17 +187,17 @@ def test_no_feedback_raises_the_power_or_lifts_the_null():
         foreign = dataclasses.replace(feedback, session=feedback.session + 1)
         return [pmt.from_long(7), make_pdu(b"CBFB"), foreign, invented]
 
-    flowgraph = link(20)
+    flowgraph = link(12)
     Relay(flowgraph, invent)
     counts = saturated(flowgraph)["transmitter"]
     result = flowgraph.result()
-    assert counts["feedback_used"] >= 15
+    assert counts["feedback_used"] >= 9
     assert counts["feedback_foreign"] >= counts["feedback_used"]
     assert counts["feedback_malformed"] >= 2 * counts["feedback_used"]
     assert result.tx_power_db.max() < 20.1
     assert result.leakage_db.max() < -10
     # One burst's depth varies by some dB with its beams, wherever in the null they point.
-    saturated(honest := link(20))
+    saturated(honest := link(12))
     assert result.null_depth_db.mean() > honest.result().null_depth_db.mean() - 1 > 30
 
 

@@ -214,3 +214,12 @@ def test_a_second_burst_needs_no_quiet_time_of_its_own(rng):
     sent = np.hstack([one[:, : last + 200], one[:, first:]] * 2)
     heard = received(rng, sent, multipath(rng, 3, 1), 25) + primaries(rng, 3, sent.shape[1], 40)
     assert cells(demodulate(heard)) == bodies * 4
+
+
+def test_our_own_pilots_in_the_gap_are_not_taken_for_a_primary(rng):
+    sent, bodies = bursts(rng, ["64qam-2/3"])
+    start = np.flatnonzero(sent[0])[0]
+    sent[:, start - 1000 : start - 200] = gaussian(rng, 800)
+    heard = received(rng, sent, DIRECT, 25)
+    assert cells(Demodulator(FORM, 3, QUIET, skip=1000).feed(heard)) == bodies
+    assert not any(cells(demodulate(heard)))

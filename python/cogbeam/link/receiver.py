@@ -32,6 +32,8 @@ class link_receiver(Block):
     Args:
         quiet: samples of silence before each burst: the transmitter's guard, learn and gap.
         link_id, subcarriers, prefix, bandwidth, lockstep: as in the `link_transmitter`.
+        skip: samples at the end of the quiet time that may hold the transmitter's calibration
+            pilots, and must not be taken for a primary.
 
     Attributes:
         listeners: functions that get each packet's bytes, in this block's thread.
@@ -47,9 +49,10 @@ class link_receiver(Block):
         prefix: int = OfdmFormat.prefix,
         bandwidth: float = OfdmFormat.bandwidth,
         lockstep: bool = False,
+        skip: int = 0,
     ) -> None:
         form = OfdmFormat(subcarriers, prefix, bandwidth)
-        self._recipient = MacReceiver(form, antennas, quiet, link_id)
+        self._recipient = MacReceiver(form, antennas, quiet, link_id, skip)
         super().__init__("link_receiver", [np.complex64] * int(antennas), [])
         for port in (_PDUS, _FEEDBACK, STATUS):
             self.message_port_register_out(port)

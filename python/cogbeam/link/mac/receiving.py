@@ -53,9 +53,11 @@ class MacReceiver:
         counts: what has happened so far, by the names in `COUNTS`.
     """
 
-    def __init__(self, waveform: OfdmFormat, antennas: int, quiet: int, link_id: int = 0) -> None:
+    def __init__(
+        self, waveform: OfdmFormat, antennas: int, quiet: int, link_id: int = 0, skip: int = 0
+    ) -> None:
         self._link_id = whole("link_id", link_id, 0, 2**16 - 1)
-        self._demodulator = Demodulator(waveform, antennas, quiet)
+        self._demodulator = Demodulator(waveform, antennas, quiet, skip)
         self._bands = band_places(waveform)
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
         self._reassembler = Reassembler(self.counts)

@@ -33,18 +33,20 @@ class Demodulator:
         antennas: receive antennas.
         quiet: samples before each burst in which our transmitter is silent. One more burst may
             follow sooner.
+        skip: samples at the end of those that are not learnt from.
 
     Attributes:
         bad_headers: preambles that no valid header followed.
     """
 
-    def __init__(self, waveform: OfdmFormat, antennas: int, quiet: int) -> None:
+    def __init__(self, waveform: OfdmFormat, antennas: int, quiet: int, skip: int = 0) -> None:
         self._form = waveform
         self._antennas = whole("antennas", antennas, 1, 16)
         # The precoder's filter starts before the preamble seems to, so the end is not trusted.
         self._margin = 2 * waveform.prefix
         self._quiet = whole("quiet", quiet, 0, 1 << 22)
-        unused = self._margin + waveform.prefix
+        self._skip = whole("skip", skip)
+        unused = self._skip + self._margin + waveform.prefix
         least = unused + 32 * self._antennas
         if self._quiet < least:
             raise CogbeamError(
@@ -129,7 +131,8 @@ class Demodulator:
         # With an early start, a frame's second burst has no quiet time of its own.
         second = start < self._last_end + self._quiet - self._margin and self._first_filter
         first = start - self._quiet + form.prefix
-        whitener = second or self._learn(first, start - self._margin, start + PREAMBLE)
+        last = start - self._margin - self._skip
+        whitener = second or self._learn(first, last, start + PREAMBLE)
         slack, length = form.subcarriers // 2, form.head_symbols * form.symbol
         start += PREAMBLE - form.prefix // 2
         white = self._white(whitener, start - slack, start + length + slack)

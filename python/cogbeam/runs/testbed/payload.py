@@ -86,8 +86,14 @@ class Payload:
         )
         self._frame, self._linger = frame.length, settings.samples(_LINGER_S)
         quiet = frame.length - frame.burst
+        calibration = settings.calibration
+        skip = frame.gap * (calibration.enabled and calibration.method != "reference")
         self.receiver = link_receiver(
-            radio.channels, quiet, bandwidth=_bandwidth(own.occupied), lockstep=radio.host.simulated
+            radio.channels,
+            quiet,
+            bandwidth=_bandwidth(own.occupied),
+            lockstep=radio.host.simulated,
+            skip=skip,
         )
         self.receiver.listeners.append(self._take)
         self.ends.append(end := ReceiverEnd(radio.host, self._answer))
