@@ -221,5 +221,7 @@ def test_our_own_pilots_in_the_gap_are_not_taken_for_a_primary(rng):
     start = np.flatnonzero(sent[0])[0]
     sent[:, start - 1000 : start - 200] = gaussian(rng, 800)
     heard = received(rng, sent, DIRECT, 25)
-    assert cells(Demodulator(FORM, 3, QUIET, skip=1000).feed(heard)) == bodies
-    assert not any(cells(demodulate(heard)))
+    (found,), (misled,) = Demodulator(FORM, 3, QUIET, skip=1000).feed(heard), demodulate(heard)
+    assert found.cells == bodies
+    assert found.sinr_db[0] == pytest.approx(25 - 10 * np.log10(FORM.bandwidth), abs=1)
+    assert misled.sinr_db[0] < 15
