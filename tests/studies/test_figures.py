@@ -102,7 +102,7 @@ def test_coexistence_runs_every_method_on_the_same_network(monkeypatch, tmp_path
     rows = coexistence.resume(0, 100, tmp_path / "runs.jsonl", workers=1)
     by = {row["method"]: row for row in rows}
     assert len({row["primary_delay_alone_s"] for row in rows}) == 1
-    assert by["lbt"]["rate_bits"] > by["optimal"]["rate_bits"] > by["underlay"]["rate_bits"]
+    assert by["lbt"]["rate_bits"] > by["optimal"]["rate_bits"] > by["power_control"]["rate_bits"]
     assert by["lbt"]["primary_throughput_share"] < 0.5 < by["optimal"]["primary_throughput_share"]
     # The two with the highest rates are out: one harms Wi-Fi, and the other is not blind.
     assert coexistence.winners(rows)[40] not in ("lbt", "optimal")

@@ -24,10 +24,10 @@ _KEPT = 0.97
 # power_control's limits in dB. They lie around where Wi-Fi begins to lose, and the best counts.
 # lbt has priority 1, which gave more rate for the same loss than 2 or 4.
 _SETTINGS: dict[int, dict[str, tuple[float, ...]]] = {
-    2: {"lbt": (1.5, 3, 6), "power_control": (-10, 10, 20)},
-    8: {"lbt": (1, 1.6, 2.4), "power_control": (-10, 5, 12)},
-    16: {"lbt": (0.2, 0.35, 0.6), "power_control": (-10, 0, 6)},
-    40: {"lbt": (0.1, 1, 6), "power_control": (-10, -3, 6)},
+    2: {"lbt": (1.5, 3, 6), "power_control": (10, 20)},
+    8: {"lbt": (1, 1.6, 2.4), "power_control": (5, 12)},
+    16: {"lbt": (0.2, 0.35, 0.6), "power_control": (0, 6)},
+    40: {"lbt": (0.1, 1, 6), "power_control": (-10, -3)},
 }
 
 _METRICS = (
@@ -41,11 +41,9 @@ _BLIND = {
     "power_control": ("power control", "#1f6fb2", "^"),
     "interweave": ("interweave", "#7b4ea3", "D"),
 }
-_ORACLES = {
-    "optimal": ("optimal (true channels)", "0.25", "*"),
-    "psvd": ("P-SVD (true channels)", "0.5", "x"),
-    "underlay": ("underlay (true channels)", "0.7", "v"),
-}
+_ORACLES = {"optimal": ("optimal (true channels)", "0.25", "*")}
+"""It bounds psvd and underlay too."""
+
 _AXES = {"primary_throughput_share": 100, "rate_bits": 1, "primary_delay_s": 1e3}
 
 
@@ -128,8 +126,8 @@ def draw(rows: Sequence[Row]) -> Figure:
         delays.set_xlim(0.15, 1000)
     for panel in axes[:: len(loads)]:
         panel.set_ylabel("secondary rate (bit/s/Hz)")
-    picture.legend(*axes[0].get_legend_handles_labels(), loc="lower center", ncols=4, frameon=False)
-    picture.get_layout_engine().set(rect=(0, 0.08, 1, 0.92))  # type: ignore[union-attr, call-arg]
+    picture.legend(*axes[0].get_legend_handles_labels(), loc="lower center", ncols=5, frameon=False)
+    picture.get_layout_engine().set(rect=(0, 0.05, 1, 0.95))  # type: ignore[union-attr, call-arg]
     picture.suptitle(
         f"The office: means of {_SEEDS} seeds, with 95% intervals. Best is the highest blind rate "
         f"at which Wi-Fi keeps {_KEPT:.0%} (shaded)"
