@@ -5,12 +5,14 @@ transmitter takes that burst's weights out again, keeps the channel as seen from
 predicts each new burst's SINR from the weights that it is about to be sent with.
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array, compose, energy, hermitian
+from ...core.eigen import eigh
 from ..phy.estimation import successive_sinr
 from ..phy.rates import RATES, Rate, margins_db
 from ..phy.waveform import MAX_STREAMS, OfdmFormat
@@ -70,7 +72,7 @@ class LinkAdaptation:
     def __init__(self, waveform: OfdmFormat, streams: int) -> None:
         self._streams = streams
         carriers = waveform.carriers[waveform.data][band_places(waveform)]
-        self._frequencies = carriers / waveform.subcarriers
+        self._frequencies = tuple(carriers / waveform.subcarriers)
         self._bandwidth = len(waveform.carriers) / waveform.subcarriers
         self.gram: Array | None = None
         self.choices: tuple[Rate, ...] = RATES
@@ -79,8 +81,7 @@ class LinkAdaptation:
 
     def response(self, weights: Array) -> Array:
         """[band, antenna, stream] of the precoder's filter [tap, antenna, stream]."""
-        phasors = np.exp(-2j * np.pi * np.outer(self._frequencies, np.arange(len(weights))))
-        return np.tensordot(phasors, weights, 1)
+        return np.tensordot(_fourier(self._frequencies, len(weights)), weights, 1)
 
     def learn(self, response: Array, measured: Array) -> None:
         """Change the estimate as little as makes it agree with a burst's `measured` H^H H.
@@ -91,7 +92,7 @@ class LinkAdaptation:
         """
         bands, antennas, streams = response.shape
         root = np.zeros((bands, antennas, antennas)) if self.gram is None else self._root
-        gains, basis = np.linalg.eigh(measured)
+        gains, basis = eigh(measured)
         target = hermitian(basis * np.sqrt(np.maximum(gains, 0))[:, None])
         expected = root @ response
         left, _, right = np.linalg.svd(expected @ hermitian(target), full_matrices=False)
@@ -143,7 +144,7 @@ class LinkAdaptation:
         """How many of the best beams should share `power`; `flat` beams serve the whole band."""
         assert self.gram is not None
         most = self._streams
-        basis = np.linalg.eigh(self.gram.mean(axis=0) if flat else self.gram)[1]
+        basis = eigh(self.gram.mean(axis=0) if flat else self.gram)[1]
         beams = basis[..., ::-1][..., :most]
         gram = power * hermitian(beams) @ self.gram @ beams
         counts = np.arange(1, most + 1)
@@ -166,10 +167,8 @@ class LinkAdaptation:
     def impulse_response(self, taps: int) -> Array:
         """[tap, antenna, antenna] a channel with this H^H H in each of `taps` sub-bands."""
         assert self.gram is not None
-        apart = np.abs((np.arange(taps)[:, None] / taps - self._frequencies + 0.5) % 1 - 0.5)
-        within = apart <= np.maximum(apart.min(axis=1, keepdims=True), 0.5 / taps)
-        means = np.tensordot(within / within.sum(axis=1, keepdims=True), self.gram, 1)
-        gains, basis = np.linalg.eigh(means * self._bandwidth)
+        means = np.tensordot(_averaging(self._frequencies, taps), self.gram, 1)
+        gains, basis = eigh(means * self._bandwidth)
         return np.fft.ifft(compose(basis, np.sqrt(np.maximum(gains, 0))), axis=0)
 
     def _best(self, gram: Array, margin_db: float) -> Choice:
@@ -192,6 +191,20 @@ class LinkAdaptation:
         margins = margins_db(self.choices, successive_sinr(gram * mask).swapaxes(1, 2))
         speeds = np.array([1 / rate.points for rate in self.choices])[:, None, None]
         return speeds * (margins >= margin_db), margins
+
+
+@functools.lru_cache(maxsize=8)
+def _fourier(frequencies: tuple[float, ...], taps: int) -> Array:
+    """[band, tap] gives a filter's response."""
+    return np.exp(-2j * np.pi * np.outer(frequencies, np.arange(taps)))
+
+
+@functools.lru_cache(maxsize=8)
+def _averaging(frequencies: tuple[float, ...], subbands: int) -> Array:
+    """[subband, band] the mean over the bands in each sub-band, or else the nearest band."""
+    apart = np.abs((np.arange(subbands)[:, None] / subbands - frequencies + 0.5) % 1 - 0.5)
+    within = apart <= np.maximum(apart.min(axis=1, keepdims=True), 0.5 / subbands)
+    return within / within.sum(axis=1, keepdims=True)
 
 
 def _balance(gram: Array) -> Array:
