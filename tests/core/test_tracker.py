@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from air import db, gaussian
 from gnuradio.cogbeam import Beamformer
+from gnuradio.cogbeam.cli.report import audit_rows
 from gnuradio.cogbeam.core import compiled
 from gnuradio.cogbeam.core.hear.packets import find_packets, load_routines
 from gnuradio.cogbeam.core.track import algebra
+from gnuradio.cogbeam.engine.tally import AuditTally
 from living_air import LEARN, jakes, live, packets, slots
 
 QUIET = pytest.mark.filterwarnings("ignore:the power is", "ignore:audits find")
@@ -59,9 +61,8 @@ class Room:
     def run(self, frames, **settings):
         """[frame] the leakage over the whole band at the worse terminal, and the statuses."""
         told = {"noise_db": 0, "tx_power_db": 20, "primary_power_db": 20, "channel": self.own}
-        former = Beamformer(
-            4, policy="audited", frame=self.FRAME, subbands=32, streams=2, **told | settings
-        )
+        told |= {"policy": "audited", "subbands": 32, "streams": 2}
+        former = Beamformer(4, frame=self.FRAME, **told | settings)
         data, leakage, statuses = gaussian(self.rng, 2, self.FRAME - self.LEARN - 31), [], []
         for frame in range(frames):
             plan = former.hear(self.window(frame))
@@ -218,6 +219,47 @@ def test_low_power_is_explained_once(terminals, doppler_hz, told, cause, cure):
     assert sum("the power is" in str(each.message) for each in caught) == 1
     causes = [each["limiting_cause"] for each in run.statuses[40:]]
     assert max(set(causes), key=causes.count) == cause
+    tally = AuditTally(-10, "audited")
+    for status in run.statuses:
+        tally.add(status)
+    assert tally.summary()["held_down_cause"] == cause
+    assert "LOW POWER" in dict(audit_rows(tally.summary()))
+
+
+def test_an_antenna_that_is_dead_for_one_window_leaves_the_tracks_as_they_were():
+    room = Room(2, doppler_hz=0.5)
+    window = room.window
+    room.window = lambda frame: window(frame) * ((np.arange(4) != 2) | (frame != 15))[:, None]
+    leakage_db, statuses = room.run(22, occupied=0.8)
+    assert statuses[15]["dead_antennas"] == [2]
+    assert leakage_db.max() < -10
+    assert {len(each["terminals"]) for each in statuses} == {2}
+
+
+def test_packets_that_stand_out_in_only_some_bins_make_one_track():
+    room = Room(2)
+    window = room.window
+    room.window = lambda frame: 0.08 * window(frame) + gaussian(room.rng, 4, room.LEARN)
+    _, statuses = room.run(20, occupied=0.8)
+    assert {each["reason"] for each in statuses} == {"ok"}
+    assert len(statuses[-1]["terminals"]) == 2
+
+
+def test_under_guarded_the_alarm_finds_movement_in_sub_bands():
+    with pytest.warns(UserWarning, match="move within a frame"):
+        Room(2, doppler_hz=3).run(32, policy="guarded", occupied=0.8)
+
+
+def test_a_terminal_that_is_heard_only_in_the_gap_has_a_null_in_the_next_burst():
+    rng = np.random.default_rng(11)
+    channel, told = gaussian(rng, 4, 2), {"noise_db": 0, "frame": 5000, "gap": 1000}
+    former = Beamformer(4, policy="audited", **told)
+    for frame in range(14):
+        window, gap = (np.outer(h, 10 * gaussian(rng, LEARN)) for h in channel.T)
+        plan = former.hear(window + gaussian(rng, 4, LEARN))
+        pieces = find_packets((gap + gaussian(rng, 4, LEARN))[None].astype("c8"), 1, True)
+        former._engine.policy.update_from_gap(pieces, 5000 * frame + LEARN)
+    assert db(np.sum(abs(channel.T @ plan.weights[0]) ** 2) / np.sum(abs(plan.weights) ** 2)) < -30
 
 
 def test_without_numba_the_same_source_gives_the_same_weights():

@@ -197,7 +197,8 @@ class Tracker:
         self.shortest = 2 * block
         self.weakest = (detection.threshold(self.live, whole, bins) - 1) / antennas
         turning = max([each.speed for each in self.tracks if not each.silent_for], default=0.0)
-        shortest = 2.5 * antennas if bins == 1 else 2.5
+        # Even stretches in sub-bands have so few snapshots that all would be fragments.
+        shortest = 2.5 * antennas if bins == 1 else 2.5 * (bins > pieces.pieces.shape[2])
         channels, variances, facts, excess, smear, turns, rise = detection.detect(
             np.ascontiguousarray(pieces.pieces[0, :count]),
             spans,

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..records import Audit, Estimation, Overview, Plan
 
 _DIAGNOSIS = 24  # windows that are tracked to find why audits fail, under a policy that does not
 _DIAGNOSE_EVERY = 2000  # frames
+_FEW = 8  # sub-bands that it looks at without Numba, where each costs about 10 ms a window
 
 
 class Policy:
@@ -123,8 +125,13 @@ class Policy:
         for at in np.flatnonzero(estimation.estimate.usable):
             one = taken(estimation, slice(at, at + 1))
             if bins := int(one.pieces.piece_bins[0]):
+                pieces, floors = one.pieces, Floors.of(one.estimate, bins)
+                if not ROUTINES[0].ready and (step := self.settings.subbands // _FEW) > 1:
+                    scale = floors.scale[:, :: step * bins // self.settings.subbands].copy()
+                    floors = replace(floors, scale=scale)
+                    pieces = replace(pieces, pieces=pieces.pieces[:, :, ::step])
                 times = frames.start[at] / self._unit, 1 / self._unit
-                tracker.update(one.pieces, Floors.of(one.estimate, bins), *times, _DIAGNOSIS)
+                tracker.update(pieces, floors, *times, _DIAGNOSIS)
             if frames.index[at] >= self._diagnosed_at + _DIAGNOSIS:
                 self._raise(find_cause(tracker))
                 audit.alarm[at:], self._diagnosis = self._cause, None
