@@ -236,6 +236,31 @@ def test_an_antenna_that_is_dead_for_one_window_leaves_the_tracks_as_they_were()
     assert {len(each["terminals"]) for each in statuses} == {2}
 
 
+@QUIET
+@pytest.mark.parametrize("doppler_hz", [0, 0.5])
+def test_a_slipped_sample_costs_no_frame_over_the_limit(doppler_hz):
+    room = Room(2, doppler_hz)
+    window = room.window
+
+    def slipped(frame):
+        heard = window(frame)
+        heard[1] = np.roll(heard[1], frame >= 15)
+        return heard
+
+    room.window = slipped
+    assert room.run(30, occupied=0.8)[0].max() < -10
+
+
+@QUIET
+def test_a_sleeper_keeps_its_old_direction_too_when_our_receiver_has_jumped():
+    rng = np.random.default_rng(12)
+    channel, turn = jakes(rng, 2, 0, antennas=6), np.exp(0.5j * (np.arange(6) == 1))[:, None]
+    run = live(
+        rng, channel, napping(0, 3, 40), 50, heard_as=lambda t: channel(t) * turn ** int(t[0] > 30)
+    )
+    assert run.leakage_db.max() < -10
+
+
 def test_packets_that_stand_out_in_only_some_bins_make_one_track():
     room = Room(2)
     window = room.window

@@ -17,6 +17,7 @@ MOST_TRACKS = 32
 _HELD_AFTER_OUR_FAULT = 3000  # windows
 _FAST = 5e-3  # a speed at which a fade can look like a jump
 _SAME_GAINS_DB = 1.0
+_SLIP = 0.05  # a distance that no drift covers with all gains intact; a slipped sample gives 0.3
 _EVIDENCE = 16  # detections that decide whether the channels are drawn anew for each frame
 _UNLIKE = 1e-3  # the chance that a new terminal does not move as any of its neighbours does
 _RECENT = 6  # windows over which a track is run backwards, to see if another was the same
@@ -156,6 +157,10 @@ class Tracker:
                 and self._is_mixture(found, self.tracks)
             ):
                 continue
+            # The wide gate of a sleeper must not take a slip of our own receiver for its drift.
+            slipped = apart > _SLIP or any(each.held_for for each in self.tracks)
+            if slipped and apart > 100 * (variance + error) and _may_have_slipped(track, found):
+                continue
             before = error, track.shape, track.silent_for, track.dormant
             findings[index] = Finding(found, track, track.update(found, alive, error), *before)
             heard.append(track)
@@ -270,15 +275,8 @@ class Tracker:
             weights = _UNLIKE * weights + (1 - _UNLIKE) * np.mean(settled, axis=0)
         track = Track(found, weights, self.alive)
         track.origin = min(lost, key=near.__getitem__) if lost else None
-        # If one falls silent as another appears and no antenna's level has changed, our own
-        # receiver has probably slipped, and the old direction is still the true one.
         for old in silent:
-            if (
-                old.confirmed
-                and not old.dormant
-                and old.speed < _FAST
-                and _same_gains(old.last, found)
-            ):
+            if _may_have_slipped(old, found):
                 old.held_for = _HELD_AFTER_OUR_FAULT
         self.tracks.append(track)
         heard.append(track)
@@ -364,7 +362,14 @@ def _unlikelihood(pair: Pair) -> float:
     return math.log(variance + error + 1e-12) + 2 * math.log1p(apart / (variance + error + 1e-12))
 
 
-def _same_gains(first: Detection, second: Detection) -> bool:
+def _may_have_slipped(track: Track, found: Detection) -> bool:
+    """Whether a slow terminal is heard in a new direction, at the same level on every antenna.
+
+    Our own receiver has then probably slipped, and the old direction is still the true one.
+    """
+    if not track.confirmed or track.speed >= _FAST:
+        return False
+    first, second = track.last, found
     levels = [(abs(each.channel) ** 2).sum(axis=(1, 2)) for each in (first, second)]
     least = 0.01 * levels[0].sum()
     return bool(

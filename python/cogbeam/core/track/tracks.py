@@ -177,7 +177,7 @@ class Track:
         """A window has passed without it, and the error of its direction has come to `error`."""
         self.silent_for += 1
         self._count(0.0)
-        if self.dormant:
+        if self.dormant and not self.held_for:
             return
         heard = max(self.hits / (self._windows - self.silent_for + 10), 1 / _LONGEST_PAUSE)
         usual = -math.log(_MISS) / heard if self.confirmed else 0
