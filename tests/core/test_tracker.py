@@ -109,6 +109,15 @@ def test_a_window_is_cut_at_the_edges_of_its_packets_and_an_impulse_is_left_out(
     assert np.allclose(plain.pieces, found.pieces, atol=2e-3)
 
 
+def test_a_short_loud_packet_is_never_taken_for_an_impulse():
+    rng = np.random.default_rng(14)
+    windows = gaussian(rng, 400, 4, 256)
+    windows[..., 100:120] += 10 * gaussian(rng, 400, 4, 1) * gaussian(rng, 400, 1, 20)
+    load_routines(1)
+    found = find_packets(windows.astype("c8"), 1, False)
+    assert np.einsum("fpsaa->fp", found.pieces.real).max(axis=1).min() > 8
+
+
 def test_multipath_packets_and_movement_together_leave_the_full_power():
     leakage_db, statuses = Room(2, doppler_hz=1).run(60, occupied=0.8)
     assert leakage_db.max() < -10
@@ -162,22 +171,30 @@ def test_a_still_sleeper_keeps_its_null_and_costs_no_power():
 @QUIET
 def test_a_sleeper_that_drifted_raises_the_alarm_and_is_allowed_more_the_next_time():
     rng = np.random.default_rng(7)
-    run = live(rng, jakes(rng, 2, 0.02), napping(0, 150, 400), 420)
-    assert run.leakage_db[140:150, 1].min() > -10
-    assert (run.statuses[150]["audit_overslept"], run.statuses[150]["audit_alarm"]) == (
-        147,
-        "returned",
-    )
-    assert run.leakage_db[150:].max() < -10
+    run = live(rng, jakes(rng, 2, 0.03), napping(0, 73, 400), 402, protect_silent=20)
+    assert run.leakage_db[70:73, 1].min() > -10
+    assert [run.statuses[73][key] for key in ("audit_overslept", "audit_alarm")] == [70, "returned"]
+    assert run.leakage_db[73:].max() < -10
     status = run.statuses[390]
     assert status["limiting_cause"] == "age"
-    assert status["terminals"][status["limiting_terminal"]]["age"] == 238
+    assert status["terminals"][status["limiting_terminal"]]["age"] == 315
+
+
+@QUIET
+def test_terminals_that_have_left_give_way_before_the_array_is_full():
+    def sending(rng, frame):
+        there = np.array([frame < 30 and frame % 5 < 2] * 2 + [frame >= 30] * 2)
+        return slots(0.2, 0.2, 0.2, 0.2)(rng, frame) * there[:, None]
+
+    rng = np.random.default_rng(13)
+    status = live(rng, jakes(rng, 4, 0), sending, 100).statuses[-1]
+    assert (status["rank"], status["limited_by"]) == (3, "power")
 
 
 @QUIET
 def test_protect_silent_covers_a_first_sleep_at_any_cost():
     rng = np.random.default_rng(7)
-    run = live(rng, jakes(rng, 2, 0.02), napping(0, 150), 155, protect_silent=200)
+    run = live(rng, jakes(rng, 2, 0.05), napping(0, 80), 82, protect_silent=100)
     assert run.leakage_db.max() < -10
 
 

@@ -320,8 +320,11 @@ def segment(
     for at in range(count):
         # Inside a loud packet an impulse shows no peak, but it makes a short piece of its own.
         for own in range(at, min(at + sizes[at], count) if count > 2 and sizes[at] <= 2 else at):
-            if sizes[at] and _is_impulse(window, offset, blocks, own, block):
-                sizes[at], labels[at] = 0, -1
+            if usable[own] and _is_impulse(window, offset, blocks, own, block):
+                usable[own], sizes[at] = False, sizes[at] - 1
+                for a in range(antennas):
+                    for b in range(antennas):
+                        sums[at, a, b] -= blocks[own, a, b]
         if sizes[at]:
             leaders[found], found = at, found + 1
     while found > room:
@@ -352,8 +355,11 @@ def segment(
     for at in range(count):
         if labels[at] >= 0:  # Each block points to an earlier one, or to itself.
             labels[at] = places[at] if labels[at] == at else labels[labels[at]]
-        if labels[at] >= 0:
+    for at in range(count):
+        if usable[at]:
             spans[labels[at], 1] += (at + 0.5) * block * block / spans[labels[at], 0]
+        else:
+            labels[at] = -1
     return labels, mean, spans, pieces
 
 

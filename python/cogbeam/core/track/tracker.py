@@ -174,13 +174,13 @@ class Tracker:
         return list(findings.values())
 
     def protected(self, streams: int, hold: int) -> list[Track]:
-        """The tracks to null: all that are awake, and the dormant while directions are spare."""
-        kept = [each for each in self.tracks if not each.dormant]
+        """The tracks to null: of the overdue, only those that a direction can be spared for."""
+        kept = [each for each in self.tracks if not each.overdue]
         if len(kept) < len(self.tracks):
             free = self.live - sum(each.rank for each in kept)
             for track in sorted(self.tracks, key=lambda each: each.silent_for):
                 needed = 1 if track.silent_for <= LONG * hold else streams
-                if track.dormant and free - track.rank >= needed:
+                if track.overdue and free - track.rank >= needed:
                     kept.append(track)
                     free -= track.rank
         return kept
@@ -236,7 +236,7 @@ class Tracker:
         """Whether a detection is only some of these `tracks` at once."""
         # One that fills the array spans every packet, and so shows nothing.
         most = self.live - (not found.fragment)
-        tracks = [each for each in tracks if not each.dormant and each.rank <= most]
+        tracks = [each for each in tracks if not each.overdue and each.rank <= most]
         if not tracks or found.level > 2 * sum(each.level for each in tracks):
             return False
         bins, weights = len(found.variances), (abs(found.channel) ** 2).sum(axis=(0, 1))
@@ -295,9 +295,9 @@ class Tracker:
         if self.crowded_out is not None:
             self.crowded_out *= 0.99
         while len(self.tracks) > MOST_TRACKS:
-            oldest = max(self.tracks, key=lambda each: (each.dormant, each.silent_for))
+            oldest = max(self.tracks, key=lambda each: (each.overdue, each.silent_for))
             self.tracks.remove(oldest)
-            if not oldest.dormant:
+            if not oldest.overdue:
                 own = np.einsum("akf,bkf->abf", oldest.last.channel, oldest.last.channel.conj())
                 self.crowded_out = own if self.crowded_out is None else self.crowded_out + own
 

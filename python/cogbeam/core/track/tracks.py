@@ -78,7 +78,8 @@ class Track:
         hits: the windows in which it was heard.
         silent_for: the windows since the last of them.
         held_for: it is protected in full for at least this many silent windows.
-        dormant: it has been silent for so long that its error is no longer charged.
+        overdue: it has been silent for so long that it keeps its null only if one is spare.
+        dormant: also its error is no longer counted.
         origin: the track that fell silent as this one began, which it may have jumped from.
         bias: the error that the width of the bins leaves.
         speed: the distance that it moves in a frame.
@@ -94,7 +95,8 @@ class Track:
         self.variance = self.speed = self.share = self.bias = self._high = self._mean = (
             self._longest_pause
         ) = 0.0
-        self.dormant, self.in_burst, self.last = False, 1.0, found
+        self.overdue = self.dormant = False
+        self.in_burst, self.last = 1.0, found
         self.origin: Track | None = None
         self._even = np.eye(antennas, dtype=complex) / max(int(alive.sum()) - self.rank, 1)
         self._errors, self.shape = np.eye(antennas, dtype=complex) / antennas, self._even
@@ -168,7 +170,7 @@ class Track:
             1 + 2 * (found.doubt * math.sqrt(news) + turned)
         )
         self._longest_pause = max(0.999 * self._longest_pause, min(self.silent_for, _LONGEST_PAUSE))
-        self.last, self.hits, self.dormant = found, self.hits + 1, False
+        self.last, self.hits, self.overdue, self.dormant = found, self.hits + 1, False, False
         self.silent_for = self.held_for = 0
         self._count(found.share)
         return np.asarray(missed)
@@ -182,10 +184,10 @@ class Track:
         heard = max(self.hits / (self._windows - self.silent_for + 10), 1 / _LONGEST_PAUSE)
         usual = -math.log(_MISS) / heard if self.confirmed else 0
         patience = max(hold, usual, 4 * self._longest_pause, self.held_for)
+        self.overdue = self.silent_for > patience
         # One that has slept before may sleep for far longer, and is followed while it can be.
-        if self._longest_pause > 1 and error < _PREDICTABLE:
-            patience = max(patience, LONG * hold)
-        self.dormant = self.silent_for > patience
+        expected = self._longest_pause > 1 and error < _PREDICTABLE
+        self.dormant = self.overdue and not (expected and self.silent_for <= LONG * hold)
 
     @property
     def gain(self) -> float:
