@@ -221,5 +221,6 @@ def test_the_transmitter_takes_its_settings_and_ports_from_a_scenario(platform, 
     made = eval(block.templates.render("make"), {"cogbeam": cogbeam, "room": room})
     sizes = [port.item_size for port in block.active_sinks if port.domain == "stream"]
     assert sizes == [8] * 8 + [8 * 12] * (source == "stream")
-    assert sizes == list(made.input_signature().sizeof_stream_items())
+    signature = made.input_signature()
+    assert sizes == [signature.sizeof_stream_item(n) for n in range(signature.max_streams())]
     assert (made.engine.settings.tx_power_db, made.engine.settings.limit_db) == (20, -13)

@@ -23,10 +23,12 @@ def test_a_command_gives_the_keys_and_figures_that_it_did(cli, release, name, st
     report = probes.keyed_rows(cli.json(*arguments))
     if (release, name) == (FIRST, "replay"):
         report = at_the_floor_that_it_found(cli, stored, report)
+    if arguments[0] == "replay":
+        output = without_measured_nulls(report, output)
     elif arguments[0] == "calibrate":
         assert_same_chains(report, output)
         output = probes.keys_of(output)
-    elif arguments[0] == "testbed" or stored.get("figures"):
+    elif arguments[0] in ("testbed", "link"):
         settings = output.get("settings") or output["scenario"]
         audited = settings["transmitter"]["policy"] == "audited"
         probes.assert_no_worse(report["summary"], output["summary"], audited)
@@ -40,6 +42,21 @@ def at_the_floor_that_it_found(cli, stored, report):
     again = cli.json(*stored["arguments"], f"--noise-db={floor_db}")
     again["survey"]["noise_origin"] = report["survey"]["noise_origin"]
     return again | {"assumed": report["assumed"]}
+
+
+def without_measured_nulls(report, stored):
+    """These scatter, as they are measured on random data behind beams of any phase."""
+    if isinstance(stored, list):
+        return [without_measured_nulls(*pair) for pair in zip(report, stored, strict=True)]
+    if not isinstance(stored, dict):
+        return stored
+    if isinstance(depth_db := stored.get("null_depth_db"), float):
+        assert report["null_depth_db"] == pytest.approx(depth_db, abs=0.5)
+    if spectrum_db := stored.get("null_by_frequency_db"):
+        assert report["null_by_frequency_db"] == pytest.approx(spectrum_db, abs=2)
+    scattered = dict.fromkeys(stored.keys() & {"null_depth_db", "null_by_frequency_db"}, probes.ANY)
+    rest = stored.keys() - scattered.keys()
+    return scattered | {key: without_measured_nulls(report[key], stored[key]) for key in rest}
 
 
 def assert_same_chains(found, stored):

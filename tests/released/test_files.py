@@ -38,7 +38,11 @@ def test_stored_link_bursts_are_decoded(release):
     assert {meta["packet"]: bytes(data) for meta, data in arrived} == dict(
         enumerate(probes.PACKETS)
     )
-    probes.assert_holds(probes.read(status, 0), release.expected("link_status"))
+    found, stored = probes.read(status, 0), release.expected("link_status")
+    # A better receiver may measure more SINR. The start is documented to within the prefix.
+    assert (np.array(found["sinr_db"]) > np.array(stored["sinr_db"]) - 0.1).all()
+    assert found["start"] == pytest.approx(stored["start"], abs=32)
+    probes.assert_holds(found, stored | dict.fromkeys(("sinr_db", "start"), probes.ANY))
     assert pmt.is_u8vector(pmt.cdr(feedback.get_message(0)))
 
 
