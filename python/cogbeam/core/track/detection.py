@@ -323,13 +323,13 @@ def detect(
         best, least, nearest, noise, apart = -1, math.inf, 0.25, 0.0, 0.0
         for at in range(len(bases)):
             if bases[at].shape[1] == rank:
-                away, own, other = distance(channel, variances, bases[at], known[at])
+                away, own, theirs = distance(channel, variances, bases[at], known[at])
                 moved = (time - first[at, 0]) ** 2
-                allowed = gate(rank * (live - rank), bins) * (own + other) + 10 * turning * moved
+                allowed = gate(rank * (live - rank), bins) * (own + theirs) + 10 * turning * moved
                 if away < min(allowed + (bins > 1) * _MODEL_ERROR, 0.5) and away < least:
                     best, least = at, away
                 if away < nearest:
-                    nearest, noise, apart = away, own + other, moved
+                    nearest, noise, apart = away, own + theirs, moved
         if apart > 0 and not fragment:
             weight = (noise / apart + 0.02) ** -2
             turns[0] += weight
