@@ -25,8 +25,8 @@ _KEPT = 0.97
 # lbt has priority 1, which gave more rate for the same loss than 2 or 4.
 _SETTINGS: dict[int, dict[str, tuple[float, ...]]] = {
     2: {"lbt": (1.5, 3, 6), "power_control": (10, 20)},
-    8: {"lbt": (1, 1.6, 2.4), "power_control": (5, 12)},
-    16: {"lbt": (0.2, 0.35, 0.6), "power_control": (0, 6)},
+    8: {"lbt": (1, 1.6, 2.4), "power_control": (12, 20)},
+    16: {"lbt": (0.6, 0.8, 1.1), "power_control": (6, 12)},
     40: {"lbt": (0.1, 1, 6), "power_control": (-10, -3)},
 }
 
@@ -43,8 +43,6 @@ _BLIND = {
 }
 _ORACLES = {"optimal": ("optimal (true channels)", "0.25", "*")}
 """It bounds psvd and underlay too."""
-
-_AXES = {"primary_throughput_share": 100, "rate_bits": 1, "primary_delay_s": 1e3}
 
 
 def points(seed: int, draws: int) -> list[Point]:
@@ -99,7 +97,7 @@ def draw(rows: Sequence[Row]) -> Figure:
     loads, best = list(_SETTINGS), winners(rows)
     picture, axes = panels(2, len(loads))
     picture.set_size_inches(13, 7.6)
-    top = 1.1 * max(row["rate_bits"] for row in rows) + 0.1
+    top = 1.25 * max(row["rate_bits"] for row in rows) + 0.1
     for load, rates, delays in zip(loads, axes, axes[len(loads) :], strict=False):
         for method, (label, colour, marker) in (_BLIND | _ORACLES).items():
             style = {
@@ -109,21 +107,20 @@ def draw(rows: Sequence[Row]) -> Figure:
                 "elinewidth": 0.6,
                 "label": label,
             }
-            share, rate, delay = (
-                _with_bars(rows, name, scale, method=method, load_mbps=load)
-                for name, scale in _AXES.items()
-            )
-            rates.errorbar(share[0], rate[0], rate[1], share[1], **style)
-            delays.errorbar(delay[0], rate[0], rate[1], **style)
-        rates.axvspan(100 * _KEPT, 110, color="#1e8a4c", alpha=0.08, lw=0)
+            where = {"method": method, "load_mbps": load}
+            share, share_bars = _with_bars(rows, "primary_throughput_share", **where)
+            rate, rate_bars = _with_bars(rows, "rate_bits", **where)
+            delay, alone = columns(rows, "primary_delay_s", "primary_delay_alone_s", **where)
+            rates.errorbar(100 * share, rate, rate_bars, 100 * share_bars, **style)
+            delays.errorbar(delay / alone, rate, rate_bars, **style)
+        rates.axvspan(100 * _KEPT, 115, color="#1e8a4c", alpha=0.08, lw=0)
         offered = f"{load} Mbit/s offered" if load < max(loads) else "saturated"
         winner = _BLIND[best[load]][0] if load in best else "none"
         rates.set_title(f"Wi-Fi {offered}\nbest: {winner}", fontsize=11)
-        rates.set(xlabel="Wi-Fi's throughput (% of alone)", xlim=(0, 110), ylim=(-0.2, top))
-        (alone,) = columns(rows, "primary_delay_alone_s", method="audited", load_mbps=load)
-        delays.axvline(1e3 * alone[0], color="0.5", lw=1)
-        delays.set(xlabel="Wi-Fi's delay (ms; line: alone)", xscale="log", ylim=(-0.2, top))
-        delays.set_xlim(0.15, 1000)
+        rates.set(xlabel="Wi-Fi's throughput (% of alone)", xlim=(0, 115), ylim=(-0.2, top))
+        delays.set(xlabel="Wi-Fi's delay (times that alone)", xscale="log", ylim=(-0.2, top))
+        delays.set_xlim(0.7, 500)
+        delays.set_xticks([1, 10, 100], ["1", "10", "100"])
     for panel in axes[:: len(loads)]:
         panel.set_ylabel("secondary rate (bit/s/Hz)")
     picture.legend(*axes[0].get_legend_handles_labels(), loc="lower center", ncols=5, frameon=False)
@@ -135,6 +132,6 @@ def draw(rows: Sequence[Row]) -> Figure:
     return picture
 
 
-def _with_bars(rows: Sequence[Row], name: str, scale: float, **where: Any) -> tuple[Any, Any]:
-    mean, low, high = scale * np.array(columns(rows, name, f"{name}_low", f"{name}_high", **where))
+def _with_bars(rows: Sequence[Row], name: str, **where: Any) -> tuple[Any, Any]:
+    mean, low, high = columns(rows, name, f"{name}_low", f"{name}_high", **where)
     return mean, np.nan_to_num([mean - low, high - mean]).clip(0)
