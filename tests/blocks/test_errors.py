@@ -73,11 +73,18 @@ def test_an_error_in_any_stage_ends_an_endless_flowgraph_and_reaches_the_caller(
 
 def test_blocks_that_disagree_about_the_array_say_so():
     graph = gr.top_block()
-    accumulator = cogbeam.covariance_accumulator(2, 1000, 500, subbands=100)  # of one item size
-    estimator = cogbeam.eic_estimator(2, subbands=102)
+    # GNU Radio itself refuses items of different sizes.
+    sizes = [cogbeam.item_bytes("covariance", 2, subbands) for subbands in range(1, 200)]
+    other = next(at for at, size in enumerate(sizes) if size in sizes[:at])
+    accumulator = cogbeam.covariance_accumulator(
+        2, 1000, 500, subbands=sizes.index(sizes[other]) + 1
+    )
+    estimator = cogbeam.eic_estimator(2, subbands=other + 1)
     for port in range(2):
         graph.connect(blocks.null_source(8), (accumulator, port))
-    graph.connect(accumulator, estimator, blocks.null_sink(cogbeam.item_bytes("estimate", 2, 102)))
+    graph.connect(
+        accumulator, estimator, blocks.null_sink(cogbeam.item_bytes("estimate", 2, other + 1))
+    )
     with pytest.raises(CogbeamError, match="agree on both numbers"):
         cogbeam.run(graph, timeout_s=30)
 

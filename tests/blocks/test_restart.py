@@ -83,14 +83,18 @@ class Alone(Rig):
         path = self.folder / "air.npy"
         np.save(path, samples)
         source = cogbeam.recording_source(path, repeat=True)
+        first, last = self.transmitter()
+        self.wire(source, cogbeam.recording_sink(self.folder / "kept", 4), 4)
+        self.wire(last, self.tap, 4, 4)
+        self.wire(source, self.tap, 4)
+        self.wire(source, first, 4)
+        self.graph.msg_connect(last, "status", log := status_sink(), "status")
+        self.statuses = log.frames
+
+    def transmitter(self):
         tx = cogbeam.transmitter(4, 3000, self.learn, gap=100, **LEVELS)
         self.wire(cogbeam.data_source(1), tx, 1, 4)
-        self.wire(source, cogbeam.recording_sink(self.folder / "kept", 4), 4)
-        self.wire(tx, self.tap, 4, 4)
-        self.wire(source, self.tap, 4)
-        self.wire(source, tx, 4)
-        self.graph.msg_connect(tx, "status", log := status_sink(), "status")
-        self.statuses = log.frames
+        return tx, tx
 
     def works(self):
         if self.tap.count < self.frames * 3000:
@@ -111,6 +115,20 @@ class Alone(Rig):
 
 class Auto(Alone):
     learn = "auto"
+
+
+class FourBlocks(Auto):
+    def transmitter(self):
+        levels = dict(LEVELS)
+        first = cogbeam.covariance_accumulator(4, 3000, 1000, gap=100, plan_delay=2, segments=32)
+        estimator = cogbeam.eic_estimator(4, noise_db=levels.pop("noise_db"))
+        precoder, gate = cogbeam.precoder(4, **levels), cogbeam.transmit_gate(4)
+        self.graph.connect(first, estimator, precoder, gate)
+        self.wire(cogbeam.data_source(1), gate, 1, 1)
+        self.wire(first, controller := cogbeam.learning_controller(first, precoder), 1)
+        self.wire(estimator, controller, 1, 1)
+        self.graph.msg_connect(controller, "plan", first, "plan")
+        return first, gate
 
 
 class Simulation(Rig):
@@ -350,7 +368,7 @@ class Soapy(Rig):
         return True
 
 
-RIGS = [Alone, Auto, Simulation, Link, Radios, Carried, Remote, Soapy]
+RIGS = [Alone, Auto, FourBlocks, Simulation, Link, Radios, Carried, Remote, Soapy]
 
 
 @pytest.fixture

@@ -194,7 +194,7 @@ class Listener:
 
     def _find_image(self, samples: Array) -> None:
         self._image = find_image(samples, self.settings.subbands, kernels.add_runs.ready)
-        self._image_serves = _IMAGE_SERVES * (self.keeps_image and self._image.any())
+        self._image_serves = _IMAGE_SERVES if self.keeps_image and self._image.any() else 0
 
     def _covariances(
         self, windows: Windows, moments: Moments, samples: Array | None
