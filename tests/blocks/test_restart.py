@@ -18,6 +18,7 @@ from gnuradio.cogbeam.blocks.status import status_sink
 from gnuradio.cogbeam.link.mac.handover import FileReceiver, FileSender
 from gnuradio.cogbeam.radio import uhd_tags
 from gnuradio.cogbeam.radio.soapy_streaming import soapy_sink, soapy_source
+from gnuradio.cogbeam.runs import simulate
 from gnuradio.cogbeam.runs.testbed import settings
 from gnuradio.cogbeam.runs.testbed.payload import Payload
 from gnuradio.cogbeam.runs.testbed.virtual import VirtualTestbed
@@ -245,6 +246,39 @@ class Radios(Rig):
         return True
 
 
+class Internal(Rig):
+    """So does one that sounds its own antennas."""
+
+    def build(self):
+        changes = {"sample_rate_hz": 1e6, "duration_s": 1000, "frame.settle_s": 0.02}
+        changes |= {"transmitter.subbands": 8, "transmitter.policy": "guarded"}
+        changes |= {"calibration": {"most_rounds": 2, "method": "internal"}}
+        self.graph = VirtualTestbed(settings.TestbedSettings.load(None, changes))
+        self.link = (self.graph.radios["array"].source, 0), (self.graph.transmitter, 0)
+
+    def mark(self):
+        self.before = len(self.graph.frames), self.graph.calibrator.count
+
+    def works(self):
+        since = self.graph.frames[self.before[0] :]
+        if self.graph.calibrator.count == self.before[1] or since[-3:] != ["ok"] * 3:
+            return False
+        assert max(each.leakage_db.max() for each in self.graph.bench.air.readings[:]) < -10
+        return True
+
+
+class Office(Rig):
+    """The loop through a primary that reacts closes again."""
+
+    def build(self):
+        changes = {"transmitter.frame": 20_000, "transmitter.learn": 5000}
+        self.graph = simulate.Simulation(cogbeam.Scenario.load("office", changes), endless=True)
+        self.link = (self.graph.heard, 0), (self.graph.transmitter, 0)
+
+    def works(self):
+        return self.graph.leakage.nitems_read(0) >= 3 * 20_000
+
+
 class Carried(Rig):
     """A file goes on arriving over the radios."""
 
@@ -368,7 +402,7 @@ class Soapy(Rig):
         return True
 
 
-RIGS = [Alone, Auto, FourBlocks, Simulation, Link, Radios, Carried, Remote, Soapy]
+RIGS = [Alone, Auto, FourBlocks, Simulation, Link, Radios, Internal, Office, Carried, Remote, Soapy]
 
 
 @pytest.fixture
@@ -387,7 +421,7 @@ def built(tmp_path, application):
 
 
 def test_every_block_is_in_a_rig(built):
-    """But for those private to a command, which starts its flowgraph once."""
+    """But for those private to a command, which starts its flowgraph once; `--tun` has one."""
     kinds = set()
     for found in pkgutil.walk_packages(cogbeam.__path__, f"{cogbeam.__name__}."):
         if not found.name.endswith("__main__"):
@@ -397,7 +431,7 @@ def test_every_block_is_in_a_rig(built):
             }
     tried = {type(block) for kind in RIGS for block in built(kind)[1]}
     missing = [each.__name__ for each in kinds if not any(issubclass(one, each) for one in tried)]
-    assert cogbeam.precoder in kinds and [name for name in missing if name[0] != "_"] == []
+    assert cogbeam.precoder in kinds and [n for n in missing if n[0] != "_"] == ["TunInterface"]
 
 
 @pytest.mark.parametrize("kind", RIGS)
