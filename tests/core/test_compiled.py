@@ -23,7 +23,8 @@ print(loaded, path(), compiled.status()[1])
 
 
 def run(folder, program=PROGRAM, **environment):
-    (folder / "program.py").write_text(program)
+    if not (folder / "program.py").exists():  # Older Numbas take a new date for a new source.
+        (folder / "program.py").write_text(program)
     own = {k: v for k, v in os.environ.items() if "NUMBA" not in k} | environment
     done = subprocess.run(
         [sys.executable, folder / "program.py"], env=own, capture_output=True, text=True, timeout=99

@@ -42,7 +42,7 @@ def find_packets(windows: Array, subbands: int, remove_dc: bool) -> Pieces:
     slack = 1.0 if subbands == 1 else 2.0
     for window in windows:
         probes = window[:, :: -(-learn // 16)]
-        pivot = probes.sum(axis=1) * np.float32(remove_dc / probes.shape[1])
+        pivot = probes.sum(axis=1) * np.float32(1 / probes.shape[1])
         sums, peaks = block_moments(window, pivot, block)
         labels, offset, spans, flat = segment(
             window, pivot, sums, peaks, block, room, slack, remove_dc
@@ -161,11 +161,11 @@ def _add(sums: Array, target: int, source: int) -> None:
 
 
 @subroutine
-def _centre(sums: Array, block: int, remove_dc: bool, usable: Array) -> Array:
-    """Take the mean out of the `sums`, and return it. Blocks of constant samples are not `usable`.
+def _centre(sums: Array, pivot: Array, block: int, remove_dc: bool, usable: Array) -> Array:
+    """Move the `sums` from the `pivot` to the mean, or else to zero, and return that step.
 
     Each block counts by the inverse of its power, or loud packets would leave a part of
-    themselves in the pauses.
+    themselves in the pauses. Blocks of constant samples are not `usable`.
     """
     count, antennas = sums.shape[:2]
     offset, weights = np.zeros(antennas, np.complex128), 1e-300
@@ -174,13 +174,13 @@ def _centre(sums: Array, block: int, remove_dc: bool, usable: Array) -> Array:
         for a in range(antennas):
             whole += sums[at, a, a].real
             steady += (sums[at, a, antennas].real ** 2 + sums[at, a, antennas].imag ** 2) / block
-        usable[at] = whole - steady > 1e-5 * whole if remove_dc else whole > 0
+        usable[at] = whole - steady > 1e-5 * whole
         if usable[at] and remove_dc:
             weights += block / (whole - steady)
             for a in range(antennas):
                 offset[a] += sums[at, a, antennas] * (1 / (whole - steady))
     for a in range(antennas):
-        offset[a] *= 1 / weights
+        offset[a] = offset[a] * (1 / weights) if remove_dc else -pivot[a]
     for at in range(count):
         for a in range(antennas):
             for b in range(antennas):
@@ -258,7 +258,7 @@ def segment(
     """
     count, antennas = sums.shape[:2]
     usable, work = np.zeros(count, np.bool_), np.zeros((antennas, antennas), np.complex128)
-    offset, mean = _centre(sums, block, remove_dc, usable), np.zeros(antennas, np.complex64)
+    offset, mean = _centre(sums, pivot, block, remove_dc, usable), np.zeros(antennas, np.complex64)
     for a in range(antennas):
         offset[a] += pivot[a]
         mean[a] = offset[a]

@@ -28,7 +28,7 @@ from .algebra import (
 )
 
 MOST_DETECTIONS = 12
-RANK, SAMPLES, TIME, LENGTH, PEAK, FRAGMENT, LEVEL, VARIANCE, _FACTS = range(9)
+RANK, SAMPLES, TIME, LENGTH, PEAK, FRAGMENT, LEVEL, VARIANCE, PACKETS, _FACTS = range(10)
 """The columns of a detection's facts. Its `PEAK` is the least that its loudest packet can have."""
 
 WEAKEST = 1.0
@@ -353,6 +353,7 @@ def detect(
             first[best, 0], first[best, 1] = time, samples
             facts[best, RANK], facts[best, FRAGMENT] = rank, fragment
         facts[best, LENGTH] += length
+        facts[best, PACKETS] += 1
         if not (fragment and bins > 1 and facts[best, SAMPLES]):
             add(sums[best], covariance, samples)
             facts[best, SAMPLES] += samples

@@ -21,6 +21,7 @@ _SLIP = 0.05  # a distance that no drift covers with all gains intact; a slipped
 _EVIDENCE = 16  # detections that decide whether the channels are drawn anew for each frame
 _UNLIKE = 1e-3  # the chance that a new terminal does not move as any of its neighbours does
 _RECENT = 6  # windows over which a track is run backwards, to see if another was the same
+_UNFILLED = 0.8  # blocks: a packet's first and last are half empty, and the emptiest are lost
 _HANN = 0.95  # independent snapshots for each one that overlaps its neighbours by half
 
 Pair = tuple[float, float, float, int, int]
@@ -213,15 +214,14 @@ class Tracker:
         )
         self._turns.append(turns)
         found = []
-        for at, (rank, heard, time, length, peak, fragment, level, variance) in enumerate(
-            facts.tolist()
-        ):
-            channel = np.ascontiguousarray(channels[at, :, : int(rank)])
-            doubt = (heard * max(bins / 2, 1)) ** -0.5
+        for at, row in enumerate(facts.tolist()):
+            rank, heard, time, length, peak, fragment, level, variance, packets = row
+            # In sub-bands a block that a packet fills only partly becomes a piece of its own.
+            filled = max(length - _UNFILLED * packets * block * tick * (bins == 1), length / 2)
+            channel = channels[at, :, : int(rank)] * math.sqrt(length / filled)
+            level, doubt = level * length / filled, (heard * max(bins / 2, 1)) ** -0.5
             if level > 0:
-                # A packet may fill only part of its first and last blocks.
-                peak = max(peak, level * (1 + min(block * tick / length, 1) * (bins == 1)))
-                told = variance, level, peak, doubt, start + time, length / lengths, bool(fragment)
+                told = variance, level, peak, doubt, start + time, filled / lengths, bool(fragment)
                 found.append(Detection(channel, variances[at], *told))
         if not self._clutter:
             self._clutter = np.zeros_like(excess), np.zeros(bins), np.zeros(2)

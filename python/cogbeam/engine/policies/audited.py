@@ -147,9 +147,7 @@ class Audited(Policy):
         followed, duty = not all(each.dormant for each in tracks), settings.primary_duty
         found = [each.found for each in findings if each.track]
         if found and not followed:
-            # A packet's first and last blocks are half empty on average.
-            unfilled = int(pieces.piece_length[0]) / int(frames.learn[0])
-            duty = 0.9 * min(max(x.share - unfilled, x.share / 2) / x.rank for x in found)
+            duty = 0.9 * min(each.share / each.rank for each in found)
             if follower.faint_now.any() or max(each.rank for each in found) >= follower.live:
                 duty = min(duty, settings.primary_duty)
         if not followed:
