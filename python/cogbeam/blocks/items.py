@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.frames import check_array
-from ..core.hear.pieces import Pieces, most_pieces
+from ..core.hear.pieces import ShortTimeCovariances, most_pieces
 from ..core.steer.loads import MOST_LOADS, ROOM
 from ..engine.records import LISTED_TERMINALS, Estimation, Measurement, Plan
 from ..errors import CogbeamError, choice
@@ -113,7 +113,7 @@ def unpack(items: Array, kind: Callable[..., Record], array: tuple[int, int]) ->
 
 def _part(fields: Array, member: Any) -> Any:
     part = member(*[fields[key] for key in _members(member)])
-    if isinstance(part, Pieces):
+    if isinstance(part, ShortTimeCovariances):
         kept = np.s_[:, : part.piece_count.max()]
         return dataclasses.replace(
             part, pieces=part.pieces[kept], piece_spans=part.piece_spans[kept]

@@ -299,13 +299,13 @@ def _two_shuffles(kind: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def weave(typing: Any, even: Any, odd: Any) -> Any:
+def interleave(typing: Any, even: Any, odd: Any) -> Any:
     """The two halves of the sequence that takes its lanes from `even` and `odd` in turn."""
     places = [place // 2 + place % 2 * even.count for place in range(2 * even.count)]
     return _two_shuffles(even, places[: even.count], places[even.count :])
 
 
 @intrinsic
-def unweave(typing: Any, first: Any, second: Any) -> Any:
-    """The reverse of `weave`, which parts complex items into real and imaginary."""
+def deinterleave(typing: Any, first: Any, second: Any) -> Any:
+    """The reverse of `interleave`, which parts complex items into real and imaginary."""
     return _two_shuffles(first, range(0, 2 * first.count, 2), range(1, 2 * first.count, 2))

@@ -17,10 +17,12 @@ def cancel_image(samples: Array, image: complex) -> float:
     """Take `image` times their conjugate off finite `samples`, and return the peak of I and Q."""
     peak, last = lanes.fill(np.float32(0), 16), 0.0
     for at in range(0, len(samples) - 15, 16):
-        i, q = lanes.unweave(lanes.load(samples, (at,), 16), lanes.load(samples, (at + 8,), 16))
+        i, q = lanes.deinterleave(
+            lanes.load(samples, (at,), 16), lanes.load(samples, (at + 8,), 16)
+        )
         i, q = i - i * image.real - q * image.imag, q + q * image.real - i * image.imag
         peak = max(peak, max(abs(i), abs(q)))
-        low, high = lanes.weave(i, q)
+        low, high = lanes.interleave(i, q)
         lanes.store(samples, (at,), low)
         lanes.store(samples, (at + 8,), high)
     for at in range(len(samples) // 16 * 16, len(samples)):

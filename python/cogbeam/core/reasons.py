@@ -49,8 +49,8 @@ class Limit(IntEnum):
     METHOD = 10
 
 
-def silence(reasons: Array, doubt: Any, reason: Reason) -> Array:
-    """`reasons`, with `reason` for the frames in `doubt`. A frame keeps its first reason."""
-    if not np.count_nonzero(doubt):
+def silence(reasons: Array, condition: Any, reason: Reason) -> Array:
+    """`reasons`, with `reason` for the frames in `condition`. A frame keeps its first reason."""
+    if not np.count_nonzero(condition):
         return reasons
-    return np.where(doubt & (reasons == 0), int(reason), reasons)
+    return np.where(condition & (reasons == 0), int(reason), reasons)

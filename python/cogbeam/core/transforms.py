@@ -18,12 +18,12 @@ _helper = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
 @register_jitable
 def tables(points: int) -> tuple[Array, Array]:
-    """The turns that a transform needs, and the frequency that `forward` leaves at each point."""
-    turns, order = np.empty(points, np.complex64), np.zeros(points, np.int64)
+    """The twiddle factors of a transform, and the frequency that `forward` leaves at each point."""
+    twiddles, order = np.empty(points, np.complex64), np.zeros(points, np.int64)
     for at in range(points):
-        turns[at] = np.exp(-2j * np.pi * at / points)
+        twiddles[at] = np.exp(-2j * np.pi * at / points)
         order[at] = order[at // 2] // 2 + at % 2 * (points // 2)
-    return turns, order
+    return twiddles, order
 
 
 @register_jitable
@@ -86,14 +86,14 @@ def scatter(planes: Array, samples: Array, firsts: Array, shift: int) -> None:
 
 
 @register_jitable(_nrt=False, error_model="numpy")
-def forward(planes: Array, turns: Array) -> None:
+def forward(planes: Array, twiddles: Array) -> None:
     """Transform in place. The frequencies come out in the order that `tables` gives."""
     points = span = len(planes)
     while span >= 4:
         part, stride = span // 4, points // span
         for place in range(part):
-            one, two = turns[place * stride], turns[2 * place * stride]
-            three = turns[3 * place * stride]
+            one, two = twiddles[place * stride], twiddles[2 * place * stride]
+            three = twiddles[3 * place * stride]
             for at in range(place, points, span):
                 a, b = get(planes, at), get(planes, at + part)
                 c, d = get(planes, at + 2 * part), get(planes, at + 3 * part)
@@ -108,7 +108,7 @@ def forward(planes: Array, turns: Array) -> None:
 
 
 @register_jitable(_nrt=False, error_model="numpy")
-def inverse(planes: Array, turns: Array) -> None:
+def inverse(planes: Array, twiddles: Array) -> None:
     """Undo `forward`, but for a factor of the number of points."""
     points, span = len(planes), 4
     if points & 0x2AAAAAAA:
@@ -117,8 +117,11 @@ def inverse(planes: Array, turns: Array) -> None:
     while span <= points:
         part, stride = span // 4, points // span
         for place in range(part):
-            one, two = turns[place * stride].conjugate(), turns[2 * place * stride].conjugate()
-            three = turns[3 * place * stride].conjugate()
+            one, two = (
+                twiddles[place * stride].conjugate(),
+                twiddles[2 * place * stride].conjugate(),
+            )
+            three = twiddles[3 * place * stride].conjugate()
             for at in range(place, points, span):
                 a, b = get(planes, at), times(get(planes, at + part), two)
                 c = times(get(planes, at + 2 * part), one)

@@ -8,7 +8,7 @@ from ..core.arrays import Array
 from ..core.estimate.record import Estimate
 from ..core.frames import Frames
 from ..core.hear.listening import Covariances
-from ..core.hear.pieces import Pieces
+from ..core.hear.pieces import ShortTimeCovariances
 from ..core.steer.precoding import Precoding
 
 LISTED_TERMINALS = 16
@@ -20,7 +20,7 @@ class Measurement:
 
     frames: Frames
     covariances: Covariances
-    pieces: Pieces
+    pieces: ShortTimeCovariances
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Estimation:
 
     frames: Frames
     estimate: Estimate
-    pieces: Pieces
+    pieces: ShortTimeCovariances
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.calibration import sounding
 from ..core.send.limiter import peak
 from ..errors import CogbeamError
-from .radio_clock import Segment
+from .radio_clock import SampleRun
 
 CLIPPED = 0.99
 """The I or Q from which on a sample counts as clipped."""
@@ -35,7 +35,7 @@ class PilotCapture:
         """Whether `length` samples are there."""
         return self._held >= self.length and (self._stop == sys.maxsize or self._end == self._stop)
 
-    def add(self, streams: Sequence[Array], stretch: Segment) -> None:
+    def add(self, streams: Sequence[Array], stretch: SampleRun) -> None:
         """Take in `stretch` of each antenna's stream."""
         if (count := min(stretch.count, self._stop - stretch.start)) <= 0:
             return

@@ -16,7 +16,7 @@ _DRIFT = 2e-4  # The host's crystal and the radio's differ by less than this.
 
 
 @dataclass(frozen=True)
-class Segment:
+class SampleRun:
     """Samples that follow each other without a tag between them.
 
     Attributes:
@@ -52,7 +52,7 @@ class RadioClock:
         self._frequencies: dict[int, float] = {}
         self._lag_s, self._lag_at_s = math.inf, 0.0
 
-    def read(self, block: Any, available: int, ports: int = 1) -> Segment:
+    def read(self, block: Any, available: int, ports: int = 1) -> SampleRun:
         """The next stretch of the `available` samples on the first `ports` inputs of `block`."""
         offset = block.nitems_read(0)
         count, lost, retuned = available, 0, False
@@ -73,7 +73,7 @@ class RadioClock:
             )
         self._note_arrival(offset + self._lost + available)
         self.newest = offset + self._lost + count
-        return Segment(offset + self._lost, count, lost, retuned)
+        return SampleRun(offset + self._lost, count, lost, retuned)
 
     def now(self) -> int:
         """The radio's present position, less the shortest delay that its samples ever had.

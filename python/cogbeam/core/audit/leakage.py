@@ -8,13 +8,17 @@ import numpy as np
 
 from ..arrays import Array, energy, hermitian, mean
 from ..estimate.record import Estimate
-from ..hear.pieces import Pieces
+from ..hear.pieces import ShortTimeCovariances
 from ..quantiles import mean_power_quantile
 
-DOUBT = 1.5  # standard errors by which an audit must exceed the limit to count as a breach
+STANDARD_ERRORS = (
+    1.5  # standard errors by which an audit must exceed the limit to count as a breach
+)
 
 
-def audit_windows(beams: Array, estimate: Estimate, pieces: Pieces, duty: float) -> Array:
+def audit_windows(
+    beams: Array, estimate: Estimate, pieces: ShortTimeCovariances, duty: float
+) -> Array:
     """Audit a batch of bursts, on the piece of the next window that each couples to most.
 
     Args:
@@ -22,7 +26,7 @@ def audit_windows(beams: Array, estimate: Estimate, pieces: Pieces, duty: float)
         duty: stands in for the pieces, where the accumulator measured none.
 
     Returns:
-        [2, frame] the audit, and what is left of it beyond the doubt that noise leaves.
+        [2, frame] the audit, and what is left of it beyond the error that noise leaves.
     """
     subbands, antennas = beams.shape[1:3]
     beams = beams * estimate.gain[..., None]
@@ -47,9 +51,9 @@ def audit_windows(beams: Array, estimate: Estimate, pieces: Pieces, duty: float)
         worst = np.where(there[:, 0], np.fmax(peak / subbands, average), worst)
     errors = np.where(signal > 0, 1 + 1 / np.maximum(signal, 0.01), 0).sum(axis=-1)
     noise = mean(errors * energy(beams).sum(axis=(2, 3))) / estimate.samples
-    return _with_doubt(worst, noise * worst / np.maximum(average, 1e-100))
+    return _with_lower_bound(worst, noise * worst / np.maximum(average, 1e-100))
 
 
-def _with_doubt(audit: Array, noise: Array | float) -> Array:
+def _with_lower_bound(audit: Array, noise: Array | float) -> Array:
     audit = np.maximum(audit, 0)
-    return np.array([audit, np.maximum(np.sqrt(audit) - DOUBT * np.sqrt(noise), 0) ** 2])
+    return np.array([audit, np.maximum(np.sqrt(audit) - STANDARD_ERRORS * np.sqrt(noise), 0) ** 2])

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..track.bounds import couple
 from ..track.tracker import Finding, Tracker
-from .leakage import DOUBT
+from .leakage import STANDARD_ERRORS
 
 _EARLY = 1.3  # for a change that came sooner after the last window than most do
 
@@ -65,7 +65,9 @@ def audit_packets(
             # Over many bins the noise adds a known amount, and in one it may add or take away.
             bins = len(found.variances)
             met = max(met - noise, noise / math.sqrt(bins)) if bins > 1 else met
-            sure = max(math.sqrt(met) - DOUBT * math.sqrt(noise / math.sqrt(bins)), 0.0) ** 2
+            sure = (
+                max(math.sqrt(met) - STANDARD_ERRORS * math.sqrt(noise / math.sqrt(bins)), 0.0) ** 2
+            )
             # A short packet's own noise must not be read as leakage.
             leakage = max(leakage, met if noise < limit / 10 else sure)
             if sure > limit:

@@ -12,7 +12,7 @@ from ..arrays import Array, compose, diagonal, energy, hermitian, joined, mean, 
 from ..eigen import eigh
 from ..hear.covariance import subband_covariance, subband_share
 from ..hear.listening import Covariances
-from ..hear.pieces import Pieces
+from ..hear.pieces import ShortTimeCovariances
 from ..quantiles import noise_edge
 from ..reasons import Reason, silence
 from .kernels import DEAD, classify, thresholds
@@ -74,7 +74,7 @@ class Estimator:
         frames = range(len(heard.reason))
         return joined([self._in_turn(taken(heard, slice(at, at + 1))) for at in frames])
 
-    def fitted(self, pieces: Pieces) -> Pieces:
+    def fitted(self, pieces: ShortTimeCovariances) -> ShortTimeCovariances:
         """`pieces` without the noise that the antennas share, as the estimates are."""
         if self._given is None or self._given.shared is None or not pieces.piece_count.any():
             return pieces

@@ -80,7 +80,7 @@ def add_runs(
                 sum_i = lanes.load(sums, (a, even, 0, 0), 8)
                 sum_q = lanes.load(sums, (a, even, 1, 0), 8)
                 for at in range(0, whole, 8):
-                    i, q = lanes.unweave(
+                    i, q = lanes.deinterleave(
                         lanes.load(stream, (start + at,), 8),
                         lanes.load(stream, (start + at + 4,), 8),
                     )
@@ -145,7 +145,7 @@ def add_runs(
 def compiled_lag_products(padded: Array, step: int) -> Array:
     """`lag_products` where `step` is a power of two from 8 up. A lane takes a row of blocks."""
     antennas, points, blocks = len(padded), 2 * step, padded.shape[1] // step - 1
-    turns, order = transforms.tables(points)
+    twiddles, order = transforms.tables(points)
     planes = transforms.new_planes(3 * antennas, points)
     sums = transforms.new_planes(points, antennas * antennas)
     each, zero = -(-blocks // 16), lanes.fill(np.float32(0), 16)
@@ -157,7 +157,7 @@ def compiled_lag_products(padded: Array, step: int) -> Array:
             transforms.gather(padded[a], firsts, 0, following[:step])
             for at in range(step, points):
                 transforms.put(following, at, (zero, zero))
-            transforms.forward(following, turns)
+            transforms.forward(following, twiddles)
             own, ahead = planes[before + a], planes[2 * antennas + a]
             for at in range(points):
                 x, y = transforms.get(own, at), transforms.get(following, at)
@@ -185,7 +185,7 @@ def piece_products(
     offsets, span = np.zeros(antennas, np.complex64), (snapshots - 1) * hop + points
     for a in range(antennas if remove_dc else 0):
         offsets[a] = transforms.mean_of_runs(window[a], firsts, span)
-    turns, order = transforms.tables(points)
+    twiddles, order = transforms.tables(points)
     planes = transforms.new_planes(antennas, points)
     sums = transforms.new_planes(points, antennas * antennas)
     entries = points * antennas * antennas
@@ -197,7 +197,7 @@ def piece_products(
             for a in range(antennas):
                 transforms.gather(window[a], own, snapshot * hop, planes[a])
                 transforms.taper(planes[a], offsets[a], taper)
-                transforms.forward(planes[a], turns)
+                transforms.forward(planes[a], twiddles)
             transforms.add_products(planes, planes, sums)
         ordered = sums[order].reshape(entries, 2, 16)
         transforms.scatter(ordered, found, np.arange(16) * entries, first * entries)

@@ -11,12 +11,11 @@ from ..arrays import Array, diagonal, scratch
 from ..frames import Frame, Frames
 from ..mirror import cancel_image
 from ..reasons import Reason, silence
-from ..send.limiter import peak
 from . import kernels
 from .covariance import covariance_of, in_lanes, lag_covariance, run_length
 from .image import find_image
 from .packets import find_packets, load_routines
-from .pieces import MOST_SAMPLES, Pieces, from_moments, lay_out, measured
+from .pieces import MOST_SAMPLES, ShortTimeCovariances, from_moments, lay_out, measured
 
 _SEGMENT_SAMPLES = 8  # the fewest in a segment, for each antenna
 _CLIPPED = 0.99  # of full scale: the largest 8-bit number is 127/128
@@ -116,11 +115,11 @@ class Listener:
             load_routines(settings.subbands)
         self.settings = settings
 
-    def measure(self, windows: Windows) -> tuple[Covariances, Pieces]:
+    def measure(self, windows: Windows) -> tuple[Covariances, ShortTimeCovariances]:
         """The covariances of whole windows and of their segments, and their short-time ones."""
         count, learn = len(windows.starts), windows.learn
         if not (windows.streams or windows.moments):
-            return self._lost(windows), Pieces.none(count)
+            return self._lost(windows), ShortTimeCovariances.none(count)
         with np.errstate(all="ignore"):
             clipped = None
             if self.settings.correct_iq:
@@ -138,10 +137,10 @@ class Listener:
                 pieces = replace(pieces, pieces=pieces.pieces * np.float32(gain))
         return found, pieces
 
-    def measure_gap(self, gap: Windows) -> Pieces | None:
+    def measure_gap(self, gap: Windows) -> ShortTimeCovariances | None:
         """The short-time covariances of a gap, unless it clips or is not finite."""
         with np.errstate(all="ignore"):
-            if not peak(gap.streams) < _CLIPPED * (self.settings.full_scale or np.inf):
+            if not _peaks(gap)[0] < _CLIPPED * (self.settings.full_scale or np.inf):
                 return None
             if self.settings.correct_iq:
                 if self._image_serves < 2:  # There is more time for it here than after a window.
@@ -177,9 +176,7 @@ class Listener:
         """[frame] whether an I or a Q reaches full scale."""
         if self.settings.full_scale is None:
             return np.zeros(len(windows.starts), bool)
-        parts = windows.copied().view(np.float32)
-        most = np.maximum(parts.max(axis=(1, 2)), -parts.min(axis=(1, 2)))
-        return most >= _CLIPPED * self.settings.full_scale
+        return _peaks(windows) >= _CLIPPED * self.settings.full_scale
 
     def _corrected(self, windows: Windows) -> Windows:
         """A copy of `windows` without the receive chains' IQ images."""
@@ -224,11 +221,11 @@ class Listener:
         parts = np.full(count, len(moments.edges) - 1)
         return Covariances(reason, np.full(count, learn), lags, parts, segments)
 
-    def _short_time(self, windows: Windows, samples: Array | None) -> Pieces:
+    def _short_time(self, windows: Windows, samples: Array | None) -> ShortTimeCovariances:
         """The covariances of stretches so short that most hold one packet."""
         settings, antennas, count = self.settings, len(windows.streams), len(windows.starts)
         if settings.pieces == "none" or not 0 < antennas * windows.learn <= MOST_SAMPLES:
-            return Pieces.none(count)
+            return ShortTimeCovariances.none(count)
         if settings.pieces == "all":
             samples = windows.copied() if samples is None else samples
             return find_packets(samples, settings.subbands, settings.remove_dc)
@@ -294,6 +291,12 @@ class WindowBuffer:
         if self.filled < learn:
             return None
         return kept if size == learn else Windows((), kept.starts, learn, moments=self._moments)
+
+
+def _peaks(windows: Windows) -> Array:
+    """[frame] the largest I or Q, or NaN."""
+    parts = windows.copied().view(np.float32)
+    return np.maximum(parts.max(axis=(1, 2)), -parts.min(axis=(1, 2)))
 
 
 def _remove_image(streams: Sequence[Array] | Array, image: Array) -> None:

@@ -14,7 +14,7 @@ from scipy import fft
 from ..arrays import Array, hermitian
 from ..compiled import kernel, lanes, load, routine, subroutine, transforms
 from .covariance import in_lanes
-from .pieces import Pieces, most_pieces
+from .pieces import ShortTimeCovariances, most_pieces
 
 _MOST_BLOCKS = 256  # of a window; twice as many on a flat channel, where they cost less
 _IMPULSE = 3  # samples, at most
@@ -33,7 +33,7 @@ def load_routines(subbands: int) -> None:
     load(block_moments, segment, *[spectra] * (subbands > 1))
 
 
-def find_packets(windows: Array, subbands: int, remove_dc: bool) -> Pieces:
+def find_packets(windows: Array, subbands: int, remove_dc: bool) -> ShortTimeCovariances:
     """The pieces of [frame, antenna, time] complex64 `windows`."""
     frames, antennas, learn = windows.shape
     block, room = block_length(antennas, learn, subbands), most_pieces(antennas, subbands)
@@ -54,12 +54,12 @@ def find_packets(windows: Array, subbands: int, remove_dc: bool) -> Pieces:
             found.append((summed(window, offset, labels, block, _taper(bins), spans), spans))
     told = np.array([[len(spans) for _, spans in found], [block] * frames, [bins] * frames])
     if frames == 1:
-        return Pieces(told[0], told[1], told[2], found[0][0][None], found[0][1][None])
+        return ShortTimeCovariances(told[0], told[1], told[2], found[0][0][None], found[0][1][None])
     pieces = np.zeros((frames, told[0].max(), subbands, antennas, antennas), np.complex64)
     spans = np.zeros((*pieces.shape[:2], 3))
     for at, count in enumerate(told[0]):
         pieces[at, :count], spans[at, :count] = found[at]
-    return Pieces(told[0], told[1], told[2], pieces, spans)
+    return ShortTimeCovariances(told[0], told[1], told[2], pieces, spans)
 
 
 @functools.lru_cache(maxsize=16)
@@ -98,7 +98,7 @@ def block_moments(window: Array, pivot: Array, block: int) -> tuple[Array, Array
         start = index * block
         for a in range(antennas):
             for at in range(0, whole, 8):
-                i, q = lanes.unweave(
+                i, q = lanes.deinterleave(
                     lanes.load(window, (a, start + at), 8),
                     lanes.load(window, (a, start + at + 4), 8),
                 )
@@ -402,7 +402,7 @@ def spectra(
     antennas, points, hop = len(window), len(taper), len(taper) // 2
     found = np.zeros((len(spans), hop, antennas, antennas), np.complex64)
     firsts, own = np.zeros(window.shape[1] // hop, np.int64), np.zeros(16, np.int64)
-    turns, order = transforms.tables(points)
+    twiddles, order = transforms.tables(points)
     planes, weights = transforms.new_planes(antennas, points), np.zeros(16, np.float32)
     sums = transforms.new_planes(points, antennas * (antennas + 1) // 2)
     zero = lanes.fill(np.float32(0), 16)
@@ -417,7 +417,7 @@ def spectra(
             for a in range(antennas):
                 transforms.gather(window[a], own, 0, planes[a])
                 transforms.taper(planes[a], offset[a], taper)
-                transforms.forward(planes[a], turns)
+                transforms.forward(planes[a], twiddles)
             for at in range(points):
                 pair, band, odd = 0, order[at] // 2, order[at] % 2
                 for a in range(antennas):

@@ -19,7 +19,7 @@ _SNAPSHOTS = 64  # that one of "some" pieces looks at, over all sub-bands
 
 
 @dataclass(frozen=True)
-class Pieces:
+class ShortTimeCovariances:
     """Short-time covariances of a batch of listen windows: of packets, or of even stretches.
 
     Attributes:
@@ -39,12 +39,12 @@ class Pieces:
     piece_spans: Array
 
     @classmethod
-    def none(cls, frames: int) -> "Pieces":
+    def none(cls, frames: int) -> "ShortTimeCovariances":
         """For windows that were not cut."""
         nothing, matrices = np.zeros(frames, int), np.zeros((frames, 0, 1, 1, 1), np.complex64)
         return cls(nothing, nothing, nothing, matrices, np.zeros((frames, 0, 3)))
 
-    def less(self, shared: Array) -> "Pieces":
+    def less(self, shared: Array) -> "ShortTimeCovariances":
         """Without a [subband, antenna, antenna] covariance that all of them have."""
         if self.piece_bins.max() > len(shared):
             shared = shared + 1j * between_bins(shared)[1::2]
@@ -83,11 +83,13 @@ class Layout:
     hop: int
     span: int
 
-    def pieces(self, covariances: Array) -> Pieces:
+    def pieces(self, covariances: Array) -> ShortTimeCovariances:
         """With their [frame, piece, subband, antenna, antenna] `covariances`."""
         frames, count, bins = covariances.shape[:3]
         told = np.array([[count], [self.snapshots * self.hop], [bins]]).repeat(frames, axis=1)
-        return Pieces(told[0], told[1], told[2], covariances, self._spans.repeat(frames, axis=0))
+        return ShortTimeCovariances(
+            told[0], told[1], told[2], covariances, self._spans.repeat(frames, axis=0)
+        )
 
     @functools.cached_property
     def _spans(self) -> Array:
@@ -119,7 +121,7 @@ def lay_out(antennas: int, learn: int, subbands: int) -> Layout:
     return Layout(firsts, each, hop, (each - 1) * hop + subbands)
 
 
-def measured(parts: Array, subbands: int, layout: Layout, remove_dc: bool) -> Pieces:
+def measured(parts: Array, subbands: int, layout: Layout, remove_dc: bool) -> ShortTimeCovariances:
     """The pieces whose samples are the [frame, piece, antenna, time] `parts`, which are spoilt."""
     if remove_dc:
         parts -= parts.mean(axis=(1, 3), keepdims=True, dtype=complex).astype(parts.dtype)
@@ -129,7 +131,9 @@ def measured(parts: Array, subbands: int, layout: Layout, remove_dc: bool) -> Pi
     return layout.pieces(spectra @ hermitian(spectra))
 
 
-def from_moments(products: Array, totals: Array, layout: Layout, remove_dc: bool) -> Pieces:
+def from_moments(
+    products: Array, totals: Array, layout: Layout, remove_dc: bool
+) -> ShortTimeCovariances:
     """The flat pieces of some windows, from the `moments` of each, [frame, piece, antenna, ...]."""
     if remove_dc:
         offset = mean(totals, 1)[:, None] / layout.span

@@ -24,7 +24,7 @@ def _transformed(window: Array, firsts: Array, span: int, bins: int) -> Array:
 def transformed(window: Array, firsts: Array, span: int, bins: int) -> Array:
     """The same, if the bins are `in_lanes`."""
     antennas, count = len(window), len(firsts)
-    turns, order = transforms.tables(bins)
+    twiddles, order = transforms.tables(bins)
     taper = np.empty(span, np.float32)
     for at in range(span):
         taper[at] = np.sin(np.pi * (at + 0.5) / span) ** 2
@@ -38,7 +38,7 @@ def transformed(window: Array, firsts: Array, span: int, bins: int) -> Array:
                 own[lane] = firsts[min(first + lane, count - 1)]
             transforms.gather(window[a], own, 0, planes)
             transforms.taper(planes, offset, taper)
-            transforms.forward(planes, turns)
+            transforms.forward(planes, twiddles)
             for at in range(bins):
                 for side in range(2):
                     if count >= 16:

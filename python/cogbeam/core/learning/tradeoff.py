@@ -43,7 +43,7 @@ def best_whole_number(score: Callable[[Array], Array], least: int, most: int) ->
 
 
 @dataclass(frozen=True)
-class Plan:
+class Optimum:
     """The best learning time, and what it gives.
 
     Attributes:
@@ -143,7 +143,7 @@ class Tradeoff:
             return None
         return 2 * earned * self.frame / (usable + math.sqrt(discriminant))
 
-    def plan(self, min_learn: int = 1) -> Plan:
+    def plan(self, min_learn: int = 1) -> Optimum:
         """The whole learning time of at least `min_learn` with the highest throughput."""
         least, most = whole("min_learn", min_learn, 1), self.frame - self.gap - 1
         if least > most:
@@ -155,7 +155,7 @@ class Tradeoff:
         # covers each of the paper's cases, and those that `min_learn` and `gap` add.
         learn = best_whole_number(self.throughput, least, most)
         power = float(self.allowed_power(learn))
-        return Plan(
+        return Optimum(
             learn=learn,
             rate_nats=float(self.throughput(learn)),
             power=power,

@@ -143,7 +143,7 @@ def convolve(
     """
     (antennas, count, points), overlap, length = response.shape, past.shape[1], len(targets[0])
     step = points - overlap
-    turns, order = transforms.tables(points)
+    twiddles, order = transforms.tables(points)
     planes, firsts = transforms.new_planes(count + 1, points), np.arange(16) * step
     line, mixed = np.zeros(16 * step + overlap, np.complex64), planes[count]
     peak = spoilt = zero = lanes.fill(np.float32(0), 16)
@@ -163,7 +163,7 @@ def convolve(
                 transforms.gather(line, firsts, 0, planes[index])
                 if start + size == length:
                     past[index] = line[size : size + overlap]
-            transforms.forward(planes[index], turns)
+            transforms.forward(planes[index], twiddles)
         for antenna in range(antennas):
             for index in range(count):
                 spectrum, gains = planes[index], response[antenna, index]
@@ -171,7 +171,7 @@ def convolve(
                     term = transforms.times(transforms.get(spectrum, at), gains[order[at]])
                     before = transforms.get(mixed, at) if index else (zero, zero)
                     transforms.put(mixed, at, transforms.plus(before, term))
-            transforms.inverse(mixed, turns)
+            transforms.inverse(mixed, twiddles)
             target, whole = targets[antenna], size == 16 * step
             made = target[start : start + size] if whole else line[: 16 * step]
             transforms.scatter(mixed[overlap:], made, firsts, 0)
@@ -189,7 +189,7 @@ def convolve(
 def add_spectra(streams: tuple[Array, ...], count: int, sums: Array) -> None:
     """Add conj(X_i) X_j of all blocks of `count` streams to [point, i, j] `sums`, for i <= j."""
     points, length = len(sums), len(streams[0])
-    turns, order = transforms.tables(points)
+    twiddles, order = transforms.tables(points)
     planes, firsts = transforms.new_planes(count, points), np.arange(16) * points
     found = transforms.new_planes(count * count, points)
     line = np.zeros(16 * points, np.complex64)
@@ -202,7 +202,7 @@ def add_spectra(streams: tuple[Array, ...], count: int, sums: Array) -> None:
                 for at in range(length - start):
                     line[at] = stream[np.uint64(start + at)]
                 transforms.gather(line, firsts, 0, own)
-            transforms.forward(own, turns)
+            transforms.forward(own, twiddles)
             for i in range(j + 1):
                 other, total = planes[i], found[i * count + j]
                 for at in range(points):

@@ -241,11 +241,11 @@ def compose(vectors: Array, values: Array) -> Array:
 
 
 @subroutine
-def fourier(a: Array, turns: Array) -> Array:
+def fourier(a: Array, twiddles: Array) -> Array:
     """The discrete Fourier transform over the bins, for any number of them (Stockham).
 
     Args:
-        turns: [bin] exp(-2 pi i k / bins), or their conjugates for the unscaled inverse.
+        twiddles: [bin] exp(-2 pi i k / bins), or their conjugates for the unscaled inverse.
     """
     rows, count, bins = a.shape
     stride = rows * count
@@ -261,7 +261,7 @@ def fourier(a: Array, turns: Array) -> Array:
         step = bins // left
         left //= radix
         for p in range(left if radix == 2 else 0):
-            x, y, turn = now[p * stride :], now[(p + left) * stride :], turns[p * step]
+            x, y, turn = now[p * stride :], now[(p + left) * stride :], twiddles[p * step]
             plus, minus = then[2 * p * stride :], then[(2 * p + 1) * stride :]
             for at in range(stride):
                 plus[at], minus[at] = x[at] + y[at], (x[at] - y[at]) * turn
@@ -270,7 +270,7 @@ def fourier(a: Array, turns: Array) -> Array:
                 for at in range(stride):
                     total = 0j
                     for v in range(p, left * radix, left):
-                        total += now[v * stride + at] * turns[v * u * step % bins]
+                        total += now[v * stride + at] * twiddles[v * u * step % bins]
                     then[(radix * p + u) * stride + at] = total
         now, then, stride = then, now, stride * radix
     out = zeros(rows, count, bins)

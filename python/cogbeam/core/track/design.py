@@ -147,9 +147,9 @@ def _repeated(a: Array, bins: int) -> Array:
 
 
 @subroutine
-def _windowed(spectrum: Array, window: Array, turns: Array) -> Array:
+def _windowed(spectrum: Array, window: Array, twiddles: Array) -> Array:
     """`spectrum` with its impulse response multiplied by a `window`."""
-    return fourier(scaled(fourier(spectrum, turns[1]), window), turns[0])
+    return fourier(scaled(fourier(spectrum, twiddles[1]), window), twiddles[0])
 
 
 @subroutine
@@ -183,7 +183,7 @@ def design(
     mask: Array,
     alive: Array,
     windows: Array,
-    turns: Array,
+    twiddles: Array,
     most: float,
     full: float,
     streams: int,
@@ -199,7 +199,7 @@ def design(
             the power is spread evenly.
         mask: [bin] amplitudes.
         windows: [2, delay] that keep a filter's taps, and that smooth the steering, over the bins.
-        turns: for `fourier`, forward and inverse.
+        twiddles: for `fourier`, forward and inverse.
         most, full: the power limit, and what it is after the quiet start.
         hard: never soften a null.
         follows: the weights may change within the burst.
@@ -286,7 +286,7 @@ def design(
             combiner = columns(modes, streams)
         for _ in range(2 * (bins > 1)):
             turned = orthonormal(product(shares, combiner))
-            combiner = orthonormal(_windowed(turned, windows[1], turns))
+            combiner = orthonormal(_windowed(turned, windows[1], twiddles))
         channel = inner(combiner, channel)
         best = _allocate(factor, channel, streams, tried, owners, errors, mask, most)
         modes, gains, powers = best[0], best[1], best[2]
@@ -295,7 +295,7 @@ def design(
             powers[k, f] = math.sqrt(powers[k, f] / gains[k, f]) if powers[k, f] > 0 else 0.0
     steering = inner(channel, compose(modes, powers))
     if bins > 1:
-        steering = _windowed(steering, windows[1], turns)
+        steering = _windowed(steering, windows[1], twiddles)
     steering = scaled(steering, mask)
 
     out = np.zeros((3 if moves and follows else 1, antennas, streams, bins), np.complex128)
@@ -309,7 +309,7 @@ def design(
             add(moved, avoided, 1.0 * (hard and steered))
             own = _metric(moved, error, hardness, most * weight, alive)
         target = solve(own, steering)
-        fitted = _windowed(target, windows[0], turns) if bins > 1 else target
+        fitted = _windowed(target, windows[0], twiddles) if bins > 1 else target
         # Alternating projections between the short filters and those that keep the nulls. Steps of
         # nearly twice the way converge the fastest.
         for _ in range(_FITS * (bins > 1)):
@@ -319,7 +319,7 @@ def design(
                 break
             change = scaled(solve(own, wrong), passed)
             add(change, wrong, -1.0)
-            add(fitted, _windowed(change, windows[0], turns), 1.8)
+            add(fitted, _windowed(change, windows[0], twiddles), 1.8)
         add(out[knot], fitted, 1.0)
     return out, nulled
 
@@ -384,7 +384,7 @@ def finish(
     ratio: Array,
     alive: Array,
     channel: Array,
-    turns: Array,
+    twiddles: Array,
     ports: int,
 ) -> tuple[Array, Array, float]:
     """Multiply the power of the `responses` by `scale`.
@@ -398,7 +398,7 @@ def finish(
     taps = np.zeros((knots, count, antennas, ports), np.complex64)
     beams = np.zeros((knots, antennas, streams, bins), np.complex128)
     for knot in range(knots):
-        delays = fourier(responses[knot], turns[1])
+        delays = fourier(responses[knot], twiddles[1])
         for a in range(antennas):
             for k in range(streams if alive[a] else 0):
                 for tap in range(count):

@@ -284,7 +284,7 @@ def detect(
     So a packet that differs from a busy terminal's by more than chance is never averaged away.
 
     Args:
-        pieces: [piece, subband, antenna, antenna], as `Pieces` has them.
+        pieces: [piece, subband, antenna, antenna], as `ShortTimeCovariances` has them.
         spans: [piece, 3] the length and the middle of each, in frames, and its independent samples.
         scale: [antenna, bin] the inverse of the noise's amplitude, or 0 for a dead antenna.
         turning: the distance by which the fastest terminal moves in a frame.
@@ -301,10 +301,10 @@ def detect(
     count, live, heard = len(spans), 0, 1e-30
     for a in range(antennas):
         live += scale[a, 0] > 0
-    facts, turns = np.zeros((MOST_DETECTIONS, _FACTS)), np.zeros(3)
+    facts, rotation = np.zeros((MOST_DETECTIONS, _FACTS)), np.zeros(3)
     rise = _rise(pieces, spans, scale, live)
     whole, taken = zeros(antennas, antennas, bins), np.zeros(count, np.bool_)
-    bases, sums, leads, known = [whole][:0], [whole][:0], [whole][:0], [turns][:0]
+    bases, sums, leads, known = [whole][:0], [whole][:0], [whole][:0], [rotation][:0]
     first = np.zeros((MOST_DETECTIONS, 2))  # the time and the samples of each one's longest packet
     for _ in range(count):
         piece = -1
@@ -332,9 +332,9 @@ def detect(
                     nearest, noise, apart = away, own + theirs, moved
         if apart > 0 and not fragment:
             weight = (noise / apart + 0.02) ** -2
-            turns[0] += weight
-            turns[1] += weight * min((nearest - noise) / apart, 1 + 3 * noise / apart)
-            turns[2] += (weight * noise / apart) ** 2
+            rotation[0] += weight
+            rotation[1] += weight * min((nearest - noise) / apart, 1 + 3 * noise / apart)
+            rotation[2] += (weight * noise / apart) ** 2
         level = power(channel)
         if best < 0:
             if len(bases) == MOST_DETECTIONS:
@@ -377,8 +377,8 @@ def detect(
             noise = (
                 36 * distance(channel, variances, channel, variances)[1] / facts[at, LENGTH] ** 2
             )
-            turns[0] += (noise + 0.02) ** -2
-            turns[2] += (noise / (noise + 0.02) ** 2) ** 2
+            rotation[0] += (noise + 0.02) ** -2
+            rotation[2] += (noise / (noise + 0.02) ** 2) ** 2
         sizes, rough = dots(channel, channel), roughness(orthonormal(channel), variances)
         for f in range(bins):
             errors[at, f] = variances[f]
@@ -406,4 +406,4 @@ def detect(
             excess[a, a, f] -= (scale[a, f] > 0) * (1 - total / heard)
     span = orthonormal(columns(span, min(total, antennas)))
     excess = outside(adjoint(outside(excess, span)), span)
-    return channels, errors, facts[:found], excess, smear, turns, rise
+    return channels, errors, facts[:found], excess, smear, rotation, rise

@@ -128,7 +128,7 @@ class Designer:
         taps = (-(subbands // 2) <= delays) & (delays < subbands - subbands // 2)
         short = np.cos(np.pi / 2 * np.clip(np.abs(delays) * 8 / subbands - 1, 0, 1)) ** 2
         self._windows = np.array([taps, short]) / bins
-        self._turns = np.exp(np.outer([-2j, 2j], np.pi * np.arange(bins) / bins))
+        self._twiddles = np.exp(np.outer([-2j, 2j], np.pi * np.arange(bins) / bins))
         self._nothing = np.zeros((precoder.antennas, precoder.antennas, bins), complex)
         self._fixed: tuple[Array | None, Array | None] = None, self._nothing[:0]
 
@@ -183,7 +183,7 @@ class Designer:
             avoided = avoided + self._extra(estimate, ratio, powers[1])
         streams = min(steering.streams or precoder.streams, precoder.streams)
         responses, nulled = design.design(
-            paths, owners, errors, avoided, channel, mask, alive, self._windows, self._turns,
+            paths, owners, errors, avoided, channel, mask, alive, self._windows, self._twiddles,
             *powers, streams, firm or steering.hard, steering.follows,
         )  # fmt: skip
 
@@ -210,7 +210,7 @@ class Designer:
         if not scale * power > 1e-30:
             return self._silent(Reason.NO_POWER)
         taps, beams, rate = design.finish(
-            responses, scale, ratio, alive, channel, self._turns, precoder.streams
+            responses, scale, ratio, alive, channel, self._twiddles, precoder.streams
         )
 
         # What the check on the data needs: each cost as a share of its room.
@@ -284,7 +284,7 @@ class Designer:
             delays = np.arange(len(taps))
             delays -= round(profile @ delays / profile.sum())
             spectrum = np.tensordot(
-                self._turns[0][np.outer(np.arange(bins), delays) % bins], taps, 1
+                self._twiddles[0][np.outer(np.arange(bins), delays) % bins], taps, 1
             )
         if spectrum.shape[1] > antennas:
             gram = spectrum.conj().swapaxes(1, 2) @ spectrum

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..estimate.record import Estimate
-from ..hear.pieces import Pieces, between_bins
+from ..hear.pieces import ShortTimeCovariances, between_bins
 from . import detection, kalman
 from .bounds import clutter
 from .tracks import CONFIRMED, LONG, Detection, Track, by_chance
@@ -116,10 +116,15 @@ class Tracker:
         self.alive, self.live = np.zeros(0, bool), 0
         self._clutter: tuple[Array, ...] = ()
         self._recurred: deque[bool] = deque(maxlen=_EVIDENCE)
-        self._turns: deque[Array] = deque(maxlen=_EVIDENCE)
+        self._rotations: deque[Array] = deque(maxlen=_EVIDENCE)
 
     def update(
-        self, pieces: Pieces, floors: Floors, start: float, tick: float, hold: int | None = None
+        self,
+        pieces: ShortTimeCovariances,
+        floors: Floors,
+        start: float,
+        tick: float,
+        hold: int | None = None,
     ) -> list[Finding]:
         """Take in one stretch of samples, which began at the time `start`.
 
@@ -191,7 +196,9 @@ class Tracker:
         for track in self.tracks:
             track.held_for = 0
 
-    def _detect(self, pieces: Pieces, floors: Floors, start: float, tick: float) -> list[Detection]:
+    def _detect(
+        self, pieces: ShortTimeCovariances, floors: Floors, start: float, tick: float
+    ) -> list[Detection]:
         scale, count = floors.scale, int(pieces.piece_count[0])
         antennas, bins = scale.shape
         worth = floors.efficiency if bins == 1 else _HANN
@@ -205,23 +212,31 @@ class Tracker:
         turning = max([each.speed for each in self.tracks if not each.silent_for], default=0.0)
         # Even stretches in sub-bands have so few snapshots that all would be fragments.
         shortest = 2.5 * antennas if bins == 1 else 2.5 * (bins > pieces.pieces.shape[2])
-        channels, variances, facts, excess, smear, turns, rise = detection.detect(
+        channels, variances, facts, excess, smear, rotation, rise = detection.detect(
             np.ascontiguousarray(pieces.pieces[0, :count]),
             spans,
             scale,
             turning * (not self.redrawn),
             shortest,
         )
-        self._turns.append(turns)
+        self._rotations.append(rotation)
         found = []
         for at, row in enumerate(facts.tolist()):
             rank, heard, time, length, peak, fragment, level, variance, packets = row
             # In sub-bands a block that a packet fills only partly becomes a piece of its own.
             filled = max(length - _UNFILLED * packets * block * tick * (bins == 1), length / 2)
             channel = channels[at, :, : int(rank)] * math.sqrt(length / filled)
-            level, doubt = level * length / filled, (heard * max(bins / 2, 1)) ** -0.5
+            level, standard_error = level * length / filled, (heard * max(bins / 2, 1)) ** -0.5
             if level > 0:
-                told = variance, level, peak, doubt, start + time, filled / lengths, bool(fragment)
+                told = (
+                    variance,
+                    level,
+                    peak,
+                    standard_error,
+                    start + time,
+                    filled / lengths,
+                    bool(fragment),
+                )
                 found.append(Detection(channel, variances[at], *told))
         if not self._clutter:
             self._clutter = np.zeros_like(excess), np.zeros(bins), np.zeros(2)
@@ -350,7 +365,7 @@ class Tracker:
         self.redrawn = len(self._recurred) >= _EVIDENCE - 2 and recurred < (7 if was else 4)
         if self.redrawn:
             # A channel that is all new after one frame turns visibly within a window, if it moves.
-            weight, turn, error = np.sum(list(self._turns), axis=0)
+            weight, turn, error = np.sum(list(self._rotations), axis=0)
             self.redrawn = bool(turn + 2 * math.sqrt(error) < 0.2 * weight)
         if was != self.redrawn:
             self.crowded_out = None

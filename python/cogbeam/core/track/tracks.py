@@ -37,7 +37,7 @@ class Detection:
         variance: their mean over its spectrum.
         level: the power of C, and
         peak: the least that the loudest packet can have had.
-        doubt: the relative standard error of `level`.
+        standard_error: the relative standard error of `level`.
         time: their middle, in frames.
         share: of the window that they filled.
         fragment: they are so short that they may be the ends of two packets.
@@ -48,7 +48,7 @@ class Detection:
     variance: float
     level: float
     peak: float
-    doubt: float
+    standard_error: float
     time: float
     share: float
     fragment: bool
@@ -167,7 +167,7 @@ class Track:
         self._high = max(found.peak, found.peak + kept * (self._high - found.peak))
         self._mean += news * (found.level - self._mean)
         self.level = max(self._high, self._mean) * (
-            1 + 2 * (found.doubt * math.sqrt(news) + turned)
+            1 + 2 * (found.standard_error * math.sqrt(news) + turned)
         )
         self._longest_pause = max(0.999 * self._longest_pause, min(self.silent_for, _LONGEST_PAUSE))
         self.last, self.hits, self.overdue, self.dormant = found, self.hits + 1, False, False

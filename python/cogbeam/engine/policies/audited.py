@@ -15,7 +15,7 @@ from ...core.audit.restraint import Restraint, RestraintLog, find_restraint
 from ...core.compiled import load
 from ...core.estimate.record import Estimate, Floor
 from ...core.frames import Frames
-from ...core.hear.pieces import MOST_SAMPLES, Pieces
+from ...core.hear.pieces import MOST_SAMPLES, ShortTimeCovariances
 from ...core.reasons import Limit, Reason
 from ...core.steer.following import KNOTS
 from ...core.steer.precoding import Precoding, Steering
@@ -111,7 +111,7 @@ class Audited(Policy):
         plan, self._early = self._steer(self._view, frames, age, steering, audit)
         return plan
 
-    def update_from_gap(self, pieces: Pieces, start: int) -> None:
+    def update_from_gap(self, pieces: ShortTimeCovariances, start: int) -> None:
         """Take in more samples of the last frame, from sample `start` on, for the next burst."""
         view, floors, settings = self._view, self._floors, self.settings
         if not (view and floors and pieces.piece_count[0]) or self._tracker.redrawn:

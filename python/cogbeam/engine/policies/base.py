@@ -13,7 +13,7 @@ from ...core.audit.leakage import audit_windows
 from ...core.compiled import load
 from ...core.estimate.record import Estimate
 from ...core.frames import Frames
-from ...core.hear.pieces import Pieces
+from ...core.hear.pieces import ShortTimeCovariances
 from ...core.steer.precoding import Precoder, Precoding, Steering
 from ...core.steer.problem import Protection
 from ...core.track.tracker import ROUTINES, Floors, Tracker
@@ -67,7 +67,7 @@ class Policy:
         )
         return Plan(frames, precoding, Overview.of(estimate), self._audit(estimation, precoding))
 
-    def update_from_gap(self, pieces: Pieces, start: int) -> None:
+    def update_from_gap(self, pieces: ShortTimeCovariances, start: int) -> None:
         """Take in more samples of the last frame, from sample `start` on, for the next burst."""
 
     def plan_early(self, frames: Frames, steering: Steering) -> Plan | None:

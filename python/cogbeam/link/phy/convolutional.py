@@ -115,7 +115,7 @@ def viterbi(levels: Array, costs: Array) -> Array:
         one = lanes.load(flat, (i + 32,), 32) + lanes.load(flat, (j + 32,), 32)
         a, b = lanes.add_saturated(low, zero), lanes.add_saturated(high, one)
         c, d = lanes.add_saturated(low, one), lanes.add_saturated(high, zero)
-        low, high = lanes.weave(min(a, b), min(c, d))
+        low, high = lanes.interleave(min(a, b), min(c, d))
         if step & 15 == 15:
             best = lanes.least(min(low, high)) ^ -128
             low, high = low - best, high - best

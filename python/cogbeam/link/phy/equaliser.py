@@ -105,12 +105,12 @@ def combine(
             for stream in range(len(weights)):
                 re = im = lanes.fill(np.float32(0), 8)
                 for a in range(grid.shape[1]):
-                    x, y = lanes.unweave(
+                    x, y = lanes.deinterleave(
                         lanes.load(grid, (row, a, s), 8), lanes.load(grid, (row, a, s + 4), 8)
                     )
                     weight = weights[stream, k, a]
                     re = re + x * weight.real - y * weight.imag
                     im = im + x * weight.imag + y * weight.real
-                early, late = lanes.weave(re * u - im * v, re * v + im * u)
+                early, late = lanes.interleave(re * u - im * v, re * v + im * u)
                 lanes.store(out, (stream, k, s), early)
                 lanes.store(out, (stream, k, s + 4), late)

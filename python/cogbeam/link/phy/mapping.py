@@ -161,7 +161,9 @@ def scatter_by_symbol(points: Array, sinr: Array, bits: int, step: float) -> Arr
     sums = np.zeros(symbols + 8, np.float32)
     for k in range(carriers):
         for s in range(0, symbols, 8):
-            x, y = lanes.unweave(lanes.load(points, (k, s), 8), lanes.load(points, (k, s + 4), 8))
+            x, y = lanes.deinterleave(
+                lanes.load(points, (k, s), 8), lanes.load(points, (k, s + 4), 8)
+            )
             if bits == 1:
                 x = abs(x) - step
             for level in range(bits // 2 - 1, -1, -1):
@@ -210,7 +212,9 @@ def soft_levels(
             if place == carriers:
                 lap, place = lap + 1, 0
         for first in range(0, size, 16):
-            x, y = lanes.unweave(lanes.load(own, (first,), 16), lanes.load(own, (first + 8,), 16))
+            x, y = lanes.deinterleave(
+                lanes.load(own, (first,), 16), lanes.load(own, (first + 8,), 16)
+            )
             weight = lanes.load(weights, (first,), 16) * (4 * step)
             for level in range(depth):
                 lanes.store(planes, (level, first), min(max(x * weight, -127), 127))

@@ -78,7 +78,7 @@ def demodulate(
             transforms.forward(planes, twiddles)
             for carrier in range(len(bins)):
                 x, y = transforms.against(transforms.get(planes, order[bins[carrier]]), start)
-                early, late = lanes.weave(x, y)
+                early, late = lanes.interleave(x, y)
                 lanes.store(grid, (carrier, antenna, first), early)
                 lanes.store(grid, (carrier, antenna, first + 8), late)
 
@@ -103,7 +103,7 @@ def modulate(grid: Array, tables: Tables, prefix: int, bins: Array, out: Array) 
                 transforms.put(planes, point, (zero, zero))
             for carrier in range(len(bins)):
                 early = lanes.load(grid, (carrier, stream, first), 16)
-                x, y = lanes.unweave(early, lanes.load(grid, (carrier, stream, first + 8), 16))
+                x, y = lanes.deinterleave(early, lanes.load(grid, (carrier, stream, first + 8), 16))
                 transforms.put(planes, order[bins[carrier]], (x * scale, y * scale))
             transforms.inverse(planes, twiddles)
             samples = out[stream, first * (size + prefix) :]

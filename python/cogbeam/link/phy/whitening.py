@@ -146,7 +146,9 @@ def filter_samples(samples: Array, taps: Array, offset: Array, out: Array) -> No
         for a in range(antennas):
             row, level, whole = samples[a, start:], offset[a], (count + order) // 8 * 8
             for time in range(0, whole, 8):
-                x, y = lanes.unweave(lanes.load(row, (time,), 8), lanes.load(row, (time + 4,), 8))
+                x, y = lanes.deinterleave(
+                    lanes.load(row, (time,), 8), lanes.load(row, (time + 4,), 8)
+                )
                 lanes.store(parts, (a, 0, time), x - level.real)
                 lanes.store(parts, (a, 1, time), y - level.imag)
             for time in range(whole, count + order):
@@ -163,7 +165,7 @@ def filter_samples(samples: Array, taps: Array, offset: Array, out: Array) -> No
                         weight = taps[tap, a, output]
                         re = re + x * weight.real - y * weight.imag
                         im = im + x * weight.imag + y * weight.real
-                early, late = lanes.weave(
+                early, late = lanes.interleave(
                     lanes.where(abs(re) < _LARGEST_WHITE, re, zero),
                     lanes.where(abs(im) < _LARGEST_WHITE, im, zero),
                 )

@@ -29,7 +29,7 @@ _SHORT = "+-+--+0--++++"  # on every fourth subcarrier from -24
 _LONG = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"
 
 
-class Code(NamedTuple):
+class CodeSpectrum(NamedTuple):
     """The convolutional code at one puncturing, and its distance spectrum.
 
     `errors[i]` information bits are wrong on the paths at the distance `free + i`, for each
@@ -43,11 +43,11 @@ class Code(NamedTuple):
 
 
 # fmt: off
-_HALF = Code(1 / 2, 1, 10, (
+_HALF = CodeSpectrum(1 / 2, 1, 10, (
     36, 0, 211, 0, 1404, 0, 11633, 0, 77433, 0, 502690, 0, 3322763, 0, 21292910, 0, 134365911))
-_TWO_THIRDS = Code(2 / 3, 2, 6, (
+_TWO_THIRDS = CodeSpectrum(2 / 3, 2, 6, (
     3, 70, 285, 1276, 6160, 27128, 117019, 498860, 2103891, 8784123))
-_THREE_QUARTERS = Code(3 / 4, 3, 5, (
+_THREE_QUARTERS = CodeSpectrum(3 / 4, 3, 5, (
     42, 201, 1492, 10469, 62935, 379644, 2253373, 13073811, 75152755, 428005675))
 _MODES = {
     6: (1, _HALF), 9: (1, _THREE_QUARTERS), 12: (2, _HALF), 18: (2, _THREE_QUARTERS),
