@@ -1,4 +1,4 @@
-# GNU Radio from conda-forge, with what gr-cogbeam needs beside it. See docs/install.md.
+# GNU Radio from conda-forge, with what gr-cogbeam needs beside it. See docs/how-to/install.md.
 name: cogbeam
 channels:
   - conda-forge

@@ -5,7 +5,7 @@ site_dir: build/site
 use_directory_urls: false  # so that the pages open straight from the disk
 strict: true
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
-hooks: [tools/site_hooks.py]  # makes index.md from the README, api.md and commands.md
+hooks: [tools/site_hooks.py]  # makes index.md from the README, and the generated reference
 
 theme:
   name: readthedocs
@@ -37,46 +37,32 @@ nav:
   - Home: index.md
   - Tutorial: tutorial.md
   - How-to guides:
-      - install.md
-      - numpy.md
-      - extending.md
-      - own_modulator.md
-      - own_recording.md
-      - first_radios.md
-      - wifi_lab.md
-      - silent.md
-      - simulation.md
-      - wifi.md
-      - channels.md
-      - link.md
-      - testbed.md
-      - studies.md
+      - how-to/install.md
+      - how-to/flowgraph.md
+      - how-to/simulate.md
+      - how-to/extending.md
+      - how-to/recording.md
+      - how-to/radios.md
+      - how-to/link.md
+      - how-to/silent.md
   - Explanations:
-      - idea.md
-      - protection.md
-      - audited.md
-      - wideband.md
-      - receivers.md
-      - calibration.md
-      - replay.md
-      - virtual.md
-      - paper.md
-      - performance.md
-      - architecture.md
+      - explanation/idea.md
+      - explanation/protection.md
+      - explanation/audited.md
+      - explanation/receivers.md
+      - explanation/calibration.md
+      - explanation/architecture.md
   - Reference:
-      - glossary.md
-      - examples.md
-      - commands.md
-      - settings.md
-      - blocks.md
-      - api.md
-      - scenarios.md
-      - studies_reference.md
-      - recordings.md
-      - replay_reference.md
-      - link_reference.md
-      - dashboard.md
-      - testbed_reference.md
-      - checkout.md
-      - drivers.md
-      - environment.md
+      - reference/settings.md
+      - reference/blocks.md
+      - reference/scenarios.md
+      - reference/recordings.md
+      - reference/testbed.md
+      - reference/link.md
+      - reference/measurements.md
+      - reference/glossary.md
+      - reference/commands.md
+      - reference/api.md
+      - reference/grc.md
+      - reference/defaults.md
+      - reference/examples.md

@@ -1,4 +1,4 @@
-# What `cogbeam testbed --virtual` runs. docs/testbed_reference.md describes every setting.
+# What `cogbeam testbed --virtual` runs. docs/reference/testbed.md describes every setting.
 # For real radios, start from testbed_hardware.yml.
 version: 3
 frequency_hz: 2.45 GHz

@@ -1,5 +1,5 @@
 # A first cabled trial: two X310s as the array, and a B210 each as the reference and the primary.
-# Copy this file, and enter the devices. `cogbeam checkout` measures the rest: see docs/checkout.md.
+# Copy this file, and enter the devices. `cogbeam checkout` measures the rest: see docs/reference/testbed.md.
 # It has not been tried on hardware. `--virtual` tries it on virtual radios.
 version: 3
 frequency_hz: 2.45 GHz

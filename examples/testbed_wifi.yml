@@ -1,4 +1,4 @@
-# Two X310s beside a commercial access point and one phone, with no other radio: see docs/wifi_lab.md.
+# Two X310s beside a commercial access point and one phone, with no other radio: see docs/how-to/radios.md.
 # It has not been tried on hardware. `--virtual` tries it on virtual radios.
 version: 3
 frequency_hz: 2.437 GHz     # the centre of channel 6

@@ -51,7 +51,7 @@ templates:
   make: cogbeam.canceller(${antennas}, ${frame}, ${quiet}, taps=${taps}, start=${start})
 
 documentation: |-
-  Removes the primaries for any demodulator. It learns them while the Cognitive Transmitter listens, and puts out the one beam in which that transmitter is clearest. See docs/link.md.
+  Removes the primaries for any demodulator. It learns them while the Cognitive Transmitter listens, and puts out the one beam in which that transmitter is clearest. See docs/reference/link.md.
 
   Inputs: what each antenna hears, at any level.
   Output: a sample for each input sample, a frame at a time. Interference plus noise has unit power in it, so put an AGC before a demodulator that needs a level.

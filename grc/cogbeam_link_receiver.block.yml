@@ -79,7 +79,7 @@ templates:
     )
 
 documentation: |-
-  Receives the packets of a Link Transmitter. It finds bursts, timing and frequency offset from its samples alone, and cancels the primaries with what it hears while the transmitter listens. See docs/link.md.
+  Receives the packets of a Link Transmitter. It finds bursts, timing and frequency offset from its samples alone, and cancels the primaries with what it hears while the transmitter listens. See docs/reference/link.md.
 
   Inputs: what each antenna hears, at the transmitter's sample rate and at any level.
   Message pdus: each packet once, when it is whole and its CRCs are right. A packet that had to be sent again comes late; its number is in the metadata, as packet.

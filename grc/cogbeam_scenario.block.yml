@@ -24,7 +24,7 @@ templates:
 documentation: |-
   A variable that holds a scenario: the primaries, the channels and the seed. Give its ID to each simulation block. Their ports follow it.
 
-  File: a YAML scenario (see docs/scenarios.md), the name of an example such as default or wideband, or nothing for air that is drawn anew for each frame. Use a full path: GRC and the flowgraph may start in different folders.
+  File: a YAML scenario (see docs/reference/scenarios.md), the name of an example such as default or wideband, or nothing for channels that are drawn anew for each frame. Use a full path: GRC and the flowgraph may start in different folders.
   Changes: values to replace, by dotted key, such as {'frames': 50, 'primaries.power_db': 10}.
 
   Other blocks can use scenario.antennas, .frame, .streams, .taps, .sample_rate_hz, .receiver.antennas and .transmitter.learn. The transmitter's frame must be the scenario's.

@@ -584,7 +584,7 @@ documentation: |-
   Frame*: Samples in a frame, which is learn, gap, burst and guard.
   Learn*: Samples in the listen window. More give a deeper null, and leave less time to send. A transmitter also takes 'auto', and then chooses for the highest rate.
   Least Learn*: The shortest window that 'auto' may choose; best a whole cycle of the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.
-  Replan Every*: Frames from one choice of 'auto' to the next. A change in the air or the settings brings one at once; without one they thin out to a quarter.
+  Replan Every*: Frames from one choice of 'auto' to the next. A change in the channels or the settings brings one at once; without one they thin out to a quarter.
   Plan Delay: From this frame on, wait for each frame's plan, so that the scheduler has no say in when one takes effect. 0 never waits, and nor does a real radio.
   Streams: The most data streams to send.
   Length Tag: The tag that gives each packet's length in samples, such as 'packet_len'. A burst then carries only whole packets, with their tags.

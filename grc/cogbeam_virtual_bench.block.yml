@@ -75,6 +75,6 @@ documentation: |-
   Duration: when the sources end; None for never.
   Model: B210 and X310 have two channels; for more X310s, set {'boards': 2}.
   Receive Antennas: the reference's.
-  More Settings: a dict like the `virtual` section in docs/testbed_reference.md. {'flaws': {'of_model': True}} gives the chains the distortion of their model.
+  More Settings: a dict like the `virtual` section in docs/reference/testbed.md. {'flaws': {'of_model': True}} gives the chains the distortion of their model.
 
 file_format: 1

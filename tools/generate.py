@@ -181,7 +181,7 @@ def spelt(name: str, kind: Any) -> str:
 
 
 def manual() -> str:
-    """The tables of docs/settings.md, under the text that tools/settings.md has."""
+    """The tables of docs/reference/settings.md, under the text that tools/settings.md has."""
     lines = [f"<!-- {NOTE}. -->", (ROOT / "tools/settings.md").read_text().rstrip()]
     for tab in dict.fromkeys(each.tab for each in SETTINGS.values()):
         lines += ["", f"## {tab.capitalize() or 'Array and frame'}", ""]
@@ -206,7 +206,10 @@ def manual_row(setting: Setting) -> str:
 
 def generated() -> dict[Path, str]:
     """Each generated file, and what it should hold."""
-    files = {ROOT / "python/cogbeam/__init__.pyi": stubs(), ROOT / "docs/settings.md": manual()}
+    files = {
+        ROOT / "python/cogbeam/__init__.pyi": stubs(),
+        ROOT / "docs/reference/settings.md": manual(),
+    }
     for template in sorted(ROOT.glob("tools/grc/*.yml")):
         files[ROOT / f"grc/cogbeam_{template.stem}.block.yml"] = grc_entry(template)
     return files

@@ -65,6 +65,8 @@ def test_the_picture_of_the_layers_is_what_the_import_check_holds(root):
     contracts = configparser.ConfigParser()
     contracts.read(root / ".importlinter")
     layers = contracts["importlinter:contract:layers"]["layers"].strip().splitlines()
-    picture = re.search("```text\n(.*?)```", (root / "docs/architecture.md").read_text(), re.S)[1]
+    picture = re.search(
+        "```text\n(.*?)```", (root / "docs/explanation/architecture.md").read_text(), re.S
+    )[1]
     drawn = [re.split(r"   +", line)[0].split() for line in picture.splitlines()]
     assert drawn == [layer.split(" | ") for layer in layers]

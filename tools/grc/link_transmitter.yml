@@ -151,7 +151,7 @@ templates:
   - cogbeam.try_set(self.${id}.set_rate, ${__import__('re').sub(r'\x22.*?\x22|\x27.*?\x27|(?<![\w.])[A-Za-z_]\w*(?=\.)', r'\g<0> ', str(rate))})
 
 documentation: |-
-  Sends packets through the nulls: a Cognitive Transmitter with a MIMO-OFDM modem for its data. It measures the channel to its Link Receiver, adapts streams, modulation and code rate to it, and sends again what was lost. See docs/link.md.
+  Sends packets through the nulls: a Cognitive Transmitter with a MIMO-OFDM modem for its data. It measures the channel to its Link Receiver, adapts streams, modulation and code rate to it, and sends again what was lost. See docs/reference/link.md.
 
   Inputs: what each antenna hears.
   Outputs: what each antenna sends.

@@ -3,7 +3,7 @@
 It opens the radios and measures their noise floors. With --transmit it goes on to the cables, the
 clocks, the calibration, the distortion, the turnaround and the null. All radios must be on this
 computer. Without a primary.device, what it hears on the air is the primary. The exit status is 1 if
-a check failed. docs/first_radios.md and docs/wifi_lab.md are the guides.
+a check failed. docs/how-to/radios.md is the guide.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Send a file through the nulls to a simulated receiver, beside an active primary link.
 
 Without a scenario, the example `link` runs. Without --send, packets fill the scenario's
-frames. docs/link.md describes the modem and the figures.
+frames. docs/reference/link.md describes the modem and the figures.
 """
 
 import argparse

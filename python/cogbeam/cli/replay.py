@@ -2,7 +2,7 @@
 
 The recording is what the array hears. Each burst's null is measured on the samples that the burst
 lies over, which it was not learnt from. Whatever is not given is chosen from the recording, and
-listed. docs/replay.md explains the report, and docs/recordings.md the file formats.
+listed. docs/reference/recordings.md explains the report and the file formats.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Run the transmitter beside simulated primaries, and measure what reaches them.
 
 A scenario is a YAML file, or the name of an example, such as default, office, line_of_sight,
-moving or wideband. docs/examples.md lists them all, and docs/scenarios.md gives the format.
+moving or wideband. All are in examples/. docs/reference/scenarios.md gives the format.
 """
 
 import argparse

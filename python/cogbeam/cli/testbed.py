@@ -2,7 +2,7 @@
 
 The array is calibrated, against the receiver or by itself, and then sends beside the primaries.
 A real radio sends only with --transmit or `transmit: true`. Nothing has been tried on hardware.
-docs/testbed.md is the guide, and examples/testbed_hardware.yml the file to start from.
+docs/how-to/radios.md is the guide, and examples/testbed_hardware.yml the file to start from.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """What a researcher's own estimator, policy or precoder is given, and what it must return.
 
 A class needs only one of the three methods. They are called in the order `estimate`, `bound`,
-`precode`, and each that is missing is the engine's own. docs/extending.md is the guide.
+`precode`, and each that is missing is the engine's own. docs/how-to/extending.md is the guide.
 """
 
 from dataclasses import dataclass

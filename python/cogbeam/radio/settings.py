@@ -1,4 +1,4 @@
-"""How one radio is set up. docs/testbed_reference.md describes each setting."""
+"""How one radio is set up. docs/reference/testbed.md describes each setting."""
 
 from dataclasses import dataclass, field
 from typing import Literal

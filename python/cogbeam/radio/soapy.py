@@ -1,6 +1,6 @@
 """Opens radios through SoapySDR's own Python binding, as gr-soapy's sink cannot time a burst.
 
-None of this has been tried on hardware. docs/drivers.md says what the tests do instead.
+None of this has been tried on hardware. docs/reference/testbed.md says what the tests do instead.
 """
 
 import time

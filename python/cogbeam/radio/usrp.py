@@ -1,6 +1,6 @@
 """Opens a radio, real or virtual, and sets it up for timed bursts. Nothing here sends.
 
-None of this has been tried on hardware. docs/drivers.md says what the tests do instead.
+None of this has been tried on hardware. docs/reference/testbed.md says what the tests do instead.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The settings of the transmitter. docs/settings.md is made from this file."""
+"""The settings of the transmitter. docs/reference/settings.md is made from this file."""
 
 import math
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ class Settings:
         "the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.",
         within=at_least(1), main=True)
     replan_every: int = _planning(
-        8, "Replan Every", "Frames from one choice of 'auto' to the next. A change in the air or "
+        8, "Replan Every", "Frames from one choice of 'auto' to the next. A change in the channels or "
         "the settings brings one at once; without one they thin out to a quarter.",
         within=at_least(1))
     plan_delay: int = _hearing(

@@ -14,7 +14,7 @@ _CLASSES = {1: (7, 15, 6e-3), 2: (3, 15, 6e-3), 3: (1, 7, 4e-3), 4: (1, 3, 2e-3)
 
 @dataclass(frozen=True)
 class Lbt:
-    """The settings of the baseline `lbt`. docs/studies_reference.md describes each."""
+    """The settings of the baseline `lbt`. docs/reference/scenarios.md describes each."""
 
     priority: int = 2
     occupancy_s: float | None = None

@@ -24,7 +24,7 @@ _ACCURATE = 0.8
 
 @dataclass(frozen=True)
 class Measured:
-    """A file of channels. docs/channels.md describes each setting, and the formats.
+    """A file of channels. docs/reference/scenarios.md describes each setting, and the formats.
 
     Attributes:
         outputs, antennas: at the link's receiving and its sending end.

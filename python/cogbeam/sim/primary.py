@@ -39,7 +39,7 @@ class Change:
 
 @dataclass(frozen=True)
 class PrimaryLink:
-    """Terminals that share a band in time. docs/scenarios.md describes each setting."""
+    """Terminals that share a band in time. docs/reference/scenarios.md describes each setting."""
 
     antennas: tuple[int, ...] = (1, 1)
     mode: Literal["multiplexing", "eigenmode"] = "multiplexing"

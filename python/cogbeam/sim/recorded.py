@@ -22,7 +22,7 @@ _BLOCK = 64
 
 @dataclass(frozen=True)
 class Recorded:
-    """A file of samples. docs/scenarios.md describes each setting.
+    """A file of samples. docs/reference/scenarios.md describes each setting.
 
     Attributes:
         rate_hz: the `sample_rate_hz`, or else the file's own, if it has one.

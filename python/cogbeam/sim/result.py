@@ -61,7 +61,7 @@ class Result:
 
     @functools.cached_property
     def summary(self) -> dict[str, Any]:
-        """The figures that docs/scenarios.md defines. One that nothing measured is NaN."""
+        """The figures of docs/reference/scenarios.md. One that nothing measured is NaN."""
         reasons = collections.Counter(map(str, self.reason[self.burst_length == 0]))
         parts = {"start": slice(self.start_frames), "steady": slice(self.start_frames, None)}
         return self._figures() | {

@@ -1,4 +1,4 @@
-"""A scenario: all that a simulation depends on. docs/scenarios.md describes each setting."""
+"""A scenario: all that a simulation depends on. docs/reference/scenarios.md has each key."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""How far the chains of each model of radio are from ideal. docs/virtual.md has the table.
+"""How far the chains of each model of radio are from ideal. docs/reference/testbed.md lists them.
 
 A figure is the maker's where one is published, and else an assumption. None was measured here.
 """

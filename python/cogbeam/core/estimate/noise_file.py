@@ -1,4 +1,4 @@
-"""The file that holds a noise floor: JSON, as docs/receivers.md describes it."""
+"""The file that holds a noise floor: JSON, as docs/reference/recordings.md describes it."""
 
 import json
 from pathlib import Path

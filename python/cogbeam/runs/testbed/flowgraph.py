@@ -136,7 +136,7 @@ class Testbed(gr.top_block):
         self.calibrator.post_message("command", message)
 
     def summary(self) -> dict[str, Any]:
-        """What the roles on this computer did. docs/testbed_reference.md lists the keys."""
+        """What the roles on this computer did. docs/reference/testbed.md lists the keys."""
         summary = self._sending_summary() if self.transmitter else {}
         if self.calibrator:
             found = self.calibrator.latest

@@ -90,7 +90,7 @@ class RealtimeTestbed(Testbed):
             self._unchecked.append(status["frame"])
 
     def pace(self) -> dict[str, Any]:
-        """How well it kept up. docs/testbed_reference.md lists the keys."""
+        """How well it kept up. docs/reference/testbed.md lists the keys."""
         playback, rate_hz = self.playback, self.settings.sample_rate_hz
         missed = sum(self.reasons[reason] for reason in MISSED)
         # Frames that an overflow or the end of the run kept from the transmitter count as missed.

@@ -1,4 +1,4 @@
-"""The settings of a testbed, real or virtual. docs/testbed_reference.md describes each one."""
+"""The settings of a testbed, real or virtual. docs/reference/testbed.md describes each one."""
 
 import os
 from collections.abc import Mapping

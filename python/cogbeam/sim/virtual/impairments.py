@@ -1,4 +1,4 @@
-"""How far a virtual radio is from an ideal one. docs/testbed_reference.md has each key."""
+"""How far a virtual radio is from an ideal one. docs/reference/testbed.md has each key."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What stands on a virtual bench. docs/testbed_reference.md has each key."""
+"""What stands on a virtual bench. docs/reference/testbed.md has each key."""
 
 from dataclasses import dataclass, field
 from typing import Literal

@@ -1,4 +1,4 @@
-"""The description of a Wi-Fi network. docs/wifi.md describes each setting."""
+"""The description of a Wi-Fi network. docs/reference/scenarios.md describes each setting."""
 
 from dataclasses import dataclass
 

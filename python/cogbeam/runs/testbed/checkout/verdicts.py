@@ -1,4 +1,4 @@
-"""Judges what a checkout has measured. docs/checkout.md gives each threshold."""
+"""Judges what a checkout has measured. docs/reference/testbed.md gives each threshold."""
 
 import math
 from collections.abc import Mapping, Sequence
