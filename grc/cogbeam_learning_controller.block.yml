@@ -95,7 +95,7 @@ documentation: |-
   Antennas, Sub-bands: as in those blocks.
   Channel Length: the vector length of the Precoder's channel stream, or 0 without one.
   Least Learn*: The shortest window that 'auto' may choose; best a whole cycle of the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.
-  Replan Every*: Frames from one choice of 'auto' to the next. A change in the channels or the settings brings one at once; without one they thin out to a quarter.
+  Replan Every*: Frames from one choice of 'auto' to the next. A change in a channel or the settings brings one at once; without one they thin out to a quarter.
 
   * can change while running.
 

@@ -282,7 +282,7 @@ documentation: |-
   Gap: Samples between the listen window and the burst.
   Guard: Samples between the burst and the next frame.
   Noise Floor (dB)*: One level, one for each antenna, or a cogbeam.NoiseFloor. Without a floor, a frame is silent unless it shows both a primary and the noise.
-  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit if the channels are as declared and the primaries loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no promise. A method of your own is FILE.py:CLASS, or in Python the class or an object.
+  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit if the channels are as declared and the primaries loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no guarantee. A method of your own is FILE.py:CLASS, or in Python the class or an object.
   Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
   Leakage Limit (dB)*: The interference over noise that a primary may get.
   Primary Power (dB)*: The least power that a primary sends on a stream. None takes the first tx_power_db, or leaves the policy paper without a cap.

@@ -334,7 +334,7 @@ documentation: |-
   Streams: The most data streams to send.
   Sub-bands: 1 for a flat channel. With more, each slice of the band has a null of its own, and the precoder is a filter.
   Full Scale: The level of I and Q at which the radio clips, such as 1.0 on a USRP. A window that reaches it is silent, and no burst exceeds it.
-  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit if the channels are as declared and the primaries loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no promise. A method of your own is FILE.py:CLASS, or in Python the class or an object.
+  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit if the channels are as declared and the primaries loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no guarantee. A method of your own is FILE.py:CLASS, or in Python the class or an object.
   Check Weights: Turn the weights of your own method down to the power limit and to the bound of audited. Off shows what it does alone, which a real radio refuses.
   Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
   Constraint: Whether that power holds in the burst, or on average over the frame.

@@ -584,7 +584,7 @@ documentation: |-
   Frame*: Samples in a frame, which is learn, gap, burst and guard.
   Learn*: Samples in the listen window. More give a deeper null, and leave less time to send. A transmitter also takes 'auto', and then chooses for the highest rate.
   Least Learn*: The shortest window that 'auto' may choose; best a whole cycle of the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.
-  Replan Every*: Frames from one choice of 'auto' to the next. A change in the channels or the settings brings one at once; without one they thin out to a quarter.
+  Replan Every*: Frames from one choice of 'auto' to the next. A change in a channel or the settings brings one at once; without one they thin out to a quarter.
   Plan Delay: From this frame on, wait for each frame's plan, so that the scheduler has no say in when one takes effect. 0 never waits, and nor does a real radio.
   Streams: The most data streams to send.
   Length Tag: The tag that gives each packet's length in samples, such as 'packet_len'. A burst then carries only whole packets, with their tags.
@@ -605,7 +605,7 @@ documentation: |-
   Track Noise: Without noise_db, learn the floor when the primaries pause, and be silent until it is known.
   Memory*: Keep protecting a direction for this many frames after it falls quiet. As many frames at the start are silent.
   Detect Bursts: Also look for short bursts in each part of the window. It needs one sub-band.
-  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit if the channels are as declared and the primaries loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no promise. A method of your own is FILE.py:CLASS, or in Python the class or an object.
+  Policy: audited finds out by itself how the primaries move and pause. guarded keeps the limit if the channels are as declared and the primaries loud enough to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no guarantee. A method of your own is FILE.py:CLASS, or in Python the class or an object.
   Check Weights: Turn the weights of your own method down to the power limit and to the bound of audited. Off shows what it does alone, which a real radio refuses.
   Power (dB)*: The most to send, over all antennas; 0 dB is a sample of magnitude 1.
   Constraint: Whether that power holds in the burst, or on average over the frame.

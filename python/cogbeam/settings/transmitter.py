@@ -45,8 +45,8 @@ class Settings:
         "the primaries. None is 2% of the frame, or 4 samples an antenna if that is more.",
         within=at_least(1), main=True)
     replan_every: int = _planning(
-        8, "Replan Every", "Frames from one choice of 'auto' to the next. A change in the channels or "
-        "the settings brings one at once; without one they thin out to a quarter.",
+        8, "Replan Every", "Frames from one choice of 'auto' to the next. A change in a channel "
+        "or the settings brings one at once; without one they thin out to a quarter.",
         within=at_least(1))
     plan_delay: int = _hearing(
         2, "Plan Delay", "From this frame on, wait for each frame's plan, so that the scheduler "
@@ -125,7 +125,7 @@ class Settings:
         "guarded", "Policy", "audited finds out by itself how the primaries move and pause. "
         "guarded keeps the limit if the channels are as declared and the primaries loud enough "
         "to detect; strict for any that sends, at a cost in rate. paper is a hard null, with no "
-        "promise. A method of your own is FILE.py:CLASS, or in Python the class or an object.",
+        "guarantee. A method of your own is FILE.py:CLASS, or in Python the class or an object.",
         live=True, main=True)
     check_weights: bool = _protecting(
         True, "Check Weights", "Turn the weights of your own method down to the power limit and "
