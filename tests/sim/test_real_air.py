@@ -236,7 +236,8 @@ def test_a_run_is_known_by_the_content_of_its_files(tmp_path, key):
     "name", ["packets", "moving", "tdl", "recorded_waveform", "measured_channel"]
 )
 def test_each_example_runs_and_the_optimal_baseline_keeps_its_limit(name):
-    example = Scenario.load(name, {"frames": 2, "baseline": "optimal"})
+    # It aims so near the limit that a burst's own data takes it over in `risk` of frames.
+    example = Scenario.load(name, {"frames": 2, "baseline": "optimal", "transmitter.risk": 1e-6})
     assert config.build(Scenario, config.to_mapping(example)) == example
     summary = cogbeam.simulate(example, timeout_s=60).summary
     assert summary["frames_over_limit"] == 0
