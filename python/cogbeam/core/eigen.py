@@ -1,18 +1,18 @@
-"""Eigenvectors of many small matrices, where LAPACK's cost is all overhead."""
+"""Eigenvectors of one small matrix for each sub-band, where LAPACK's cost is all overhead."""
 
 import numpy as np
 
 from .arrays import Array, energy, hermitian
 from .compiled import kernel, lanes
 
-_LARGEST = 8  # antennas for which the kernel is the faster
+_FEWEST, _LARGEST = 8, 8  # sub-bands and antennas for which the kernel is the faster
 _SWEEPS = 16
 
 
 def eigh(matrices: Array) -> tuple[Array, Array]:
     """As NumPy's, for [..., subband, n, n]. Nothing may depend on the phase of a vector."""
     shape = matrices.shape
-    if len(shape) < 3 or shape[-1] > _LARGEST or not matrices.size:
+    if len(shape) < 3 or shape[-3] < _FEWEST or shape[-1] > _LARGEST or not matrices.size:
         return _lapack(matrices)
     values, vectors = jacobi(np.ascontiguousarray(matrices, complex).reshape(-1, *shape[-2:]))
     return values.reshape(shape[:-1]), vectors.reshape(shape)

@@ -201,7 +201,9 @@ class BurstTiming:
         each = zip(windows.frames.start.tolist(), windows.frames.length.tolist(), strict=True)
         void = np.array([0 if self._permits(*frame) else Reason.UNCALIBRATED for frame in each])
         void = np.where(windows.void, windows.void, void)
-        if engine.policy.tracks and not (self.early_start or void[-1]):
+        # A host that has fallen behind would never catch up if it took on the gaps too.
+        in_time = self.clock.now() < windows.frames.burst_start[-1]
+        if engine.policy.tracks and in_time and not (self.early_start or void[-1]):
             engine.clock.listen_in_gap(gap := self._gap_of(windows.frames, engine.clock.shape))
             used = gap.start - stretch.start
         return used, replace(windows, void=void, gain=gain)
