@@ -44,7 +44,11 @@ _TRACKER = "0.2.0"  # The same, for the policies that track the terminals.
 
 def run_key(scenario: Scenario) -> str:
     """The same for two scenarios only if their results must be the same."""
-    tracks = policy_type(scenario.transmitter.policy).tracks and not scenario.baseline
+    policy = scenario.transmitter.policy
+    if scenario.baseline and isinstance(policy, OwnMethod):  # The baseline takes its place.
+        transmitter = dataclasses.replace(scenario.transmitter, policy="audited")
+        scenario = dataclasses.replace(scenario, transmitter=transmitter)
+    tracks = policy_type(policy).tracks and not scenario.baseline
     content = json.dumps([_TRACKER if tracks else _MODEL, _essentials(scenario)], sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()[:32]
 
