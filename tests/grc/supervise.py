@@ -5,6 +5,8 @@ after every block of ours that has a stream port has done some work.
 The last line printed is JSON: {block: items handled}.
 """
 
+import ctypes
+import gc
 import json
 import os
 import runpy
@@ -13,6 +15,7 @@ import sys
 import threading
 import time
 
+from gnuradio import gr
 from gnuradio.cogbeam.blocks.base import Block, connected
 
 handled = {}
@@ -46,6 +49,18 @@ def stop_when_busy():
     os.kill(os.getpid(), signal.SIGTERM)
 
 
+def keep_stock_plots():
+    """A stock QT GUI sink closes its widget when it is freed, after the window has deleted it.
+
+    That can crash the exit. Our own blocks and widgets are still freed.
+    """
+    for graph in gc.get_objects():
+        if issubclass(type(graph), gr.top_block):
+            for each in vars(graph).values():
+                if type(each).__module__ == "gnuradio.qtgui.qtgui_python":
+                    ctypes.pythonapi.Py_IncRef(ctypes.py_object(each))
+
+
 if __name__ == "__main__":
     Block.try_work = counting
     if sys.argv.pop(1) == "busy":
@@ -56,6 +71,7 @@ if __name__ == "__main__":
     except SystemExit as end:
         assert not end.code
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    keep_stock_plots()
     for block in connected.values():
         if block.error is not None:
             raise block.error

@@ -149,6 +149,14 @@ def test_callbacks_change_the_running_block(entry):
     assert made.estimator.settings.rank == 1
 
 
+@pytest.mark.parametrize("name", ["transmitter", "precoder", "link_transmitter"])
+def test_the_policy_own_takes_a_users_method(entry, root, name):
+    block = entry(name, policy="own", own_method=repr(f"{root}/examples/slnr.py:Slnr"))
+    assert complaints(block) == [] and block.params["own_method"].hide == "none"
+    assert type(make(block).engine.settings.policy.make()).__name__ == "Slnr"
+    assert entry(name).params["own_method"].hide == "all"
+
+
 def test_a_callback_that_is_refused_warns_and_keeps_the_old_value(entry):
     made = make(entry("transmitter"))
     with pytest.warns(UserWarning, match="must be shorter than frame.*old value is kept"):

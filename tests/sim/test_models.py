@@ -79,5 +79,7 @@ def test_power_control_finds_the_power_that_the_true_channels_allow_without_a_nu
     )
     assert blind["frames_over_limit"] == 0
     assert blind["steady"]["null_depth_db"] < 6
-    assert blind["steady"]["tx_power_db"] == pytest.approx(oracle["tx_power_db"], abs=3)
+    # The bound takes |path + error|^2 <= 2 |path|^2 + 2 |error|^2, and here the path is all of it.
+    for key in ("tx_power_db", "leakage_db"):
+        assert blind["steady"][key] == pytest.approx(oracle[key] - 3.01, abs=0.5)
     assert blind["steady"]["rate_bits"] > 0.4 * oracle["rate_bits"]  # 0.8 for listening, and 3 dB
