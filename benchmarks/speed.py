@@ -153,11 +153,15 @@ def by_the_clock(args, name, config, changes, goals=("", ""), file=False, runs=R
 
 EARLY = {"frame.early_start": True}
 WALKING = EARLY | {"sample_rate_hz": 5e6, "frame.length_s": 2.5e-3, "frame.learn_s": 0.6e-3}
-WALKING |= {"frame.gap_s": 1.2e-3, "frame.lead_s": 0.5e-3, "frame.guard_s": 40e-6}
+WALKING |= {"frame.gap_s": 0.8e-3, "frame.lead_s": 0.5e-3, "frame.guard_s": 40e-6}
 
 
 def defaults(args):
     by_the_clock(args, "the testbed's defaults", None, {}, ("0.99", "0.6"))
+
+
+def early(args):
+    by_the_clock(args, "the same with an early start", None, EARLY)
 
 
 def file(args):
@@ -175,10 +179,11 @@ def hardware(args):
 
 def limits(args):
     """How far an early start goes, in one run each."""
+    shared = {"array.clock_source": "external", "array.time_source": "external"}
     for changes in (
         *({"sample_rate_hz": rate} for rate in (12.5e6, 25e6)),
         *({"frame.length_s": length, "frame.gap_s": 1.5e-3} for length in (5e-3, 3.5e-3)),
-        *({"array.antennas": count, "virtual.boards": count // 4} for count in (8, 12)),
+        *({"array.antennas": n, "virtual.boards": n // 4} | shared for n in (8, 12)),
     ):
         name = "{} = {:g}".format(*next(iter(changes.items())))
         by_the_clock(args, name, None, EARLY | changes, runs=1)
@@ -274,7 +279,7 @@ def memory(args):
 
 
 GOALS = (defaults, file, walking, hardware, link, covariance, transmitter, simulate, memory)
-PARTS = {part.__name__: part for part in (*GOALS, limits, precoding, dashboard, sizes, delay)}
+PARTS = {part.__name__: part for part in (*GOALS, early, limits, precoding, dashboard, sizes, delay)}
 
 
 def main():
