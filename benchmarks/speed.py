@@ -279,7 +279,8 @@ def memory(args):
 
 
 GOALS = (defaults, file, walking, hardware, link, covariance, transmitter, simulate, memory)
-PARTS = {part.__name__: part for part in (*GOALS, early, limits, precoding, dashboard, sizes, delay)}
+FURTHER = (early, limits, precoding, dashboard, sizes, delay)
+PARTS = {part.__name__: part for part in (*GOALS, *FURTHER)}
 
 
 def main():
