@@ -32,7 +32,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 SWITCH = "COGBEAM_NUMBA"
-"""The environment variable that turns the kernels off when it is 0, and always on when it is 1."""
+"""The environment variable that turns the kernels off when it is 0."""
 
 # Sums may be reordered, which lets them use vector instructions. NaN and infinity keep their sense.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
